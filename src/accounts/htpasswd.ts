@@ -1,0 +1,66 @@
+import { hash as digest } from 'node:crypto';
+import { sameBytes } from '../text/constant-time.js';
+import { contentLines, splitOnce } from '../text/decode.js';
+import { isUsablePassword, schemeOf, verifyPassword } from './hashes/hashes.js';
+
+export interface Entry {
+  readonly line: number;
+  readonly username: string;
+  /** All that follows the username. */
+  readonly rest: string;
+}
+
+export interface ApacheFile {
+  readonly entries: readonly Entry[];
+  readonly byUser: ReadonlyMap<string, readonly Entry[]>;
+  /** The numbers of lines without a colon. */
+  readonly unreadable: readonly number[];
+}
+
+/** Reads what htpasswd and htdigest write. */
+export function parseApacheFile(text: string): ApacheFile {
+  const entries: Entry[] = [];
+  const byUser = new Map<string, Entry[]>();
+  const unreadable: number[] = [];
+  for (const { number, text: line } of contentLines(text)) {
+    const pair = splitOnce(line, ':');
+    if (!pair) {
+      unreadable.push(number);
+      continue;
+    }
+    const entry = { line: number, username: pair[0].trim(), rest: pair[1].trim() };
+    entries.push(entry);
+    byUser.set(entry.username, [...(byUser.get(entry.username) ?? []), entry]);
+  }
+  return { entries, byUser, unreadable };
+}
+
+export type Secret =
+  | { readonly kind: 'hash' | 'plain'; readonly text: string }
+  | { readonly kind: 'unusable' };
+
+/**
+ * Whatever looks like a hash, even a locked or damaged one, is never taken for a plain password:
+ * anyone who has seen the file could type it.
+ */
+export function secretOf(rest: string): Secret {
+  const hash = (splitOnce(rest, ':')?.[0] ?? rest).trim();
+  if (schemeOf(hash)) return { kind: 'hash', text: hash };
+  const hashLike = /^$|^[!*$]|^x$|^\{[\w-]+\}|\$(apr1|2[a-z]|[156y])\$|(^|:)[\da-f]{32,}$/i;
+  return hashLike.test(rest) || hash === '' ? { kind: 'unusable' } : { kind: 'plain', text: rest };
+}
+
+export async function matchesSecret(password: string, secret: Secret): Promise<boolean> {
+  if (secret.kind === 'hash') return verifyPassword(password, secret.text);
+  return secret.kind === 'plain' && sameBytes(password, secret.text) && isUsablePassword(password);
+}
+
+/** An entry to spend time on for an unknown user: always the same one for a name. */
+export function decoyFor(file: ApacheFile, username: string): Entry | undefined {
+  return file.entries[digest('sha256', username, 'buffer').readUInt32BE() % file.entries.length];
+}
+
+export function digestFields({ rest }: Entry): { realm: string; hash: string } | undefined {
+  const [, realm, hash] = /^(.*):\s*([\da-f]{32})$/is.exec(rest) ?? [];
+  return realm === undefined || hash === undefined ? undefined : { realm: realm.trim(), hash: hash.toLowerCase() };
+}

@@ -1,0 +1,149 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { endAccountCredentials } from '../credentials/endings.js';
+import { DamagedRecordError, Records, type RecordFormat } from '../store/records.js';
+import type { Store } from '../store/store.js';
+import { DECOY_HASH, hashPassword, isCurrentHash, schemeOf, verifyPassword } from './hashes/hashes.js';
+import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
+
+export interface Account {
+  /** Absent in an account for the simple module. */
+  readonly hash?: string;
+  readonly enabled: boolean;
+  /** Whatever the administrator keeps with the account. */
+  readonly data?: string;
+}
+
+export interface Listed {
+  readonly username: string;
+  readonly account?: Account;
+  readonly damage?: string;
+}
+
+const FORMAT: RecordFormat<Account> = {
+  version: 1,
+  read({ hash, enabled, data }) {
+    if (typeof enabled !== 'boolean' || !(data === undefined || typeof data === 'string')) return undefined;
+    return hash === undefined || (typeof hash === 'string' && schemeOf(hash)) ? { hash, enabled, data } : undefined;
+  },
+};
+
+function existing(account: Account | undefined, username: string): Account {
+  if (!account) throw new AccountError('unknown', `there is no account named ${username}`);
+  return account;
+}
+
+/** The accounts of the passwd or the simple module. The two may share a store. */
+export class Accounts {
+  private readonly records: Records<Account>;
+
+  /** Without a jurisdiction, no credentials can be ended when an account changes. */
+  constructor(
+    private readonly itemType: 'passwds' | 'simple',
+    store: Store,
+    private readonly jurisdiction?: Jurisdiction,
+  ) {
+    this.records = new Records(store, FORMAT);
+  }
+
+  static of(jurisdiction: Jurisdiction, itemType: 'passwds' | 'simple' = 'passwds'): Accounts {
+    return new Accounts(itemType, jurisdiction.store(itemType), jurisdiction);
+  }
+
+  find(username: string): Promise<Account | undefined> {
+    return this.records.get(username);
+  }
+
+  async get(username: string): Promise<Account> {
+    return existing(await this.find(username), username);
+  }
+
+  async list(): Promise<Listed[]> {
+    const listed: Listed[] = [];
+    for (const username of await this.records.store.keys()) {
+      try {
+        listed.push({ username, account: await this.find(username) });
+      } catch (error) {
+        if (!(error instanceof DamagedRecordError)) throw error;
+        listed.push({ username, damage: error.message });
+      }
+    }
+    return listed;
+  }
+
+  /** Why the password does not open the account, for the log; undefined if it does. */
+  async objection(username: string, password: string): Promise<string | undefined> {
+    const account = await this.find(username);
+    const hash = account?.hash ?? DECOY_HASH;
+    const matches = await verifyPassword(password, hash);
+    if (matches && account?.enabled) {
+      if (!isCurrentHash(hash)) await this.upgrade(username, hash, password);
+      return undefined;
+    }
+    // An imported hash may be far quicker than the decoy, which would show that the user exists.
+    if (!isCurrentHash(hash)) await verifyPassword(password, DECOY_HASH);
+    if (!account) return 'unknown user';
+    return matches ? 'the account is disabled' : 'wrong password';
+  }
+
+  private async upgrade(username: string, old: string, password: string): Promise<void> {
+    const hash = await hashPassword(password);
+    // The old hash still works, so a store that cannot be written is no reason to refuse.
+    await this.records
+      .update(username, (account) => (account?.hash === old ? { ...account, hash } : account))
+      .catch(() => undefined);
+  }
+
+  async add(username: string, password: string | undefined, more: Partial<Account> = {}): Promise<void> {
+    checkUsername(username);
+    if (password !== undefined) checkNewPassword(password);
+    const hash = password === undefined ? undefined : await hashPassword(password);
+    const taken = await this.addAll(new Map([[username, { enabled: true, ...more, hash }]]));
+    if (taken.length > 0) throw new AccountError('invalid', `the account ${username} exists already`);
+  }
+
+  /** Adds the accounts whose names are free, and returns the other names. */
+  async addAll(accounts: ReadonlyMap<string, Account>): Promise<string[]> {
+    const taken = new Set<string>();
+    await this.records.update([...accounts.keys()], (current, username) => {
+      if (current) taken.add(username);
+      return current ?? accounts.get(username);
+    });
+    return [...taken];
+  }
+
+  /** With `proof`, the change is made only if that is the password and the account is enabled. */
+  async setPassword(username: string, password: string, proof?: string): Promise<void> {
+    checkNewPassword(password);
+    const before = proof === undefined ? undefined : await this.find(username);
+    const refusal = new AccountError('refused', 'the current password is wrong');
+    if (proof !== undefined && !(await verifyPassword(proof, before?.hash ?? DECOY_HASH))) throw refusal;
+    const hash = await hashPassword(password);
+    await this.changeAndEnd(username, (account) => {
+      // An administrator's reset must not be undone by a change that was already under way.
+      if (proof !== undefined && (!account.enabled || account.hash !== before?.hash)) throw refusal;
+      return { ...account, hash };
+    });
+  }
+
+  setEnabled(username: string, enabled: boolean): Promise<void> {
+    const change = (account: Account): Account => ({ ...account, enabled });
+    return enabled ? this.change(username, change) : this.changeAndEnd(username, change);
+  }
+
+  setData(username: string, data: string): Promise<void> {
+    return this.change(username, (account) => ({ ...account, data: data || undefined }));
+  }
+
+  delete(username: string): Promise<void> {
+    return this.changeAndEnd(username, () => undefined);
+  }
+
+  private change(username: string, change: (account: Account) => Account | undefined): Promise<void> {
+    return this.records.update(username, (account) => change(existing(account, username)));
+  }
+
+  private async changeAndEnd(username: string, change: (account: Account) => Account | undefined): Promise<void> {
+    await this.change(username, change);
+    if (this.jurisdiction) await endAccountCredentials(this.jurisdiction, this.itemType, this.records.store, username);
+  }
+}

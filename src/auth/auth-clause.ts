@@ -1,0 +1,118 @@
+import { lifetime as lifetimeType, parseValue } from '../config/types.js';
+import type { Caller } from '../credentials/session.js';
+import type { Scope } from '../expr/scope.js';
+import { isTrue, toText, type Value } from '../expr/values.js';
+import { externalAuthModule } from '../modules/external.js';
+import { invokeAuth } from '../modules/invoke.js';
+import { rejected, type AuthResult } from '../modules/module.js';
+import { needsUsername, type Style } from '../modules/styles.js';
+import { authCallOf, overridden, standardArguments, valueIn } from '../modules/wire.js';
+import { isUsername } from '../names/identity.js';
+import { messageOf } from '../text/messages.js';
+import type { Pairs } from '../text/url-encoding.js';
+import { AUTH_DIRECTIVES } from './clause-directives.js';
+import { applyOptions, auditPasswords, finishOptions, resetOptions, snapshot, targetOf } from './clause-options.js';
+import type { AuthClause } from './clause.js';
+import { failure, openFailure, type Failure } from './failure.js';
+
+/** Ends the whole sign-in, whatever CONTROL says. */
+export class Aborted extends Error {}
+
+export type Success = AuthResult & { kind: 'ok' };
+export type Interruption = AuthResult & { kind: 'prompt' | 'redirect' };
+
+/** One clause's turn in a sign-in. */
+export interface Turn extends Caller {
+  readonly clause: AuthClause;
+  readonly style: Style;
+  /** Whether the username that the module gives becomes the current one. */
+  readonly names: boolean;
+  readonly answers: Pairs;
+}
+
+function isYes(scope: Scope, name: string): boolean {
+  return /^(yes|on)$/i.test(toText(scope.get('Auth', name) ?? ''));
+}
+
+/** Honours ${Auth::ABORT}, and gives the failure that ${Auth::MODULE_SKIP} asks for. */
+function skipped({ scope, clause }: Turn): Failure | undefined {
+  if (isYes(scope, 'ABORT')) throw new Aborted(`clause ${clause.id} set ABORT`);
+  return isYes(scope, 'MODULE_SKIP') ? failure(800, 'MODULE_SKIP is set') : undefined;
+}
+
+async function attempt(turn: Turn, name: 'PREDICATE' | 'EXPR'): Promise<Value> {
+  try {
+    return await turn.clause.run(name, turn.scope);
+  } catch (error) {
+    turn.log.write('warn', messageOf(error), { clause: turn.clause.id });
+    return undefined;
+  }
+}
+
+async function evaluate(turn: Turn): Promise<AuthResult> {
+  const value = await attempt(turn, 'EXPR');
+  if (!isTrue(value)) return rejected('EXPR is not true');
+  const username = toText(value);
+  if (!isUsername(username)) throw new Aborted(`the EXPR of clause ${turn.clause.id} gave an invalid username`);
+  return { kind: 'ok', username };
+}
+
+function userArguments({ scope, jurisdiction }: Turn): Pairs {
+  const given = ['USERNAME', 'PASSWORD', 'AUXILIARY'].map((name) => [name, toText(scope.get('Args', name) ?? '')] as const);
+  return [...given, ...standardArguments(jurisdiction.naming.jurisdiction)];
+}
+
+async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Failure> {
+  const { clause, scope, style } = turn;
+  const target = style === 'expr' ? undefined : await targetOf(clause, clause.value('URL', scope), AUTH_DIRECTIVES.URL.type, turn);
+  const options = await finishOptions(clause.lines('OPTION*'), written, scope);
+  const skip = skipped(turn);
+  if (skip) return skip;
+  if (turn.answers.length === 0) auditPasswords(clause, options, turn);
+  if (!target) return evaluate(turn);
+  if (needsUsername(style) && !valueIn(options, 'USERNAME') && scope.get('Args', 'USERNAME') === undefined) {
+    return openFailure(801, 'USERNAME is missing');
+  }
+  const connection = snapshot(scope, 'Auth').filter(([name]) => name.startsWith('SSL_'));
+  const args = overridden(options, [...clause.directives(scope), ...connection, ...turn.answers]);
+  const module = target instanceof URL ? externalAuthModule(target, style) : target;
+  return invokeAuth(module, authCallOf(turn, args, style));
+}
+
+async function finish(turn: Turn, success: Success): Promise<Success | Failure> {
+  const { clause, scope } = turn;
+  if (turn.names) scope.set('Auth', 'CURRENT_USERNAME', success.username);
+  if (success.roles) scope.set('Auth', 'ROLES', success.roles);
+  await clause.run('EXIT*', scope);
+  const lifetime = success.lifetime ?? clause.value('CREDENTIALS_LIFETIME_SECS', scope);
+  return skipped(turn) ?? { ...success, lifetime, roles: toText(scope.get('Auth', 'ROLES') ?? '') };
+}
+
+/** Rejects on an error in INIT*, URL*, OPTION* or EXIT*, which ends the sign-in. */
+export async function runAuthClause(turn: Turn): Promise<Success | Failure | Interruption> {
+  const { clause, scope, log } = turn;
+  resetOptions(scope, userArguments(turn));
+  const applies = !clause.has('PREDICATE') || isTrue(await attempt(turn, 'PREDICATE'));
+  const skip = skipped(turn);
+  if (skip ?? !applies) return skip ?? failure(800, 'PREDICATE is not true');
+  const written = applyOptions(clause, scope);
+  await clause.run('INIT*', scope);
+  const result = await authenticate(turn, written);
+  if (result.kind === 'ok') return finish(turn, result);
+  skipped(turn);
+  if (result.kind === 'rejected') return failure(800, result.reason);
+  if (result.kind !== 'unavailable') return result;
+  log.write('error', result.reason, { clause: clause.id });
+  return failure(802, result.reason);
+}
+
+/** The lifetime that an expression has asked for, if one has. */
+export function assignedLifetime({ scope }: Caller): number | undefined {
+  const value = scope.get('Auth', 'CREDENTIALS_LIFETIME_SECS');
+  if (value === undefined) return undefined;
+  try {
+    return parseValue(lifetimeType, toText(value));
+  } catch (error) {
+    throw new Error('${Auth::CREDENTIALS_LIFETIME_SECS} is not a positive number of seconds', { cause: error });
+  }
+}

@@ -1,0 +1,82 @@
+import type { Caller } from '../credentials/session.js';
+import { toText } from '../expr/values.js';
+import type { RolesUse, Style } from '../modules/styles.js';
+import { isRoleDescriptor, joinRoles } from '../names/roles.js';
+import type { Pairs } from '../text/url-encoding.js';
+import { runAuthClause, type Interruption, type Success, type Turn } from './auth-clause.js';
+import type { AuthClause } from './clause.js';
+import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
+import type { Failure } from './failure.js';
+
+/** How far a stack has come. Plain data, so that it can wait in a store for a prompt's answer. */
+export interface Progress {
+  readonly next: number;
+  readonly tally: Tally;
+  /** A clause with the ident flag has succeeded. */
+  readonly identified: boolean;
+  readonly styles: readonly Style[];
+  /** The usernames that modules have vouched for. */
+  readonly accounts: readonly string[];
+  readonly roles: string;
+  readonly rolesAreSet: boolean;
+  readonly lifetime?: number;
+}
+
+export const START: Progress = { next: 0, tally: EMPTY_TALLY, identified: false, styles: [], accounts: [], roles: '', rolesAreSet: false };
+
+export type StackResult =
+  | { readonly kind: 'passed'; readonly progress: Progress }
+  | Failure
+  | (Interruption & { readonly progress: Progress; readonly clause: AuthClause });
+
+// A clause that does not succeed must not leave these to one that does.
+const OWN_TO_A_CLAUSE = ['CURRENT_USERNAME', 'CREDENTIALS_LIFETIME_SECS', 'MODULE_SKIP'];
+
+function credit(progress: Progress, success: Success, turn: Turn, rolesUse: RolesUse | undefined): Progress {
+  let roles = rolesUse ? (success.roles ?? '') : '';
+  if (!isRoleDescriptor(roles)) {
+    turn.log.write('warn', '${Auth::ROLES} is not a valid list of roles, and is ignored', { clause: turn.clause.id });
+    roles = '';
+  }
+  return {
+    ...progress,
+    styles: [...progress.styles, turn.style],
+    accounts: turn.style === 'expr' ? progress.accounts : [...progress.accounts, success.username],
+    roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
+    rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',
+    lifetime: success.lifetime,
+  };
+}
+
+/** Runs the clauses from `progress.next` on. The answers are for the first of them. */
+export async function runAuthStack(clauses: readonly AuthClause[], caller: Caller, from = START, answers: Pairs = []): Promise<StackResult> {
+  const { scope, log } = caller;
+  const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
+  let progress = from;
+  for (const [index, clause] of clauses.entries()) {
+    if (progress.tally.closed) break;
+    if (index < from.next) continue;
+    const control = clause.value('CONTROL', scope);
+    if (!isEnabled(control, clause.id, authId)) continue;
+
+    const { style, rolesUse } = clause.value('STYLE', scope);
+    const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
+    const turn = { ...caller, clause, style, names: ident || !progress.identified, answers: index === from.next ? answers : [] };
+    scope.set('Auth', 'ROLES', undefined);
+    const before = OWN_TO_A_CLAUSE.map((name) => [name, scope.get('Auth', name)] as const);
+    const result = await runAuthClause(turn);
+    const reason = result.kind === 'failure' ? result.reason : undefined;
+    log.write('debug', 'an Auth clause has run', { clause: clause.id, control, result: result.kind, reason });
+
+    if (result.kind === 'ok') {
+      const identified = progress.identified || ident;
+      progress = { ...credit(progress, result, turn, rolesUse), identified, tally: count(progress.tally, control, undefined) };
+      continue;
+    }
+    for (const [name, value] of before) scope.set('Auth', name, value);
+    if (result.kind !== 'failure') return { ...result, clause, progress: { ...progress, next: index } };
+    const failed = { ...result, reason: `${clause.id}: ${result.reason}` };
+    progress = { ...progress, tally: count(progress.tally, control, failed) };
+  }
+  return conclude(progress.tally) ?? { kind: 'passed', progress };
+}

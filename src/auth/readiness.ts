@@ -1,0 +1,22 @@
+import { placeOf } from '../config/checks.js';
+import type { Configuration } from '../config/load.js';
+import { federationKeys } from '../credentials/keys.js';
+import { revocationsOf } from '../credentials/revocations.js';
+import { trustedRoots } from '../modules/trust.js';
+import { messageOf } from '../text/messages.js';
+import { stacksOf } from './stacks.js';
+
+/** Throws with every error in the files, clauses included. */
+export function checkClauses({ jurisdictions, problems }: Configuration): void {
+  for (const jurisdiction of jurisdictions) {
+    stacksOf(jurisdiction);
+    problems.attempt(placeOf(jurisdiction, 'TRUSTED_CA_FILE'), 'TRUSTED_CA_FILE', () => trustedRoots(jurisdiction));
+  }
+  problems.throwIfAny();
+}
+
+/** What is wrong with the keys and the revocation lists, without which nobody can sign in. */
+export async function storedFaults({ jurisdictions }: Configuration): Promise<string[]> {
+  const results = await Promise.allSettled(jurisdictions.flatMap((each) => [federationKeys(each), revocationsOf(each)]));
+  return [...new Set(results.flatMap((result) => (result.status === 'rejected' ? messageOf(result.reason) : [])))];
+}

@@ -1,0 +1,59 @@
+import type { Caller } from '../credentials/session.js';
+import { isTrue, toText } from '../expr/values.js';
+import { externalRolesModule } from '../modules/external.js';
+import { invokeRoles } from '../modules/invoke.js';
+import { overridden, rolesCallOf, standardArguments } from '../modules/wire.js';
+import { formatIdentity, type Identity } from '../names/identity.js';
+import { isRoleDescriptor, joinRoles } from '../names/roles.js';
+import { messageOf } from '../text/messages.js';
+import type { Pairs } from '../text/url-encoding.js';
+import { ROLES_DIRECTIVES } from './clause-directives.js';
+import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-options.js';
+import type { RolesClause } from './clause.js';
+
+/** Rejects on an error in INIT*, URL*, OPTION* or EXIT*. Other errors mean no roles. */
+async function runRolesClause(clause: RolesClause, caller: Caller, standard: Pairs): Promise<string> {
+  const { scope, log } = caller;
+  const none = (error: unknown): string => {
+    log.write('error', messageOf(error), { clause: clause.id });
+    return '';
+  };
+  resetOptions(scope, standard);
+  if (clause.has('PREDICATE') && !isTrue(await clause.run('PREDICATE', scope).catch(none))) return '';
+  const written = applyOptions(clause, scope);
+  await clause.run('INIT*', scope);
+  const target = clause.has('EXPR') ? undefined : await targetOf(clause, clause.value('URL', scope), ROLES_DIRECTIVES.URL.type, caller);
+  const args = overridden(await finishOptions(clause.lines('OPTION*'), written, scope), clause.directives(scope));
+  const found = target
+    ? invokeRoles(target instanceof URL ? externalRolesModule(target) : target, rolesCallOf(caller, args))
+    : clause.run('EXPR', scope).then((value) => (isTrue(value) ? toText(value) : ''));
+  scope.set('Auth', 'LAST_ROLES', await found.catch(none));
+  await clause.run('EXIT*', scope);
+  const roles = toText(scope.get('Auth', 'LAST_ROLES'));
+  return isRoleDescriptor(roles) ? roles : none('the clause gave roles that are not valid');
+}
+
+/** The user's roles, starting from those that the Auth stack gave. */
+export async function runRolesStack(clauses: readonly RolesClause[], caller: Caller, identity: Identity, initial: string): Promise<string> {
+  const { scope, log } = caller;
+  const standard: Pairs = [['DACS_USERNAME', identity.username], ...standardArguments(identity.jurisdiction)];
+  for (const [name, value] of standard) scope.set('Auth', name, value);
+  scope.set('Auth', 'DACS_IDENTITY', formatIdentity(identity));
+  scope.set('Auth', 'LAST_ROLES', initial);
+  scope.set('Auth', 'CURRENT_ROLES', initial);
+  let roles = initial;
+  for (const clause of clauses) {
+    try {
+      const more = await runRolesClause(clause, caller, standard);
+      const all = joinRoles(toText(scope.get('Auth', 'CURRENT_ROLES')), more);
+      if (!isRoleDescriptor(all)) throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
+      roles = all;
+    } catch (error) {
+      log.write('error', `no further Roles clause runs: ${messageOf(error)}`, { clause: clause.id });
+      break;
+    } finally {
+      scope.set('Auth', 'CURRENT_ROLES', roles);
+    }
+  }
+  return roles;
+}

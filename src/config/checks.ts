@@ -1,0 +1,81 @@
+import { createRequire } from 'node:module';
+import type * as Tldts from 'tldts';
+import { didYouMean } from '../text/messages.js';
+import { DIRECTIVES, type DirectiveName } from './directives.js';
+import type { Jurisdiction } from './jurisdiction.js';
+import type { Layer } from './merge.js';
+import type { Place, Problems } from './problems.js';
+import type { Spec } from './types.js';
+
+const ITEM_TYPES = ['federation_keys', 'revocations', 'passwds', 'simple', 'roles', 'state', 'pages'];
+const sharable = new Map<string, boolean>();
+
+/** False for a public suffix such as `co.uk` or `lan`, where browsers refuse a shared cookie. */
+export function isSharableDomain(domain: string): boolean {
+  let answer = sharable.get(domain);
+  if (answer === undefined) {
+    const { getDomain } = createRequire(import.meta.url)('tldts') as typeof Tldts;
+    answer = getDomain(domain, { allowPrivateDomains: true }) !== null;
+    sharable.set(domain, answer);
+  }
+  return answer;
+}
+
+export function inFederationDomain(jurisdiction: Jurisdiction, host: string): boolean {
+  const domain = jurisdiction.setting('FEDERATION_DOMAIN');
+  return (host === domain || host.endsWith(`.${domain}`)) && isSharableDomain(domain);
+}
+
+export function placeOf(jurisdiction: Jurisdiction, name: DirectiveName): Place {
+  return jurisdiction.lines.get(name)?.flat()[0] ?? jurisdiction.section;
+}
+
+function checkRequired(jurisdiction: Jurisdiction, layers: readonly Layer[], problems: Problems): void {
+  for (const [name, spec] of Object.entries(DIRECTIVES) as [DirectiveName, Spec][]) {
+    if (!spec.required || jurisdiction.setting(name) !== undefined) continue;
+    const lines = layers.flatMap(({ directives }) => directives.filter((each) => each.name === name));
+    // A faulty line has its own error already.
+    if (lines.every((line) => jurisdiction.reader.read(line, spec) !== undefined)) {
+      problems.error(jurisdiction.section, `${name} is required, here or in <Default>`);
+    }
+  }
+}
+
+function checkDomain(jurisdiction: Jurisdiction, problems: Problems): void {
+  const domain = jurisdiction.setting('FEDERATION_DOMAIN') as string | undefined;
+  if (domain === undefined || domain === 'localhost') return;
+  const host = jurisdiction.uri.host.replace('*', 'any');
+  const reason = !isSharableDomain(domain)
+    ? `browsers refuse a cookie for all of "${domain}"`
+    : jurisdiction.uri.host !== '*' && !inFederationDomain(jurisdiction, host)
+      ? `${jurisdiction.uri.host} is outside "${domain}"`
+      : undefined;
+  if (reason === undefined) return;
+  const place = placeOf(jurisdiction, 'FEDERATION_DOMAIN');
+  problems.warn(place, `FEDERATION_DOMAIN: ${reason}, so a sign-in holds for one host only`);
+}
+
+// A misspelt item type would silently leave the real one at its default.
+function checkItemTypes(jurisdiction: Jurisdiction, problems: Problems): void {
+  for (const line of jurisdiction.lines.get('VFS')?.flat() ?? []) {
+    const itemType = /\[(.*?)\]/.exec(line.text(jurisdiction.variables.scope()) ?? '')?.[1] ?? '';
+    const hint = ITEM_TYPES.includes(itemType) ? '' : didYouMean(itemType, ITEM_TYPES);
+    if (hint !== '') problems.warn(line, `VFS: no service reads "${itemType}"${hint}`);
+  }
+}
+
+/** What no single line can show. */
+export function checkJurisdiction(jurisdiction: Jurisdiction, layers: readonly Layer[], problems: Problems): void {
+  checkRequired(jurisdiction, layers, problems);
+  checkDomain(jurisdiction, problems);
+  checkItemTypes(jurisdiction, problems);
+  const needs = (name: DirectiveName, other: DirectiveName): void => {
+    const given = (each: DirectiveName): boolean => Boolean(jurisdiction.lines.get(each)?.flat().length);
+    if (given(name) && !given(other)) problems.error(placeOf(jurisdiction, name), `${name}: it needs ${other}`);
+  };
+  needs('TLS_CERT_FILE', 'TLS_KEY_FILE');
+  needs('TLS_KEY_FILE', 'TLS_CERT_FILE');
+  needs('TLS_CLIENT_CA_FILE', 'TLS_CERT_FILE');
+  needs('PROXY_USER_HEADER', 'TRUSTED_PROXY');
+  needs('PROXY_CERT_HEADER', 'TRUSTED_PROXY');
+}

@@ -1,0 +1,105 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { StorePool } from '../store/open.js';
+import type { Warn } from '../store/store.js';
+import { checkJurisdiction } from './checks.js';
+import { Jurisdiction, type Common } from './jurisdiction.js';
+import { compileLayer, type Layer } from './merge.js';
+import { readSections, type Block } from './parse.js';
+import { Problems } from './problems.js';
+import { bySpecificity, parseUri, type UriPattern } from './uri.js';
+
+export const DACS_VERSION = '1.4';
+
+export interface LoadOptions {
+  readonly file?: string;
+  readonly siteFile?: string;
+  readonly env: Readonly<Record<string, string | undefined>>;
+  /** The DACS namespace, from the command line. */
+  readonly defines?: ReadonlyMap<string, string>;
+  readonly now?: () => number;
+  /** Told of faults in the files that stores read. */
+  readonly warn: Warn;
+}
+
+export interface Configuration {
+  readonly file: string;
+  /** Most specific first. */
+  readonly jurisdictions: readonly Jurisdiction[];
+  /** Nothing else here may be used until these have been found free of errors. */
+  readonly problems: Problems;
+  readonly stores: StorePool;
+}
+
+function predefined(home: string, env: LoadOptions['env']): Map<string, string> {
+  return new Map([
+    ['DACS_HOME', home],
+    ['FEDERATIONS_ROOT', env.FEDERATIONS_ROOT ? resolve(env.FEDERATIONS_ROOT) : home],
+    ['APACHE_HOME', env.APACHE_HOME ?? '/usr/local/apache2'],
+    ['CGI_SUFFIX', ''],
+    ['DACS_VERSION', DACS_VERSION],
+    ['dacs_cgi_bin_prefix', '/cgi-bin/dacs'],
+  ]);
+}
+
+function uriOf(section: Block, problems: Problems): UriPattern {
+  const uri = problems.attempt(section, '<Jurisdiction>', () => {
+    const text = section.attributes.get('uri');
+    if (text === undefined) throw new Error('it needs a uri, such as uri="*" for every host');
+    return parseUri(text);
+  });
+  return uri ?? { text: '', host: '*', path: `/${section.line}` };
+}
+
+function canonical({ scheme, host, port, path }: UriPattern): string {
+  return [scheme, host, port, path].join(' ');
+}
+
+/** Builds jurisdictions from sections. The site file's sections are the least specific. */
+export function assemble(
+  file: string,
+  [sections, siteSections]: readonly [Block[], Block[]],
+  options: LoadOptions,
+  problems: Problems,
+): Configuration {
+  const { env, now = Date.now } = options;
+  const home = env.DACS_HOME ? resolve(env.DACS_HOME) : dirname(file);
+  const namespaces = { Env: new Map(Object.entries(env)), DACS: options.defines ?? new Map() };
+  const jurisdictions: Jurisdiction[] = [];
+  const stores = new StorePool(options.warn);
+  const common: Common = { surroundings: { home, now, namespaces }, predefined: predefined(home, env), stores, problems, jurisdictions };
+  const layersOf = (blocks: Block[], name: string): Layer[] =>
+    blocks.filter((block) => block.name === name).map((block) => compileLayer(block, problems));
+
+  const defaults = layersOf([...sections, ...siteSections], 'Default');
+  const own = layersOf([...sections, ...siteSections], 'Jurisdiction').map((layer) => ({
+    layer,
+    uri: uriOf(layer.block, problems),
+  }));
+  for (const { layer, uri } of own) {
+    const [first, ...twins] = own.filter((other) => canonical(other.uri) === canonical(uri));
+    if (first && first.layer !== layer) {
+      const sameFile = first.layer.block.file === layer.block.file;
+      if (sameFile) problems.error(layer.block, `<Jurisdiction>: line ${first.layer.block.line} has this uri already`);
+      continue;
+    }
+    const inSite = ({ block }: Layer): number => Number(block.file !== file);
+    const layers = [layer, ...twins.map((twin) => twin.layer), ...defaults].sort((a, b) => inSite(a) - inSite(b));
+    const jurisdiction = new Jurisdiction(uri, layer.block, layers, common);
+    checkJurisdiction(jurisdiction, layers, problems);
+    jurisdictions.push(jurisdiction);
+  }
+  if (own.length === 0) problems.error({ file, line: 1 }, 'there is no <Jurisdiction uri="…">');
+  jurisdictions.sort((a, b) => bySpecificity(a.uri, b.uri));
+  return { file, jurisdictions, problems, stores };
+}
+
+export function loadConfiguration(options: LoadOptions): Configuration {
+  const problems = new Problems();
+  const file = resolve(options.file ?? (options.env.DACS_CONF || 'var/dacs.conf'));
+  const beside = join(dirname(file), 'site.conf');
+  const siteFile = options.siteFile ?? (beside !== file && existsSync(beside) ? beside : undefined);
+  const sections = readSections(file, problems);
+  const siteSections = siteFile === undefined ? [] : readSections(resolve(siteFile), problems);
+  return assemble(file, [sections, siteSections], options, problems);
+}

@@ -1,0 +1,79 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { foldCase, formatIdentity, identityIn, sameName, type Identity } from '../names/identity.js';
+import { Records, type RecordFormat } from '../store/records.js';
+import type { Store } from '../store/store.js';
+import type { Credentials } from './credentials.js';
+
+const SIGN_OUT: RecordFormat<{ expires: number }> = {
+  version: 1,
+  read: ({ expires }) => (typeof expires === 'number' ? { expires } : undefined),
+};
+
+type Cutoff = readonly [identity: string, time: number];
+
+function isCutoff(value: unknown): value is Cutoff {
+  return Array.isArray(value) && typeof value[0] === 'string' && typeof value[1] === 'number';
+}
+
+// One record holds every spelling of a name, since NAME_COMPARE may differ between readers.
+const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
+  version: 1,
+  read: ({ cutoffs }) => (Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined),
+};
+
+function cutoffKey(identity: string): string {
+  return `ended/${foldCase(identity).replaceAll(':', '/')}`;
+}
+
+/** The cookie is good at every jurisdiction of the federation, so each must hear of its end. */
+function stateStores(jurisdiction: Jurisdiction): Set<Store> {
+  return new Set(jurisdiction.federation.map((member) => member.store('state')));
+}
+
+/** Ends these credentials and every copy of them. */
+export async function signOut(jurisdiction: Jurisdiction, { unique, expires }: Credentials): Promise<void> {
+  for (const store of stateStores(jurisdiction)) {
+    await new Records(store, SIGN_OUT).update(`signout/${unique}`, (current) => current ?? { expires });
+  }
+}
+
+/** Ends all credentials that have been issued to the identity so far. */
+export async function endCredentials(jurisdiction: Jurisdiction, identity: Identity): Promise<void> {
+  const name = formatIdentity(identity);
+  const now = jurisdiction.now();
+  for (const store of stateStores(jurisdiction)) {
+    await new Records(store, CUTOFFS).update(cutoffKey(name), (current) => {
+      const cutoffs = new Map(current?.cutoffs);
+      return { cutoffs: [...cutoffs.set(name, Math.max(now, cutoffs.get(name) ?? 0))] };
+    });
+  }
+  // So that a sign-in which follows at once falls after the cutoff.
+  await sleep(2);
+}
+
+/** Ends an account's credentials at every jurisdiction that takes its accounts from this store. */
+export async function endAccountCredentials(
+  jurisdiction: Jurisdiction,
+  itemType: string,
+  store: Store,
+  username: string,
+): Promise<void> {
+  const sharing = jurisdiction.everywhere.filter((other) => other.store(itemType).location === store.location);
+  for (const member of new Set([jurisdiction, ...sharing])) {
+    await endCredentials(member, identityIn(member.naming, username));
+  }
+}
+
+export async function hasEnded(jurisdiction: Jurisdiction, credentials: Credentials): Promise<boolean> {
+  const store = jurisdiction.store('state');
+  if ((await store.get(`signout/${credentials.unique}`)) !== undefined) return true;
+  for (const username of [credentials.username, ...credentials.accounts]) {
+    const name = formatIdentity({ ...credentials, username });
+    const record = await new Records(store, CUTOFFS).get(cutoffKey(name));
+    const ended = ([identity, time]: Cutoff): boolean =>
+      credentials.authTime <= time && sameName(identity, name, jurisdiction.naming);
+    if (record?.cutoffs.some(ended)) return true;
+  }
+  return false;
+}

@@ -1,0 +1,81 @@
+import { createSecretKey, hkdfSync, randomBytes, type KeyObject } from 'node:crypto';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { documentReader } from '../store/parsed-document.js';
+import { parseFields } from '../store/records.js';
+import type { Store } from '../store/store.js';
+
+const FORMAT = 'dacs-server keys';
+const VERSION = 1;
+export const KEY_ID_BYTES = 4;
+
+/** Each purpose has keys of its own, so that one kind of sealed value is never taken for another. */
+export type Purpose = 'credentials' | 'module call' | 'transaction';
+
+interface StoredKey {
+  readonly id: string;
+  readonly secret: string;
+}
+
+export class Key {
+  private readonly derived = new Map<Purpose, { cipher: KeyObject; mac: KeyObject }>();
+  readonly id: string;
+  readonly #secret: Buffer;
+
+  constructor({ id, secret }: StoredKey) {
+    this.id = id;
+    this.#secret = Buffer.from(secret, 'hex');
+  }
+
+  for(purpose: Purpose): { cipher: KeyObject; mac: KeyObject } {
+    const derive = (use: string): KeyObject =>
+      createSecretKey(Buffer.from(hkdfSync('sha256', this.#secret, '', `${purpose}/${use}`, 32)));
+    const keys = this.derived.get(purpose) ?? { cipher: derive('cipher'), mac: derive('mac') };
+    this.derived.set(purpose, keys);
+    return keys;
+  }
+}
+
+export interface KeyRing {
+  /** Public, and the same for as long as the federation exists. */
+  readonly id: string;
+  /** The first key seals. All of them open. */
+  readonly keys: readonly [Key, ...Key[]];
+}
+
+export function generateKeys(): string {
+  const hex = (bytes: number): string => randomBytes(bytes).toString('hex');
+  const keys: StoredKey[] = [{ id: hex(KEY_ID_BYTES), secret: hex(32) }];
+  return `${JSON.stringify({ format: FORMAT, version: VERSION, id: hex(8), keys }, undefined, 2)}\n`;
+}
+
+function isStoredKey(value: unknown): value is StoredKey {
+  const { id, secret } = (value ?? {}) as Record<string, unknown>;
+  return typeof id === 'string' && typeof secret === 'string' && /^[\da-f]{8} [\da-f]{64}$/.test(`${id} ${secret}`);
+}
+
+export function parseKeys(text: string | undefined, location: string): KeyRing {
+  if (text === undefined) throw new Error(`${location} holds no keys; make them with dacskey`);
+  const { format, version, id, keys } = parseFields(text) ?? {};
+  if (format === FORMAT && version !== VERSION) {
+    throw new Error(`${location} holds keys that were written by a newer release`);
+  }
+  const stored = Array.isArray(keys) && keys.every(isStoredKey) ? keys : [];
+  const [first, ...others] = stored.map((key) => new Key(key));
+  if (format !== FORMAT || typeof id !== 'string' || !first) {
+    throw new Error(`${location} is damaged, or is not a dacs-server key file (DACS's own do not work)`);
+  }
+  return { id, keys: [first, ...others] };
+}
+
+export const readKeys = documentReader('federation_keys', parseKeys);
+
+export function federationKeys(jurisdiction: Jurisdiction): Promise<KeyRing> {
+  return readKeys(jurisdiction.store('federation_keys'));
+}
+
+export function createKeys(store: Store): Promise<void> {
+  return store.update('federation_keys', (current) => {
+    if (current === undefined) return generateKeys();
+    throw new Error(`${store.location} is not empty, and new keys would sign everybody out`);
+  });
+}

@@ -1,0 +1,70 @@
+import type { Dispatcher } from 'undici';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { decodeFile } from '../text/decode.js';
+import { messageOf } from '../text/messages.js';
+import { encodeForm, withQuery, type Pairs } from '../text/url-encoding.js';
+import type { Call } from './module.js';
+import { trustedRoots } from './trust.js';
+
+const MAX_REPLY_BYTES = 256 * 1024;
+
+export interface Outgoing {
+  readonly url: URL;
+  readonly method: string;
+  readonly args: Pairs;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly discardBody?: boolean;
+}
+
+export interface Incoming {
+  readonly status: number;
+  readonly headers: Dispatcher.ResponseData['headers'];
+  readonly text: string;
+}
+
+const agents = new WeakMap<Jurisdiction, Dispatcher>();
+
+/** Leaves out the query and any user information, which may hold secrets. */
+export function describeUrl(url: URL): string {
+  return url.origin + url.pathname;
+}
+
+async function exchange({ url, method, args, headers, discardBody }: Outgoing, jurisdiction: Jurisdiction, signal: AbortSignal): Promise<Incoming> {
+  const { Agent, request } = await import('undici');
+  const dispatcher = agents.get(jurisdiction) ?? new Agent({ connect: { ca: trustedRoots(jurisdiction), rejectUnauthorized: true } });
+  agents.set(jurisdiction, dispatcher);
+  const inQuery = method === 'GET' || method === 'HEAD';
+  const reply = await request(inQuery ? withQuery(url.href, args) : url, {
+    method,
+    dispatcher,
+    signal,
+    headers: { ...(inQuery ? {} : { 'content-type': 'application/x-www-form-urlencoded' }), ...headers },
+    body: inQuery ? undefined : encodeForm(args),
+  });
+  const chunks: Buffer[] = [];
+  let size = 0;
+  if (discardBody) reply.body.dump().catch(() => undefined);
+  else {
+    for await (const chunk of reply.body as AsyncIterable<Buffer>) {
+      size += chunk.length;
+      if (size > MAX_REPLY_BYTES) throw new Error('the reply is over the limit of 256 KiB');
+      chunks.push(chunk);
+    }
+  }
+  return { status: reply.statusCode, headers: reply.headers, text: decodeFile(Buffer.concat(chunks), 'the reply') };
+}
+
+/** Follows no redirect, verifies certificates, and gives up at the time and size limits. */
+export async function httpCall(outgoing: Outgoing, { jurisdiction, timeoutSecs }: Pick<Call, 'jurisdiction' | 'timeoutSecs'>): Promise<Incoming> {
+  const signal = AbortSignal.timeout(Math.ceil(timeoutSecs * 1000));
+  // The signal alone does not end a request that is still connecting.
+  const timeUp = new Promise<never>((_, reject) => {
+    signal.addEventListener('abort', () => reject(new Error('time is up')));
+  });
+  try {
+    return await Promise.race([exchange(outgoing, jurisdiction, signal), timeUp]);
+  } catch (error) {
+    const cause = signal.aborted ? `no whole reply within the limit of ${timeoutSecs} s` : messageOf(error);
+    throw new Error(`${describeUrl(outgoing.url)}: ${cause}`, { cause: error });
+  }
+}

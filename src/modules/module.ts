@@ -1,0 +1,111 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Specs } from '../config/types.js';
+import type { Scope } from '../expr/scope.js';
+import type { Log } from '../log/log.js';
+import type { Pairs } from '../text/url-encoding.js';
+import { readOptions, type OptionValues } from './options.js';
+import type { Style } from './styles.js';
+
+export const DEFAULT_TIMEOUT_SECS = 10;
+
+export interface Prompt {
+  readonly type: 'text' | 'password' | 'error' | 'label';
+  readonly label?: string;
+  /** The argument that carries the answer. Absent if none is wanted. */
+  readonly varname?: string;
+}
+
+/** A reason goes to the log, never to the user. */
+export type AuthResult =
+  | { readonly kind: 'ok'; readonly username: string; readonly roles?: string; readonly lifetime?: number }
+  | { readonly kind: 'rejected'; readonly reason: string }
+  | { readonly kind: 'unavailable'; readonly reason: string }
+  | { readonly kind: 'prompt'; readonly transid: string; readonly prompts: readonly Prompt[] }
+  | { readonly kind: 'redirect'; readonly url: string };
+
+export interface Call {
+  readonly jurisdiction: Jurisdiction;
+  readonly scope: Scope;
+  readonly log: Log;
+  readonly username: string;
+  /** Every argument: the standard ones, directives, options and SSL_ variables. */
+  readonly args: Pairs;
+  /** The arguments that are the module's own options. */
+  readonly options: Pairs;
+  readonly timeoutSecs: number;
+}
+
+export interface AuthCall extends Call {
+  readonly style: Style;
+  readonly password: string;
+  readonly auxiliary: string;
+  /** AUTH_TRANSID and the answers, when the user replies to the module's prompts. */
+  readonly answers: Pairs;
+}
+
+export interface Description<S extends Specs = Specs> {
+  /** Also the name of its endpoint. */
+  readonly name: string;
+  readonly shortName: string;
+  readonly summary: string;
+  readonly options: S;
+  /** Options that the table lacks are the module's to pass on, and may repeat. */
+  readonly passesOthers?: boolean;
+}
+
+export interface AuthModule extends Description {
+  readonly styles: readonly Style[];
+  /** Throws if the options cannot work, and returns warnings about what may be put right later. */
+  check(options: Pairs, jurisdiction: Jurisdiction, style: Style): string[];
+  /** Rejecting the promise counts as `unavailable`. */
+  authenticate(call: AuthCall): Promise<AuthResult>;
+}
+
+export interface RolesModule extends Description {
+  check(options: Pairs, jurisdiction: Jurisdiction): string[];
+  /** A role descriptor. */
+  roles(call: Call): Promise<string>;
+}
+
+interface AuthDefinition<S extends Specs> extends Description<S> {
+  readonly styles: readonly Style[];
+  readonly check?: (options: OptionValues<S>, jurisdiction: Jurisdiction, style: Style) => string[];
+  readonly authenticate: (call: AuthCall, options: OptionValues<S>) => Promise<AuthResult>;
+}
+
+interface RolesDefinition<S extends Specs> extends Description<S> {
+  readonly check?: (options: OptionValues<S>) => string[];
+  readonly roles: (call: Call, options: OptionValues<S>) => Promise<string>;
+}
+
+/** Makes a module whose own code sees its options checked and typed. */
+export function authModule<const S extends Specs>(definition: AuthDefinition<S>): AuthModule {
+  return {
+    ...definition,
+    check(options, jurisdiction, style) {
+      const values = readOptions(definition.options, options, jurisdiction);
+      return definition.check?.(values, jurisdiction, style) ?? [];
+    },
+    authenticate: (call) => definition.authenticate(call, readOptions(definition.options, call.options, call.jurisdiction)),
+  };
+}
+
+export function rolesModule<const S extends Specs>(definition: RolesDefinition<S>): RolesModule {
+  return {
+    ...definition,
+    check(options, jurisdiction) {
+      const values = readOptions(definition.options, options, jurisdiction);
+      return definition.check?.(values) ?? [];
+    },
+    roles: (call) => definition.roles(call, readOptions(definition.options, call.options, call.jurisdiction)),
+  };
+}
+
+export function rejected(reason: string): AuthResult {
+  return { kind: 'rejected', reason };
+}
+
+/** Lets the user in unless there is an objection. */
+export function verdict(username: string, objection: string | undefined): AuthResult {
+  return objection === undefined ? { kind: 'ok', username } : rejected(objection);
+}

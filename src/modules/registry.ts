@@ -1,0 +1,28 @@
+import { webUrl, type ValueType } from '../config/types.js';
+import { didYouMean } from '../text/messages.js';
+import { apache } from './apache.js';
+import { http } from './http.js';
+import { localRoles } from './local-roles.js';
+import type { AuthModule, Description, RolesModule } from './module.js';
+import { passwd } from './passwd.js';
+import { simple } from './simple.js';
+
+export const AUTH_MODULES: readonly AuthModule[] = [apache, http, passwd, simple];
+export const ROLES_MODULES: readonly RolesModule[] = [localRoles];
+
+/** What a URL directive names: a built-in module, or where an external one is. */
+export function moduleUrl<M extends Description>(modules: readonly M[]): ValueType<M | URL> {
+  return {
+    label: 'module or URL',
+    parse(text, reading) {
+      const name = text.trim();
+      const module = modules.find((each) => each.name === name || each.shortName === name);
+      if (module) return module;
+      // A relative URL would start from the Host header, which the caller chooses.
+      if (/[/:]/.test(name)) return webUrl.parse(name, reading);
+      const names = modules.flatMap((each) => [each.shortName, each.name]);
+      const hint = didYouMean(name, names) || `; there are ${modules.map((each) => each.shortName).join(', ')}`;
+      throw new Error(`"${name}" is not a built-in module${hint}`);
+    },
+  };
+}

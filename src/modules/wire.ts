@@ -1,0 +1,72 @@
+import { DACS_VERSION } from '../config/load.js';
+import { seconds } from '../config/types.js';
+import type { Pairs } from '../text/url-encoding.js';
+import { DEFAULT_TIMEOUT_SECS, type AuthCall, type Call } from './module.js';
+import { readOptions } from './options.js';
+import { styleList } from './styles.js';
+
+// How a call travels to a module's endpoint, in both directions.
+
+export const PROMPT_VAR_PREFIX = 'AUTH_PROMPT_VAR';
+export const timeout = seconds(0.05, 600);
+
+const FRAME = {
+  STYLE: { type: styleList, meaning: '' },
+  TIMEOUT_SECS: { type: timeout, default: String(DEFAULT_TIMEOUT_SECS), meaning: '' },
+} as const;
+
+const STANDARD = ['USERNAME', 'PASSWORD', 'AUXILIARY', 'DACS_USERNAME', 'DACS_JURISDICTION', 'DACS_VERSION'];
+const DIRECTIVES = 'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(' ');
+
+export function valueIn(pairs: Pairs, name: string): string | undefined {
+  return pairs.findLast(([key]) => key === name)?.[1];
+}
+
+/** True for the arguments that every call has, which an OPTION may override. */
+export function isStandardArgument(name: string): boolean {
+  return STANDARD.includes(name);
+}
+
+export function isAnswer(name: string): boolean {
+  return name === 'AUTH_TRANSID' || name.startsWith(PROMPT_VAR_PREFIX);
+}
+
+export function standardArguments(jurisdiction: string): Pairs {
+  return [
+    ['DACS_JURISDICTION', jurisdiction],
+    ['DACS_VERSION', DACS_VERSION],
+  ];
+}
+
+/** The arguments, with those of the same names in `later` taking their place. */
+export function overridden(earlier: Pairs, later: Pairs): Pairs {
+  return [...earlier.filter(([name]) => valueIn(later, name) === undefined), ...later];
+}
+
+type Place = Pick<Call, 'jurisdiction' | 'scope' | 'log'>;
+
+export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): Call {
+  const isOption = (name: string): boolean =>
+    !isStandardArgument(name) && !DIRECTIVES.includes(name) && !isAnswer(name) && !name.startsWith('SSL_');
+  return {
+    jurisdiction,
+    scope,
+    log,
+    args,
+    username: valueIn(args, 'DACS_USERNAME') ?? '',
+    options: args.filter(([name]) => isOption(name)),
+    timeoutSecs: readOptions(FRAME, args, jurisdiction).TIMEOUT_SECS,
+  };
+}
+
+/** Built-in modules get their call from the same arguments, so the two ways cannot differ. */
+export function authCallOf(place: Place, args: Pairs, usualStyle: AuthCall['style']): AuthCall {
+  return {
+    ...rolesCallOf(place, args),
+    style: readOptions(FRAME, args, place.jurisdiction).STYLE?.style ?? usualStyle,
+    username: valueIn(args, 'USERNAME') ?? '',
+    password: valueIn(args, 'PASSWORD') ?? '',
+    auxiliary: valueIn(args, 'AUXILIARY') ?? '',
+    answers: args.filter(([name]) => isAnswer(name)),
+  };
+}

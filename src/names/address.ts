@@ -1,0 +1,33 @@
+import { BlockList, isIP, SocketAddress } from 'node:net';
+
+export type Network = (address: string) => boolean;
+
+/** One spelling for each address, so that addresses compare as strings. */
+export function canonicalAddress(text: string): string | undefined {
+  const family = isIP(text);
+  if (family !== 6) return family === 4 ? text : undefined;
+  const { address } = new SocketAddress({ address: text.replace(/%.*/, ''), family: 'ipv6' });
+  return address.replace(/^::ffff:(?=\d+\.)/, '');
+}
+
+function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return address.includes(':') ? 'ipv6' : 'ipv4';
+}
+
+/** Takes an address or a CIDR block. The result tests canonical addresses. */
+export function parseNetwork(text: string): Network {
+  const [, host = '', bits] = /^([^/]*)(?:\/(\d{1,3}))?$/.exec(text.trim()) ?? [];
+  const single = canonicalAddress(host);
+  const family = familyOf(host);
+  if (single === undefined || Number(bits ?? 0) > (family === 'ipv4' ? 32 : 128)) {
+    throw new Error(`"${text}" is not an IP address or a block such as 192.0.2.0/24`);
+  }
+  if (bits === undefined) return (address) => address === single;
+  const list = new BlockList();
+  list.addSubnet(host, Number(bits), family);
+  return (address) => isIP(address) !== 0 && list.check(address, familyOf(address));
+}
+
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || /^(127\.[\d.]+|::1)$/.test(canonicalAddress(host) ?? '');
+}

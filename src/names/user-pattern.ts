@@ -1,0 +1,45 @@
+import { foldCase, isName, isUsername, sameName, type Identity, type Naming } from './identity.js';
+import { holdsRole, isRoleDescriptor } from './roles.js';
+
+export interface Person extends Identity {
+  readonly roles: string;
+}
+
+/** Absent federation and jurisdiction names mean the current ones. */
+export interface UserPattern {
+  readonly kind: 'federation' | 'jurisdiction' | 'user' | 'role';
+  readonly federation?: string;
+  readonly jurisdiction?: string;
+  readonly name: string;
+}
+
+/** Reads `FED::`, `[FED::]JUR:`, `[FED::][JUR]:user`, `user` and `%[FED::][JUR]:role`. */
+export function parseUserPattern(text: string): UserPattern {
+  if (isUsername(text) && !text.startsWith('%')) return { kind: 'user', name: text };
+  const match = /^(%?)(?:([^:]*)::)?(%?)(?:([^:]*):(.*))?$/.exec(text);
+  const [, percent, federation = '', latePercent, jurisdiction, name = ''] = match ?? [];
+  const place = { federation: federation || undefined, jurisdiction: jurisdiction || undefined };
+  if (match && Object.values(place).every((part) => part === undefined || isName(part))) {
+    if (percent || latePercent) {
+      if (name !== '' && !name.includes(',') && isRoleDescriptor(name)) {
+        return { kind: 'role', ...place, name };
+      }
+    } else if (isUsername(name)) return { kind: 'user', ...place, name };
+    else if (name === '' && jurisdiction) return { kind: 'jurisdiction', ...place, name };
+    else if (jurisdiction === undefined && federation) return { kind: 'federation', ...place, name };
+  }
+  throw new Error(`"${text}" names no user; write JUR:user, :user, JUR: or %:role`);
+}
+
+export function matchesUser(pattern: UserPattern, person: Person, naming: Naming): boolean {
+  if (!sameName(pattern.federation ?? naming.federation, person.federation, naming)) return false;
+  if (pattern.kind === 'federation') return true;
+  if (!sameName(pattern.jurisdiction ?? naming.jurisdiction, person.jurisdiction, naming)) {
+    return false;
+  }
+  if (pattern.kind === 'jurisdiction') return true;
+  if (pattern.kind === 'user') return sameName(pattern.name, person.username, naming);
+  return naming.ignoreCase
+    ? holdsRole(foldCase(person.roles), foldCase(pattern.name))
+    : holdsRole(person.roles, pattern.name);
+}

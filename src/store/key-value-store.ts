@@ -1,0 +1,87 @@
+import { contentLines, splitOnce } from '../text/decode.js';
+import { replaceFile, withLock } from './durable-file.js';
+import { promised, type Change, type Store, type Warn } from './store.js';
+import { WatchedFile } from './watched-file.js';
+
+interface Table {
+  readonly text: string;
+  /** The first value of each key, and the index of every line that has the key. */
+  readonly entries: ReadonlyMap<string, { readonly value: string; readonly lines: number[] }>;
+}
+
+// Whatever would break a line, or be trimmed from it, is written as \x{HEX}.
+const UNSAFE_IN_VALUE = /\\(?=x\{)|^\s|\s$|[\p{Cc}\u2028\u2029\uFEFF]/gu;
+const UNSAFE_IN_KEY = new RegExp(`^#|:|${UNSAFE_IN_VALUE.source}`, 'gu');
+
+function escape(text: string, unsafe: RegExp): string {
+  return text.replace(unsafe, (char) => `\\x{${char.charCodeAt(0).toString(16)}}`);
+}
+
+function unescape(text: string): string {
+  return text.replace(/\\x\{([\da-f]{1,4})\}/g, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16)),
+  );
+}
+
+function parseTable(text: string, path: string, warn: Warn): Table {
+  const entries = new Map<string, { value: string; lines: number[] }>();
+  for (const line of contentLines(text)) {
+    const pair = splitOnce(line.text, ':');
+    if (!pair) {
+      warn(`${path}:${line.number}: ignored, because it is not a key:value line`);
+      continue;
+    }
+    const key = unescape(pair[0].trim());
+    const entry = entries.get(key) ?? { value: unescape(pair[1].trim()), lines: [] };
+    if (entry.lines.length > 0) warn(`${path}:${line.number}: ignored, because "${key}" is above`);
+    entry.lines.push(line.number - 1);
+    entries.set(key, entry);
+  }
+  return { text, entries };
+}
+
+/** A text file of `key:value` lines. Writing keeps every line that it does not change. */
+export class KeyValueStore implements Store {
+  private readonly file: WatchedFile<Table>;
+
+  constructor(
+    readonly location: string,
+    warn: Warn,
+  ) {
+    this.file = new WatchedFile(location, (text) => parseTable(text, location, warn));
+  }
+
+  get(key: string): Promise<string | undefined> {
+    return promised(() => this.file.read()?.entries.get(key)?.value);
+  }
+
+  keys(): Promise<string[]> {
+    return promised(() => [...(this.file.read()?.entries.keys() ?? [])].sort());
+  }
+
+  update(keys: string | readonly string[], change: Change): Promise<void> {
+    return withLock(this.location, async () => {
+      const table = this.file.read(true);
+      const lines: (string | undefined)[] = table?.text.split('\n') ?? [];
+      if (lines.at(-1) === '') lines.pop();
+      let changed = false;
+      for (const key of new Set([keys].flat())) {
+        const entry = table?.entries.get(key);
+        const next = change(entry?.value, key);
+        if (next === entry?.value) continue;
+        changed = true;
+        // Repeats go too, or an older value would come back when the first line is removed.
+        for (const index of entry?.lines ?? []) lines[index] = undefined;
+        if (next === undefined) continue;
+        lines[entry?.lines[0] ?? lines.length] =
+          `${escape(key, UNSAFE_IN_KEY)}:${escape(next, UNSAFE_IN_VALUE)}`;
+      }
+      const text = lines.map((line) => (line === undefined ? '' : `${line}\n`)).join('');
+      if (changed) await replaceFile(this.location, text);
+    });
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+}

@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Database, Statement } from 'better-sqlite3';
+import { messageOf } from '../text/messages.js';
+import { ensurePrivateFile } from './durable-file.js';
+import type { Change, Store } from './store.js';
+
+const SCHEMA_VERSION = 1;
+const BUSY_WAIT_MS = 10_000;
+
+interface Connection {
+  readonly database: Database;
+  readonly select: Statement<[string, string], string>;
+  readonly list: Statement<[string], string>;
+  readonly put: Statement<[string, string, string]>;
+  readonly remove: Statement<[string, string]>;
+}
+
+function sqliteCode(error: unknown): string | undefined {
+  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  return code.startsWith('SQLITE_') ? code : undefined;
+}
+
+function prepare(database: Database): Connection {
+  const version = Number(database.pragma('user_version', { simple: true }));
+  if (version > SCHEMA_VERSION) {
+    throw new Error(`${database.name} has schema version ${version}, which needs a newer release`);
+  }
+  database.pragma('journal_mode = WAL');
+  database.pragma('synchronous = FULL');
+  if (version === 0) {
+    database.exec(`
+      CREATE TABLE IF NOT EXISTS items (
+        type TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (type, key)
+      ) WITHOUT ROWID;
+      PRAGMA user_version = ${SCHEMA_VERSION}`);
+  }
+  return {
+    database,
+    select: database
+      .prepare<[string, string], string>('SELECT value FROM items WHERE type = ? AND key = ?')
+      .pluck(),
+    list: database.prepare<[string], string>('SELECT key FROM items WHERE type = ?').pluck(),
+    put: database.prepare('INSERT OR REPLACE INTO items VALUES (?, ?, ?)'),
+    remove: database.prepare('DELETE FROM items WHERE type = ? AND key = ?'),
+  };
+}
+
+export class SqliteStore implements Store {
+  readonly location: string;
+  private opening: Promise<Connection> | undefined;
+
+  constructor(
+    private readonly path: string,
+    private readonly itemType: string,
+  ) {
+    this.location = `${path} [${itemType}]`;
+  }
+
+  /** Waits for other writers here, since SQLite's own wait would stop the event loop. */
+  private async patiently<T>(step: () => T): Promise<T> {
+    for (let deadline: number | undefined; ; await sleep(1 + Math.random() * 5)) {
+      try {
+        return step();
+      } catch (error) {
+        const code = sqliteCode(error);
+        if (code === undefined) throw error;
+        deadline ??= performance.now() + BUSY_WAIT_MS;
+        if (code.startsWith('SQLITE_BUSY') && performance.now() < deadline) continue;
+        throw new Error(`${this.path}: ${messageOf(error)}`, { cause: error });
+      }
+    }
+  }
+
+  private async open(): Promise<Connection> {
+    const { default: Sqlite } = await import('better-sqlite3');
+    await ensurePrivateFile(this.path);
+    const database = await this.patiently(() => new Sqlite(this.path, { timeout: 0 }));
+    return this.patiently(() => prepare(database)).catch((error: unknown) => {
+      database.close();
+      throw error;
+    });
+  }
+
+  private async use<T>(step: (connection: Connection) => T): Promise<T> {
+    this.opening ??= this.open().catch((error: unknown) => {
+      this.opening = undefined;
+      throw error;
+    });
+    const connection = await this.opening;
+    return this.patiently(() => step(connection));
+  }
+
+  get(key: string): Promise<string | undefined> {
+    return this.use(({ select }) => select.get(this.itemType, key));
+  }
+
+  keys(): Promise<string[]> {
+    return this.use(({ list }) => list.all(this.itemType).sort());
+  }
+
+  update(keys: string | readonly string[], change: Change): Promise<void> {
+    return this.use(({ database, select, put, remove }) => {
+      const changeAll = database.transaction(() => {
+        for (const key of [keys].flat()) {
+          const current = select.get(this.itemType, key);
+          const next = change(current, key);
+          if (next === current) continue;
+          if (next === undefined) remove.run(this.itemType, key);
+          else put.run(this.itemType, key, next);
+        }
+      });
+      changeAll.immediate();
+    });
+  }
+
+  async close(): Promise<void> {
+    const connection = await this.opening?.catch(() => undefined);
+    this.opening = undefined;
+    connection?.database.close();
+  }
+}

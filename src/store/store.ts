@@ -1,0 +1,26 @@
+/** Gives a key's new value, or undefined to remove it. Throwing leaves the value as it was. */
+export type Change = (current: string | undefined, key: string) => string | undefined;
+
+/** The text values of one item type, by key. Every process sees a change at once. */
+export interface Store {
+  /** For messages. Two stores with one location hold the same items. */
+  readonly location: string;
+  get(key: string): Promise<string | undefined>;
+  /** Sorted. */
+  keys(): Promise<string[]>;
+  /**
+   * Changes each key in one atomic step, against writers in any process,
+   * and resolves once the change is on disk.
+   */
+  update(keys: string | readonly string[], change: Change): Promise<void>;
+  close(): Promise<void>;
+}
+
+export type Warn = (message: string) => void;
+
+/** Makes a synchronous step fail by rejecting, as the interface promises. */
+export function promised<T>(step: () => T): Promise<T> {
+  return new Promise((resolve) => {
+    resolve(step());
+  });
+}

@@ -1,0 +1,58 @@
+import { parseXml, XmlElement } from '@rgrove/parse-xml';
+
+/**
+ * An element's content: strings are attributes, objects and arrays are children.
+ * The same value, stringified, is the JSON form of a reply.
+ */
+export interface Content {
+  readonly [name: string]: string | Content | readonly Content[] | undefined;
+}
+
+export interface Element {
+  /** Without any namespace prefix. */
+  readonly name: string;
+  readonly attributes: Readonly<Record<string, string | undefined>>;
+  readonly children: readonly Element[];
+  readonly text: string;
+}
+
+const NOT_XML = /[^\t\n\r\x20-\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/gu;
+const ESCAPES: Readonly<Record<string, string>> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+};
+
+/** Safe in XML and HTML, as text or in a quoted attribute. */
+export function escapeMarkup(text: string): string {
+  return text
+    .replace(NOT_XML, '\uFFFD')
+    .replace(/[&<>"'\t\n\r]/g, (char) => ESCAPES[char] ?? `&#${char.charCodeAt(0)};`);
+}
+
+export function writeXml(name: string, content: Content): string {
+  let attributes = '';
+  let children = '';
+  for (const [key, value] of Object.entries(content)) {
+    if (typeof value === 'string') attributes += ` ${key}="${escapeMarkup(value)}"`;
+    else if (value) for (const child of [value].flat()) children += writeXml(key, child);
+  }
+  return `<${name}${attributes}${children === '' ? '/>' : `>${children}</${name}>`}`;
+}
+
+function simplify(element: XmlElement): Element {
+  return {
+    name: element.name.slice(element.name.indexOf(':') + 1),
+    attributes: element.attributes,
+    children: element.children.filter((node) => node instanceof XmlElement).map(simplify),
+    text: element.text,
+  };
+}
+
+/** Throws unless well-formed. The parser reads no DTD, so it expands no declared entity. */
+export function readXml(text: string): Element {
+  const { root } = parseXml(text);
+  if (!root) throw new Error('the document is empty');
+  return simplify(root);
+}
