@@ -12,11 +12,15 @@ type Operations<T> = Record<string, (subject: T, first: Value, second: Value) =>
 
 const PASSWORD: Operations<Jurisdiction> = {
   hash: (_, password) => hashPassword(toText(password)),
-  check: async (_, password, hash) => fromBoolean(await verifyPassword(toText(password), toText(hash))),
-  getdata: async (jurisdiction, username) => (await Accounts.of(jurisdiction).get(toText(username))).data ?? '',
+  check: async (_, password, hash) =>
+    fromBoolean(await verifyPassword(toText(password), toText(hash))),
+  getdata: async (jurisdiction, username) =>
+    (await Accounts.of(jurisdiction).get(toText(username))).data ?? '',
   syntax(jurisdiction, password, given) {
     const constraints =
-      given === undefined ? jurisdiction.setting('PASSWORD_CONSTRAINTS') : parseConstraints(toText(given));
+      given === undefined
+        ? jurisdiction.setting('PASSWORD_CONSTRAINTS')
+        : parseConstraints(toText(given));
     return fromBoolean(unmetConstraints(constraints, toText(password)) === '');
   },
 };
@@ -36,7 +40,9 @@ const VFS: Operations<Store> = {
 /** password() and vfs(), on a jurisdiction's stores. */
 export function storeFunctions(jurisdiction: Jurisdiction): Provided {
   return {
-    password: ([operation, first, second]) => choose(operation, PASSWORD)(jurisdiction, first, second),
-    vfs: ([operation, itemType, key, value]) => choose(operation, VFS)(jurisdiction.store(toText(itemType)), key, value),
+    password: ([operation, first, second]) =>
+      choose(operation, PASSWORD)(jurisdiction, first, second),
+    vfs: ([operation, itemType, key, value]) =>
+      choose(operation, VFS)(jurisdiction.store(toText(itemType)), key, value),
   };
 }

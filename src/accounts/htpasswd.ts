@@ -36,8 +36,7 @@ export function parseApacheFile(text: string): ApacheFile {
 }
 
 export type Secret =
-  | { readonly kind: 'hash' | 'plain'; readonly text: string }
-  | { readonly kind: 'unusable' };
+  { readonly kind: 'hash' | 'plain'; readonly text: string } | { readonly kind: 'unusable' };
 
 /**
  * Whatever looks like a hash, even a locked or damaged one, is never taken for a plain password:
@@ -62,5 +61,7 @@ export function decoyFor(file: ApacheFile, username: string): Entry | undefined 
 
 export function digestFields({ rest }: Entry): { realm: string; hash: string } | undefined {
   const [, realm, hash] = /^(.*):\s*([\da-f]{32})$/is.exec(rest) ?? [];
-  return realm === undefined || hash === undefined ? undefined : { realm: realm.trim(), hash: hash.toLowerCase() };
+  return realm === undefined || hash === undefined
+    ? undefined
+    : { realm: realm.trim(), hash: hash.toLowerCase() };
 }

@@ -11,16 +11,22 @@ export interface Imported {
 }
 
 /** Adds an htpasswd file's users with their hashes, and leaves existing accounts alone. */
-export async function importHtpasswd(accounts: Accounts, text: string, file: string): Promise<Imported> {
+export async function importHtpasswd(
+  accounts: Accounts,
+  text: string,
+  file: string,
+): Promise<Imported> {
   const { entries, byUser, unreadable } = parseApacheFile(text);
   const skipped = new Map(unreadable.map((line) => [line, 'it is not a user:hash line']));
   const found = new Map<string, Account>();
   for (const { line, username, rest } of entries) {
     try {
       checkUsername(username);
-      if (byUser.get(username)?.[0]?.line !== line) throw new Error(`${username} is on an earlier line`);
+      if (byUser.get(username)?.[0]?.line !== line)
+        throw new Error(`${username} is on an earlier line`);
       const secret = secretOf(rest);
-      if (secret.kind === 'unusable') throw new Error(`the hash of ${username} is locked or unknown`);
+      if (secret.kind === 'unusable')
+        throw new Error(`the hash of ${username} is locked or unknown`);
       if (secret.kind === 'plain') checkNewPassword(secret.text);
       const hash = secret.kind === 'hash' ? secret.text : await hashPassword(secret.text);
       found.set(username, { hash, enabled: true });
@@ -32,6 +38,8 @@ export async function importHtpasswd(accounts: Accounts, text: string, file: str
   for (const name of taken) skipped.set(byUser.get(name)?.[0]?.line ?? 0, `${name} exists already`);
   return {
     added: found.size - taken.length,
-    skipped: [...skipped].sort(([a], [b]) => a - b).map(([line, why]) => `${file}:${line}: skipped: ${why}`),
+    skipped: [...skipped]
+      .sort(([a], [b]) => a - b)
+      .map(([line, why]) => `${file}:${line}: skipped: ${why}`),
   };
 }

@@ -24,16 +24,24 @@ const COUNTED = [
 
 /** In words, such as "8 characters and 1 digit": what the password lacks or, given none, all. */
 export function unmetConstraints(constraints: Constraints, password = ''): string {
-  const unmet = COUNTED.filter(([kind, pattern]) => (password.match(pattern)?.length ?? 0) < constraints[kind]).map(
-    ([kind, , noun]) => `${constraints[kind]} ${noun}${constraints[kind] === 1 ? '' : 's'}`,
-  );
+  const unmet = COUNTED.filter(
+    ([kind, pattern]) => (password.match(pattern)?.length ?? 0) < constraints[kind],
+  ).map(([kind, , noun]) => `${constraints[kind]} ${noun}${constraints[kind] === 1 ? '' : 's'}`);
   return [unmet.slice(0, -1).join(', '), ...unmet.slice(-1)].filter(Boolean).join(' and ');
 }
 
-export function checkNewPassword(password: string, constraints?: Constraints, noun = 'password'): void {
-  if (!isUsablePassword(password)) throw new AccountError('invalid', `the ${noun} must not be empty or hold a NUL`);
+export function checkNewPassword(
+  password: string,
+  constraints?: Constraints,
+  noun = 'password',
+): void {
+  if (!isUsablePassword(password))
+    throw new AccountError('invalid', `the ${noun} must not be empty or hold a NUL`);
   if (characterCount(password) > MAX_PASSWORD_LENGTH) {
-    throw new AccountError('invalid', `the ${noun} is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
+    throw new AccountError(
+      'invalid',
+      `the ${noun} is over the limit of ${MAX_PASSWORD_LENGTH} characters`,
+    );
   }
   const unmet = constraints ? unmetConstraints(constraints, password) : '';
   if (unmet !== '') throw new AccountError('invalid', `the ${noun} needs at least ${unmet}`);
@@ -41,5 +49,8 @@ export function checkNewPassword(password: string, constraints?: Constraints, no
 
 export function checkUsername(username: string): void {
   if (isUsername(username) && username.length <= MAX_USERNAME_LENGTH) return;
-  throw new AccountError('invalid', `a username has 1 to ${MAX_USERNAME_LENGTH} of: ${USERNAME_RULE}`);
+  throw new AccountError(
+    'invalid',
+    `a username has 1 to ${MAX_USERNAME_LENGTH} of: ${USERNAME_RULE}`,
+  );
 }

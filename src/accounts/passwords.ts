@@ -2,7 +2,13 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { endAccountCredentials } from '../credentials/endings.js';
 import { DamagedRecordError, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
-import { DECOY_HASH, hashPassword, isCurrentHash, schemeOf, verifyPassword } from './hashes/hashes.js';
+import {
+  DECOY_HASH,
+  hashPassword,
+  isCurrentHash,
+  schemeOf,
+  verifyPassword,
+} from './hashes/hashes.js';
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
 
 export interface Account {
@@ -22,8 +28,11 @@ export interface Listed {
 const FORMAT: RecordFormat<Account> = {
   version: 1,
   read({ hash, enabled, data }) {
-    if (typeof enabled !== 'boolean' || !(data === undefined || typeof data === 'string')) return undefined;
-    return hash === undefined || (typeof hash === 'string' && schemeOf(hash)) ? { hash, enabled, data } : undefined;
+    if (typeof enabled !== 'boolean' || !(data === undefined || typeof data === 'string'))
+      return undefined;
+    return hash === undefined || (typeof hash === 'string' && schemeOf(hash))
+      ? { hash, enabled, data }
+      : undefined;
   },
 };
 
@@ -93,12 +102,17 @@ export class Accounts {
       .catch(() => undefined);
   }
 
-  async add(username: string, password: string | undefined, more: Partial<Account> = {}): Promise<void> {
+  async add(
+    username: string,
+    password: string | undefined,
+    more: Partial<Account> = {},
+  ): Promise<void> {
     checkUsername(username);
     if (password !== undefined) checkNewPassword(password);
     const hash = password === undefined ? undefined : await hashPassword(password);
     const taken = await this.addAll(new Map([[username, { enabled: true, ...more, hash }]]));
-    if (taken.length > 0) throw new AccountError('invalid', `the account ${username} exists already`);
+    if (taken.length > 0)
+      throw new AccountError('invalid', `the account ${username} exists already`);
   }
 
   /** Adds the accounts whose names are free, and returns the other names. */
@@ -116,7 +130,8 @@ export class Accounts {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
     const refusal = new AccountError('refused', 'the current password is wrong');
-    if (proof !== undefined && !(await verifyPassword(proof, before?.hash ?? DECOY_HASH))) throw refusal;
+    if (proof !== undefined && !(await verifyPassword(proof, before?.hash ?? DECOY_HASH)))
+      throw refusal;
     const hash = await hashPassword(password);
     await this.changeAndEnd(username, (account) => {
       // An administrator's reset must not be undone by a change that was already under way.
@@ -138,12 +153,19 @@ export class Accounts {
     return this.changeAndEnd(username, () => undefined);
   }
 
-  private change(username: string, change: (account: Account) => Account | undefined): Promise<void> {
+  private change(
+    username: string,
+    change: (account: Account) => Account | undefined,
+  ): Promise<void> {
     return this.records.update(username, (account) => change(existing(account, username)));
   }
 
-  private async changeAndEnd(username: string, change: (account: Account) => Account | undefined): Promise<void> {
+  private async changeAndEnd(
+    username: string,
+    change: (account: Account) => Account | undefined,
+  ): Promise<void> {
     await this.change(username, change);
-    if (this.jurisdiction) await endAccountCredentials(this.jurisdiction, this.itemType, this.records.store, username);
+    if (this.jurisdiction)
+      await endAccountCredentials(this.jurisdiction, this.itemType, this.records.store, username);
   }
 }

@@ -28,18 +28,26 @@ export interface Prompting {
 function enter(caller: Caller, args: Pairs): Caller & Pick<Attempt, 'kind' | 'args'> {
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
-  return { ...caller, kind: 'attempt', args, scope: caller.jurisdiction.variables.rescope(caller.scope, { Args }) };
+  return {
+    ...caller,
+    kind: 'attempt',
+    args,
+    scope: caller.jurisdiction.variables.rescope(caller.scope, { Args }),
+  };
 }
 
 function begin(caller: Caller, args: Pairs): Attempt {
   const entered = enter(caller, args);
   const { scope, jurisdiction } = entered;
-  for (const name of scope.names('Env')) if (name.startsWith('SSL_')) scope.set('Auth', name, scope.get('Env', name));
+  for (const [name, value] of caller.connection()) scope.set('Auth', name, value);
   scope.set('Auth', 'CURRENT_USERNAME', '');
   return { ...entered, startedAt: jurisdiction.now(), progress: START, answers: [] };
 }
 
-export async function openAttempt(caller: Caller, args: ReadonlyMap<string, string>): Promise<Attempt | Failure> {
+export async function openAttempt(
+  caller: Caller,
+  args: ReadonlyMap<string, string>,
+): Promise<Attempt | Failure> {
   const id = args.get('AUTH_TRANSID');
   if (!id) return begin(caller, [...args]);
   const saved = await resume(caller.jurisdiction, id);
@@ -51,11 +59,21 @@ export async function openAttempt(caller: Caller, args: ReadonlyMap<string, stri
     for (const [name, value] of variables) entered.scope.set(namespace, name, value);
   }
   const prefix = args.get('AUTH_PROMPT_VAR_PREFIX') || PROMPT_VAR_PREFIX;
-  const answers = saved.varnames.map((name) => [name, args.get(name.replace(PROMPT_VAR_PREFIX, () => prefix)) ?? ''] as const);
-  return { ...entered, startedAt: saved.startedAt, progress: saved.progress, answers: [['AUTH_TRANSID', saved.transid], ...answers] };
+  const answers = saved.varnames.map(
+    (name) => [name, args.get(name.replace(PROMPT_VAR_PREFIX, () => prefix)) ?? ''] as const,
+  );
+  return {
+    ...entered,
+    startedAt: saved.startedAt,
+    progress: saved.progress,
+    answers: [['AUTH_TRANSID', saved.transid], ...answers],
+  };
 }
 
-export async function awaitAnswers(attempt: Attempt, { transid, prompts, progress, clause }: StackResult & { kind: 'prompt' }): Promise<Prompting> {
+export async function awaitAnswers(
+  attempt: Attempt,
+  { transid, prompts, progress, clause }: StackResult & { kind: 'prompt' },
+): Promise<Prompting> {
   const { jurisdiction, scope, args, startedAt } = attempt;
   const id = await suspend(jurisdiction, {
     section: jurisdiction.uri.text,

@@ -11,7 +11,14 @@ import { isUsername } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { AUTH_DIRECTIVES } from './clause-directives.js';
-import { applyOptions, auditPasswords, finishOptions, resetOptions, snapshot, targetOf } from './clause-options.js';
+import {
+  applyOptions,
+  auditPasswords,
+  finishOptions,
+  resetOptions,
+  snapshot,
+  targetOf,
+} from './clause-options.js';
 import type { AuthClause } from './clause.js';
 import { failure, openFailure, type Failure } from './failure.js';
 
@@ -53,24 +60,34 @@ async function evaluate(turn: Turn): Promise<AuthResult> {
   const value = await attempt(turn, 'EXPR');
   if (!isTrue(value)) return rejected('EXPR is not true');
   const username = toText(value);
-  if (!isUsername(username)) throw new Aborted(`the EXPR of clause ${turn.clause.id} gave an invalid username`);
+  if (!isUsername(username))
+    throw new Aborted(`the EXPR of clause ${turn.clause.id} gave an invalid username`);
   return { kind: 'ok', username };
 }
 
 function userArguments({ scope, jurisdiction }: Turn): Pairs {
-  const given = ['USERNAME', 'PASSWORD', 'AUXILIARY'].map((name) => [name, toText(scope.get('Args', name) ?? '')] as const);
+  const given = ['USERNAME', 'PASSWORD', 'AUXILIARY'].map(
+    (name) => [name, toText(scope.get('Args', name) ?? '')] as const,
+  );
   return [...given, ...standardArguments(jurisdiction.naming.jurisdiction)];
 }
 
 async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Failure> {
   const { clause, scope, style } = turn;
-  const target = style === 'expr' ? undefined : await targetOf(clause, clause.value('URL', scope), AUTH_DIRECTIVES.URL.type, turn);
+  const target =
+    style === 'expr'
+      ? undefined
+      : await targetOf(clause, clause.value('URL', scope), AUTH_DIRECTIVES.URL.type, turn);
   const options = await finishOptions(clause.lines('OPTION*'), written, scope);
   const skip = skipped(turn);
   if (skip) return skip;
   if (turn.answers.length === 0) auditPasswords(clause, options, turn);
   if (!target) return evaluate(turn);
-  if (needsUsername(style) && !valueIn(options, 'USERNAME') && scope.get('Args', 'USERNAME') === undefined) {
+  if (
+    needsUsername(style) &&
+    !valueIn(options, 'USERNAME') &&
+    scope.get('Args', 'USERNAME') === undefined
+  ) {
     return openFailure(801, 'USERNAME is missing');
   }
   const connection = snapshot(scope, 'Auth').filter(([name]) => name.startsWith('SSL_'));
@@ -113,6 +130,8 @@ export function assignedLifetime({ scope }: Caller): number | undefined {
   try {
     return parseValue(lifetimeType, toText(value));
   } catch (error) {
-    throw new Error('${Auth::CREDENTIALS_LIFETIME_SECS} is not a positive number of seconds', { cause: error });
+    throw new Error('${Auth::CREDENTIALS_LIFETIME_SECS} is not a positive number of seconds', {
+      cause: error,
+    });
   }
 }

@@ -22,7 +22,15 @@ export interface Progress {
   readonly lifetime?: number;
 }
 
-export const START: Progress = { next: 0, tally: EMPTY_TALLY, identified: false, styles: [], accounts: [], roles: '', rolesAreSet: false };
+export const START: Progress = {
+  next: 0,
+  tally: EMPTY_TALLY,
+  identified: false,
+  styles: [],
+  accounts: [],
+  roles: '',
+  rolesAreSet: false,
+};
 
 export type StackResult =
   | { readonly kind: 'passed'; readonly progress: Progress }
@@ -32,10 +40,17 @@ export type StackResult =
 // A clause that does not succeed must not leave these to one that does.
 const OWN_TO_A_CLAUSE = ['CURRENT_USERNAME', 'CREDENTIALS_LIFETIME_SECS', 'MODULE_SKIP'];
 
-function credit(progress: Progress, success: Success, turn: Turn, rolesUse: RolesUse | undefined): Progress {
+function credit(
+  progress: Progress,
+  success: Success,
+  turn: Turn,
+  rolesUse: RolesUse | undefined,
+): Progress {
   let roles = rolesUse ? (success.roles ?? '') : '';
   if (!isRoleDescriptor(roles)) {
-    turn.log.write('warn', '${Auth::ROLES} is not a valid list of roles, and is ignored', { clause: turn.clause.id });
+    turn.log.write('warn', '${Auth::ROLES} is not a valid list of roles, and is ignored', {
+      clause: turn.clause.id,
+    });
     roles = '';
   }
   return {
@@ -49,7 +64,12 @@ function credit(progress: Progress, success: Success, turn: Turn, rolesUse: Role
 }
 
 /** Runs the clauses from `progress.next` on. The answers are for the first of them. */
-export async function runAuthStack(clauses: readonly AuthClause[], caller: Caller, from = START, answers: Pairs = []): Promise<StackResult> {
+export async function runAuthStack(
+  clauses: readonly AuthClause[],
+  caller: Caller,
+  from = START,
+  answers: Pairs = [],
+): Promise<StackResult> {
   const { scope, log } = caller;
   const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
   let progress = from;
@@ -61,20 +81,36 @@ export async function runAuthStack(clauses: readonly AuthClause[], caller: Calle
 
     const { style, rolesUse } = clause.value('STYLE', scope);
     const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
-    const turn = { ...caller, clause, style, names: ident || !progress.identified, answers: index === from.next ? answers : [] };
+    const turn = {
+      ...caller,
+      clause,
+      style,
+      names: ident || !progress.identified,
+      answers: index === from.next ? answers : [],
+    };
     scope.set('Auth', 'ROLES', undefined);
     const before = OWN_TO_A_CLAUSE.map((name) => [name, scope.get('Auth', name)] as const);
     const result = await runAuthClause(turn);
     const reason = result.kind === 'failure' ? result.reason : undefined;
-    log.write('debug', 'an Auth clause has run', { clause: clause.id, control, result: result.kind, reason });
+    log.write('debug', 'an Auth clause has run', {
+      clause: clause.id,
+      control,
+      result: result.kind,
+      reason,
+    });
 
     if (result.kind === 'ok') {
       const identified = progress.identified || ident;
-      progress = { ...credit(progress, result, turn, rolesUse), identified, tally: count(progress.tally, control, undefined) };
+      progress = {
+        ...credit(progress, result, turn, rolesUse),
+        identified,
+        tally: count(progress.tally, control, undefined),
+      };
       continue;
     }
     for (const [name, value] of before) scope.set('Auth', name, value);
-    if (result.kind !== 'failure') return { ...result, clause, progress: { ...progress, next: index } };
+    if (result.kind !== 'failure')
+      return { ...result, clause, progress: { ...progress, next: index } };
     const failed = { ...result, reason: `${clause.id}: ${result.reason}` };
     progress = { ...progress, tally: count(progress.tally, control, failed) };
   }

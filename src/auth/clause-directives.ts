@@ -1,5 +1,13 @@
 import { parseConstraints, type Constraints } from '../config/directive-types.js';
-import { abbreviable, expression, keyword, lifetime, text, type Specs, type ValueType } from '../config/types.js';
+import {
+  abbreviable,
+  expression,
+  keyword,
+  lifetime,
+  text,
+  type Specs,
+  type ValueType,
+} from '../config/types.js';
 import { DEFAULT_TIMEOUT_SECS } from '../modules/module.js';
 import { AUTH_MODULES, moduleUrl, ROLES_MODULES } from '../modules/registry.js';
 import { styleList } from '../modules/styles.js';
@@ -11,7 +19,9 @@ export function parseOption(written: string, fromRequest: boolean): Option {
   const [, name, value = ''] = /^\s*([^\s=]+)=(?![ \t])(.*)$/s.exec(written) ?? [];
   if (name === undefined) throw new Error('write NAME=value, with no blank beside the "="');
   if (fromRequest && name.endsWith('*')) {
-    throw new Error(`${name} is an expression, whose source may not come from the request; use OPTION with 'single quotes'`);
+    throw new Error(
+      `${name} is an expression, whose source may not come from the request; use OPTION with 'single quotes'`,
+    );
   }
   return [name, value];
 }
@@ -32,7 +42,11 @@ const control = abbreviable({
 const flag = keyword({ ident: 'ident' });
 const flags: ValueType<readonly string[]> = {
   label: 'ident',
-  parse: (written, reading) => written.split(/\s+/).filter(Boolean).map((word) => flag.parse(word, reading)),
+  parse: (written, reading) =>
+    written
+      .split(/\s+/)
+      .filter(Boolean)
+      .map((word) => flag.parse(word, reading)),
 };
 
 const audit: ValueType<{ name: string; constraints?: Constraints }> = {
@@ -49,25 +63,63 @@ const SHARED = {
   PREDICATE: { type: expression, meaning: 'The clause runs only if this is true.' },
   'INIT*': { type: expression, meaning: 'Runs before the module or EXPR.' },
   OPTION: { type: option, repeats: 'section', meaning: 'An option for the module.' },
-  'OPTION*': { type: expression, repeats: 'section', meaning: 'Gives `NAME=value` each time, overriding any option of that name.' },
-  TIMEOUT_SECS: { type: timeout, default: String(DEFAULT_TIMEOUT_SECS), meaning: 'How long the module may wait for another server.' },
+  'OPTION*': {
+    type: expression,
+    repeats: 'section',
+    meaning: 'Gives `NAME=value` each time, overriding any option of that name.',
+  },
+  TIMEOUT_SECS: {
+    type: timeout,
+    default: String(DEFAULT_TIMEOUT_SECS),
+    meaning: 'How long the module may wait for another server.',
+  },
 } as const satisfies Specs;
 
 export const AUTH_DIRECTIVES = {
-  URL: { type: moduleUrl(AUTH_MODULES), meaning: 'A built-in module, or the absolute URL of an external one.' },
-  STYLE: { type: styleList, required: true, meaning: 'How the user signs in, such as `password`, with `add_roles` or `set_roles` after a comma to take the roles that the module gives.' },
-  CONTROL: { type: control, required: true, meaning: "What the clause's result means for the stack." },
+  URL: {
+    type: moduleUrl(AUTH_MODULES),
+    meaning: 'A built-in module, or the absolute URL of an external one.',
+  },
+  STYLE: {
+    type: styleList,
+    required: true,
+    meaning:
+      'How the user signs in, such as `password`, with `add_roles` or `set_roles` after a comma to take the roles that the module gives.',
+  },
+  CONTROL: {
+    type: control,
+    required: true,
+    meaning: "What the clause's result means for the stack.",
+  },
   EXPR: { type: expression, meaning: 'With the style `expr`: gives the username, or false.' },
   ...SHARED,
-  'EXIT*': { type: expression, meaning: 'Runs after a success, and may change `${Auth::CURRENT_USERNAME}`.' },
-  FLAGS: { type: flags, meaning: "With `ident`, later clauses without it leave this clause's username alone." },
-  CREDENTIALS_LIFETIME_SECS: { type: lifetime, meaning: 'The lifetime of credentials, if this is the last clause to succeed and the module gives none.' },
-  PASSWORD_AUDIT: { type: audit, repeats: 'section', meaning: 'Logs a line if this argument or option falls short of the counts, or of PASSWORD_CONSTRAINTS.' },
+  'EXIT*': {
+    type: expression,
+    meaning: 'Runs after a success, and may change `${Auth::CURRENT_USERNAME}`.',
+  },
+  FLAGS: {
+    type: flags,
+    meaning: "With `ident`, later clauses without it leave this clause's username alone.",
+  },
+  CREDENTIALS_LIFETIME_SECS: {
+    type: lifetime,
+    meaning:
+      'The lifetime of credentials, if this is the last clause to succeed and the module gives none.',
+  },
+  PASSWORD_AUDIT: {
+    type: audit,
+    repeats: 'section',
+    meaning:
+      'Logs a line if this argument or option falls short of the counts, or of PASSWORD_CONSTRAINTS.',
+  },
   LABEL: { type: text, fixed: true, meaning: 'What the sign-in page calls this method.' },
 } as const satisfies Specs;
 
 export const ROLES_DIRECTIVES = {
-  URL: { type: moduleUrl(ROLES_MODULES), meaning: 'A built-in roles module, or the absolute URL of an external one.' },
+  URL: {
+    type: moduleUrl(ROLES_MODULES),
+    meaning: 'A built-in roles module, or the absolute URL of an external one.',
+  },
   EXPR: { type: expression, meaning: 'Gives the roles, instead of a module.' },
   ...SHARED,
   'EXIT*': { type: expression, meaning: 'Runs last, and may change `${Auth::LAST_ROLES}`.' },

@@ -32,7 +32,11 @@ export function applyOptions(clause: AnyClause, scope: Scope): Pairs {
 }
 
 /** Evaluates the OPTION* lines, and returns all that the Options namespace then holds. */
-export async function finishOptions(lines: readonly Setting<Expression>[], written: Pairs, scope: Scope): Promise<Pairs> {
+export async function finishOptions(
+  lines: readonly Setting<Expression>[],
+  written: Pairs,
+  scope: Scope,
+): Promise<Pairs> {
   for (const line of lines) {
     try {
       const source = line.value(scope);
@@ -48,7 +52,12 @@ export async function finishOptions(lines: readonly Setting<Expression>[], writt
 }
 
 /** What URL, or the value of URL*, names. */
-export async function targetOf<T>(clause: AnyClause, fixed: T | undefined, type: ValueType<T>, { scope }: Caller): Promise<T> {
+export async function targetOf<T>(
+  clause: AnyClause,
+  fixed: T | undefined,
+  type: ValueType<T>,
+  { scope }: Caller,
+): Promise<T> {
   if (fixed !== undefined) return fixed;
   const url = await clause.run('URL*', scope);
   try {
@@ -58,7 +67,11 @@ export async function targetOf<T>(clause: AnyClause, fixed: T | undefined, type:
   }
 }
 
-export function auditPasswords(clause: AuthClause, args: Pairs, { jurisdiction, scope, log }: Caller): void {
+export function auditPasswords(
+  clause: AuthClause,
+  args: Pairs,
+  { jurisdiction, scope, log }: Caller,
+): void {
   for (const { name, constraints } of clause.value('PASSWORD_AUDIT', scope)) {
     const password = valueIn(args, name);
     const wanted = constraints ?? jurisdiction.setting('PASSWORD_CONSTRAINTS', scope);

@@ -21,7 +21,9 @@ export type RolesClause = Clause<typeof ROLES_DIRECTIVES>;
 export type AnyClause = AuthClause | RolesClause;
 
 export function located(place: Place & { name: string }, error: unknown): Error {
-  return new Error(`${place.file}:${place.line}: ${place.name}: ${messageOf(error)}`, { cause: error });
+  return new Error(`${place.file}:${place.line}: ${place.name}: ${messageOf(error)}`, {
+    cause: error,
+  });
 }
 
 /** An Auth or Roles clause, with its lines compiled. Faults go to the jurisdiction's problems. */
@@ -44,18 +46,23 @@ export class Clause<S extends Specs> {
       const statements = block.statements.filter((statement) => statement.name === name);
       const spec = specIn(specs, name) ?? moduleDirective(name);
       if (!spec) {
-        for (const each of statements) reader.problems.error(each, unknownDirective(name, Object.keys(specs)));
+        for (const each of statements)
+          reader.problems.error(each, unknownDirective(name, Object.keys(specs)));
         continue;
       }
       const definitions = statements.map((each) => define(each, reader.problems));
       const settings = reader.readAll(definitions, spec);
-      if (settings.length > 0 || definitions.some((each) => !reader.read(each, spec))) this.written.add(name);
-      if (name === 'OPTION' || !specIn(specs, name)) this.options.push(...(settings as Setting<Option>[]));
+      if (settings.length > 0 || definitions.some((each) => !reader.read(each, spec)))
+        this.written.add(name);
+      if (name === 'OPTION' || !specIn(specs, name))
+        this.options.push(...(settings as Setting<Option>[]));
       else this.settings.set(name, settings);
     }
   }
 
-  lines<N extends keyof S & string>(name: N): readonly Setting<ReturnType<S[N]['type']['parse']>>[] {
+  lines<N extends keyof S & string>(
+    name: N,
+  ): readonly Setting<ReturnType<S[N]['type']['parse']>>[] {
     return (this.settings.get(name) ?? []) as Setting<ReturnType<S[N]['type']['parse']>>[];
   }
 

@@ -23,7 +23,9 @@ export function count(tally: Tally, control: Control, failed: Failure | undefine
   if (!failed) return { ...tally, succeeded: true, closed: control.endsWith('sufficient') };
   const next = { ...tally, firstFailure: tally.firstFailure ?? failed };
   if (control === 'requisite') return { ...next, requiredFailure: failed, closed: true };
-  return control === 'required' ? { ...next, requiredFailure: tally.requiredFailure ?? failed } : next;
+  return control === 'required'
+    ? { ...next, requiredFailure: tally.requiredFailure ?? failed }
+    : next;
 }
 
 /** Why the stack fails, or undefined if it succeeds. */

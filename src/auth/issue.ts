@@ -1,5 +1,10 @@
 import { cookieName, MAX_COOKIE_BYTES, type Cookie } from '../credentials/cookies.js';
-import { hashUserAgent, newUnique, sealCredentials, type Credentials } from '../credentials/credentials.js';
+import {
+  hashUserAgent,
+  newUnique,
+  sealCredentials,
+  type Credentials,
+} from '../credentials/credentials.js';
 import { hasEnded } from '../credentials/endings.js';
 import { federationKeys } from '../credentials/keys.js';
 import { describeStyles } from '../modules/styles.js';
@@ -18,14 +23,25 @@ export interface Issued {
 
 /** Room for Domain, Path and the other attributes, which some browsers count. */
 function attributeBytes({ jurisdiction, scope }: Attempt): number {
-  return 64 + jurisdiction.setting('FEDERATION_DOMAIN').length + jurisdiction.setting('COOKIE_PATH', scope).length;
+  return (
+    64 +
+    jurisdiction.setting('FEDERATION_DOMAIN').length +
+    jurisdiction.setting('COOKIE_PATH', scope).length
+  );
 }
 
-export async function issueCredentials(attempt: Attempt, person: Person, progress: Progress): Promise<Issued | Failure> {
+export async function issueCredentials(
+  attempt: Attempt,
+  person: Person,
+  progress: Progress,
+): Promise<Issued | Failure> {
   const { jurisdiction, scope } = attempt;
   const rolesLimit = jurisdiction.setting('ROLE_STRING_MAX_LENGTH', scope);
   if (person.roles.length > rolesLimit) {
-    return openFailure(802, `the roles are over the ROLE_STRING_MAX_LENGTH of ${rolesLimit} characters`);
+    return openFailure(
+      802,
+      `the roles are over the ROLE_STRING_MAX_LENGTH of ${rolesLimit} characters`,
+    );
   }
   const lifetime =
     assignedLifetime(attempt) ??
@@ -40,15 +56,21 @@ export async function issueCredentials(attempt: Attempt, person: Person, progres
     authStyle: describeStyles(progress.styles),
     unique: newUnique(),
     uaHash: hashUserAgent(attempt.userAgent),
-    accounts: [...new Set(progress.accounts)].filter((name) => name !== person.username && isUsername(name)),
+    accounts: [...new Set(progress.accounts)].filter(
+      (name) => name !== person.username && isUsername(name),
+    ),
   };
-  if (await hasEnded(jurisdiction, credentials)) return failure(800, 'the account was changed during the sign-in');
+  if (await hasEnded(jurisdiction, credentials))
+    return failure(800, 'the account was changed during the sign-in');
   const cookie = {
     name: cookieName(jurisdiction, person),
     value: sealCredentials(await federationKeys(jurisdiction), credentials),
   };
   if (cookie.name.length + cookie.value.length + attributeBytes(attempt) > MAX_COOKIE_BYTES) {
-    return openFailure(802, `the cookie would be over the limit of ${MAX_COOKIE_BYTES} bytes; the user has too many roles`);
+    return openFailure(
+      802,
+      `the cookie would be over the limit of ${MAX_COOKIE_BYTES} bytes; the user has too many roles`,
+    );
   }
   return { kind: 'success', credentials, cookie };
 }

@@ -10,13 +10,28 @@ import { stacksOf } from './stacks.js';
 export function checkClauses({ jurisdictions, problems }: Configuration): void {
   for (const jurisdiction of jurisdictions) {
     stacksOf(jurisdiction);
-    problems.attempt(placeOf(jurisdiction, 'TRUSTED_CA_FILE'), 'TRUSTED_CA_FILE', () => trustedRoots(jurisdiction));
+    problems.attempt(placeOf(jurisdiction, 'TRUSTED_CA_FILE'), 'TRUSTED_CA_FILE', () =>
+      trustedRoots(jurisdiction),
+    );
   }
   problems.throwIfAny();
 }
 
-/** What is wrong with the keys and the revocation lists, without which nobody can sign in. */
-export async function storedFaults({ jurisdictions }: Configuration): Promise<string[]> {
-  const results = await Promise.allSettled(jurisdictions.flatMap((each) => [federationKeys(each), revocationsOf(each)]));
-  return [...new Set(results.flatMap((result) => (result.status === 'rejected' ? messageOf(result.reason) : [])))];
+async function faultsOf(reads: readonly Promise<unknown>[]): Promise<string[]> {
+  const results = await Promise.allSettled(reads);
+  return [
+    ...new Set(
+      results.flatMap((result) => (result.status === 'rejected' ? messageOf(result.reason) : [])),
+    ),
+  ];
+}
+
+/** What is wrong with the keys, which may be made later, and with the files that people write. */
+export async function storedFaults({
+  jurisdictions,
+}: Configuration): Promise<{ keys: string[]; files: string[] }> {
+  return {
+    keys: await faultsOf(jurisdictions.map(federationKeys)),
+    files: await faultsOf(jurisdictions.map(revocationsOf)),
+  };
 }

@@ -12,20 +12,33 @@ import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-op
 import type { RolesClause } from './clause.js';
 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*. Other errors mean no roles. */
-async function runRolesClause(clause: RolesClause, caller: Caller, standard: Pairs): Promise<string> {
+async function runRolesClause(
+  clause: RolesClause,
+  caller: Caller,
+  standard: Pairs,
+): Promise<string> {
   const { scope, log } = caller;
   const none = (error: unknown): string => {
     log.write('error', messageOf(error), { clause: clause.id });
     return '';
   };
   resetOptions(scope, standard);
-  if (clause.has('PREDICATE') && !isTrue(await clause.run('PREDICATE', scope).catch(none))) return '';
+  if (clause.has('PREDICATE') && !isTrue(await clause.run('PREDICATE', scope).catch(none)))
+    return '';
   const written = applyOptions(clause, scope);
   await clause.run('INIT*', scope);
-  const target = clause.has('EXPR') ? undefined : await targetOf(clause, clause.value('URL', scope), ROLES_DIRECTIVES.URL.type, caller);
-  const args = overridden(await finishOptions(clause.lines('OPTION*'), written, scope), clause.directives(scope));
+  const target = clause.has('EXPR')
+    ? undefined
+    : await targetOf(clause, clause.value('URL', scope), ROLES_DIRECTIVES.URL.type, caller);
+  const args = overridden(
+    await finishOptions(clause.lines('OPTION*'), written, scope),
+    clause.directives(scope),
+  );
   const found = target
-    ? invokeRoles(target instanceof URL ? externalRolesModule(target) : target, rolesCallOf(caller, args))
+    ? invokeRoles(
+        target instanceof URL ? externalRolesModule(target) : target,
+        rolesCallOf(caller, args),
+      )
     : clause.run('EXPR', scope).then((value) => (isTrue(value) ? toText(value) : ''));
   scope.set('Auth', 'LAST_ROLES', await found.catch(none));
   await clause.run('EXIT*', scope);
@@ -34,9 +47,17 @@ async function runRolesClause(clause: RolesClause, caller: Caller, standard: Pai
 }
 
 /** The user's roles, starting from those that the Auth stack gave. */
-export async function runRolesStack(clauses: readonly RolesClause[], caller: Caller, identity: Identity, initial: string): Promise<string> {
+export async function runRolesStack(
+  clauses: readonly RolesClause[],
+  caller: Caller,
+  identity: Identity,
+  initial: string,
+): Promise<string> {
   const { scope, log } = caller;
-  const standard: Pairs = [['DACS_USERNAME', identity.username], ...standardArguments(identity.jurisdiction)];
+  const standard: Pairs = [
+    ['DACS_USERNAME', identity.username],
+    ...standardArguments(identity.jurisdiction),
+  ];
   for (const [name, value] of standard) scope.set('Auth', name, value);
   scope.set('Auth', 'DACS_IDENTITY', formatIdentity(identity));
   scope.set('Auth', 'LAST_ROLES', initial);
@@ -46,10 +67,13 @@ export async function runRolesStack(clauses: readonly RolesClause[], caller: Cal
     try {
       const more = await runRolesClause(clause, caller, standard);
       const all = joinRoles(toText(scope.get('Auth', 'CURRENT_ROLES')), more);
-      if (!isRoleDescriptor(all)) throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
+      if (!isRoleDescriptor(all))
+        throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
       roles = all;
     } catch (error) {
-      log.write('error', `no further Roles clause runs: ${messageOf(error)}`, { clause: clause.id });
+      log.write('error', `no further Roles clause runs: ${messageOf(error)}`, {
+        clause: clause.id,
+      });
       break;
     } finally {
       scope.set('Auth', 'CURRENT_ROLES', roles);

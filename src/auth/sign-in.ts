@@ -14,11 +14,15 @@ import { issueCredentials, type Issued } from './issue.js';
 import { runRolesStack } from './roles-stack.js';
 import { stacksOf } from './stacks.js';
 
-export type Outcome = Issued | Failure | Prompting | { readonly kind: 'redirect'; readonly url: string };
+export type Outcome =
+  Issued | Failure | Prompting | { readonly kind: 'redirect'; readonly url: string };
 
 /** From here on user() and dacs_admin() speak of the new identity, not of the request's cookies. */
 function actingAs(attempt: Attempt, person: Person): Attempt {
-  return { ...attempt, scope: attempt.scope.extend({}, identityFunctions(attempt.jurisdiction, [person])) };
+  return {
+    ...attempt,
+    scope: attempt.scope.extend({}, identityFunctions(attempt.jurisdiction, [person])),
+  };
 }
 
 async function runAuthSuccess({ jurisdiction, scope, log }: Attempt): Promise<void> {
@@ -37,11 +41,19 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   if (result.kind === 'prompt') return awaitAnswers(attempt, result);
   if (result.kind !== 'passed') return result;
   const { progress } = result;
-  const identity = identityIn(jurisdiction.naming, toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''));
+  const identity = identityIn(
+    jurisdiction.naming,
+    toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''),
+  );
   if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
 
   const known = actingAs(attempt, { ...identity, roles: progress.roles });
-  const roles = await runRolesStack(progress.rolesAreSet ? [] : stacks.roles, known, identity, progress.roles);
+  const roles = await runRolesStack(
+    progress.rolesAreSet ? [] : stacks.roles,
+    known,
+    identity,
+    progress.roles,
+  );
   const person = { ...identity, roles };
 
   // After the roles, so that a line can name one.

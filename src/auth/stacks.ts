@@ -11,7 +11,8 @@ export interface Stacks {
 const compiled = new WeakMap<Jurisdiction, Stacks>();
 
 function compileStacks(jurisdiction: Jurisdiction): Stacks {
-  const named = (kind: string): typeof jurisdiction.clauses => jurisdiction.clauses.filter(({ name }) => name === kind);
+  const named = (kind: string): typeof jurisdiction.clauses =>
+    jurisdiction.clauses.filter(({ name }) => name === kind);
   const auth = named('Auth').map((block) => new Clause(block, AUTH_DIRECTIVES, jurisdiction));
   const roles = named('Roles').map((block) => new Clause(block, ROLES_DIRECTIVES, jurisdiction));
   for (const clause of auth) checkAuthClause(clause, jurisdiction);

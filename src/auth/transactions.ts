@@ -24,7 +24,8 @@ export interface Transaction {
 
 const FORMAT: RecordFormat<{ expires: number; sealed: string }> = {
   version: 1,
-  read: ({ expires, sealed }) => (typeof expires === 'number' && typeof sealed === 'string' ? { expires, sealed } : undefined),
+  read: ({ expires, sealed }) =>
+    typeof expires === 'number' && typeof sealed === 'string' ? { expires, sealed } : undefined,
 };
 
 // Hashed, so that reading the store does not give an identifier that works.
@@ -33,16 +34,29 @@ function keyOf(id: string): string {
 }
 
 /** Returns the AUTH_TRANSID that takes it up again, on any process. */
-export async function suspend(jurisdiction: Jurisdiction, transaction: Transaction): Promise<string> {
+export async function suspend(
+  jurisdiction: Jurisdiction,
+  transaction: Transaction,
+): Promise<string> {
   const id = randomBytes(24).toString('base64url');
-  const sealed = seal(await federationKeys(jurisdiction), 'transaction', JSON.stringify(transaction));
+  const sealed = seal(
+    await federationKeys(jurisdiction),
+    'transaction',
+    JSON.stringify(transaction),
+  );
   const expires = jurisdiction.now() + LIFETIME_MS;
-  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), () => ({ expires, sealed }));
+  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), () => ({
+    expires,
+    sealed,
+  }));
   return id;
 }
 
 /** Spends the identifier: of any number of simultaneous calls, one gets the transaction. */
-export async function resume(jurisdiction: Jurisdiction, id: string): Promise<Transaction | undefined> {
+export async function resume(
+  jurisdiction: Jurisdiction,
+  id: string,
+): Promise<Transaction | undefined> {
   let sealed = '';
   await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), (record) => {
     sealed = record && record.expires > jurisdiction.now() ? record.sealed : '';

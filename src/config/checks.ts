@@ -7,7 +7,15 @@ import type { Layer } from './merge.js';
 import type { Place, Problems } from './problems.js';
 import type { Spec } from './types.js';
 
-const ITEM_TYPES = ['federation_keys', 'revocations', 'passwds', 'simple', 'roles', 'state', 'pages'];
+const ITEM_TYPES = [
+  'federation_keys',
+  'revocations',
+  'passwds',
+  'simple',
+  'roles',
+  'state',
+  'pages',
+];
 const sharable = new Map<string, boolean>();
 
 /** False for a public suffix such as `co.uk` or `lan`, where browsers refuse a shared cookie. */
@@ -30,10 +38,16 @@ export function placeOf(jurisdiction: Jurisdiction, name: DirectiveName): Place 
   return jurisdiction.lines.get(name)?.flat()[0] ?? jurisdiction.section;
 }
 
-function checkRequired(jurisdiction: Jurisdiction, layers: readonly Layer[], problems: Problems): void {
+function checkRequired(
+  jurisdiction: Jurisdiction,
+  layers: readonly Layer[],
+  problems: Problems,
+): void {
   for (const [name, spec] of Object.entries(DIRECTIVES) as [DirectiveName, Spec][]) {
     if (!spec.required || jurisdiction.setting(name) !== undefined) continue;
-    const lines = layers.flatMap(({ directives }) => directives.filter((each) => each.name === name));
+    const lines = layers.flatMap(({ directives }) =>
+      directives.filter((each) => each.name === name),
+    );
     // A faulty line has its own error already.
     if (lines.every((line) => jurisdiction.reader.read(line, spec) !== undefined)) {
       problems.error(jurisdiction.section, `${name} is required, here or in <Default>`);
@@ -65,13 +79,19 @@ function checkItemTypes(jurisdiction: Jurisdiction, problems: Problems): void {
 }
 
 /** What no single line can show. */
-export function checkJurisdiction(jurisdiction: Jurisdiction, layers: readonly Layer[], problems: Problems): void {
+export function checkJurisdiction(
+  jurisdiction: Jurisdiction,
+  layers: readonly Layer[],
+  problems: Problems,
+): void {
   checkRequired(jurisdiction, layers, problems);
   checkDomain(jurisdiction, problems);
   checkItemTypes(jurisdiction, problems);
   const needs = (name: DirectiveName, other: DirectiveName): void => {
-    const given = (each: DirectiveName): boolean => Boolean(jurisdiction.lines.get(each)?.flat().length);
-    if (given(name) && !given(other)) problems.error(placeOf(jurisdiction, name), `${name}: it needs ${other}`);
+    const given = (each: DirectiveName): boolean =>
+      Boolean(jurisdiction.lines.get(each)?.flat().length);
+    if (given(name) && !given(other))
+      problems.error(placeOf(jurisdiction, name), `${name}: it needs ${other}`);
   };
   needs('TLS_CERT_FILE', 'TLS_KEY_FILE');
   needs('TLS_KEY_FILE', 'TLS_CERT_FILE');

@@ -5,7 +5,11 @@ import { parseUserPattern, type UserPattern } from '../names/user-pattern.js';
 import { parseStoreUri, type StoreAddress } from '../store/open.js';
 import { integer, keyword, matching, webUrl, type ValueType } from './types.js';
 
-const hostName = matching('domain', /^\.?[a-z\d_-]+(\.[a-z\d_-]+)*$/i, 'a domain such as example.com');
+const hostName = matching(
+  'domain',
+  /^\.?[a-z\d_-]+(\.[a-z\d_-]+)*$/i,
+  'a domain such as example.com',
+);
 
 export const domain: ValueType<string> = {
   label: 'domain',
@@ -28,7 +32,9 @@ export const origin: ValueType<string> = {
   parse(text, reading) {
     const url = webUrl.parse(text, reading);
     if (url.href === `${url.origin}/` && !url.host.includes('*')) return url.origin;
-    throw new Error('give only a scheme, a whole host name and a port, such as https://app.example.org');
+    throw new Error(
+      'give only a scheme, a whole host name and a port, such as https://app.example.org',
+    );
   },
 };
 
@@ -74,7 +80,8 @@ export function parseConstraints(text: string): Constraints {
   const counts = { L: 0, C: 0, D: 0, P: 0 };
   for (const term of /^\s*(none)?\s*$/i.test(text) ? [] : text.split(',')) {
     const [, count, kind] = /^\s*(\d{1,3})([LCDP])\s*$/.exec(term.toUpperCase()) ?? [];
-    if (kind === undefined) throw new Error(`"${term}" is not a count and L, C, D or P, as in "8L,1D"`);
+    if (kind === undefined)
+      throw new Error(`"${term}" is not a count and L, C, D or P, as in "8L,1D"`);
     counts[kind as keyof Constraints] = Number(count);
   }
   return counts;
@@ -102,12 +109,14 @@ export const storeLine: ValueType<StoreLine> = {
   label: '[item_type]URI',
   parse(text, { home }) {
     const [, itemType = '', uri = ''] = /^\s*\[([^\]]*)\](.*)$/s.exec(text) ?? [];
-    if (!isName(itemType)) throw new Error('write "[item_type]URI", as in "[roles]dacs-kwv-fs:roles"');
+    if (!isName(itemType))
+      throw new Error('write "[item_type]URI", as in "[roles]dacs-kwv-fs:roles"');
     return { itemType, address: parseStoreUri(uri, home) };
   },
 };
 
 export const countOrNone: ValueType<number> = {
   label: 'integer or none',
-  parse: (text, reading) => (/^\s*none\s*$/i.test(text) ? Infinity : integer(1).parse(text, reading)),
+  parse: (text, reading) =>
+    /^\s*none\s*$/i.test(text) ? Infinity : integer(1).parse(text, reading),
 };

@@ -1,48 +1,208 @@
 import * as kinds from './directive-types.js';
 import { errorHandler, handler } from './handlers.js';
-import { expression, integer, keyword, lifetime, matching, name, path, seconds, YES_NO, yesNo, type Specs, type ValueOf } from './types.js';
+import {
+  expression,
+  integer,
+  keyword,
+  lifetime,
+  matching,
+  name,
+  path,
+  seconds,
+  YES_NO,
+  yesNo,
+  type Specs,
+  type ValueOf,
+} from './types.js';
 
 const headerName = matching('header', /^[A-Za-z][\w-]*$/, 'the name of an HTTP header');
 
 /** The directives of Default and Jurisdiction sections. */
 export const DIRECTIVES = {
-  FEDERATION_DOMAIN: { type: kinds.domain, required: true, fixed: true, meaning: 'The domain whose hosts share the cookie, may post sign-in forms and may be redirected to.' },
-  FEDERATION_NAME: { type: name, required: true, fixed: true, meaning: 'The name of the federation.' },
-  JURISDICTION_NAME: { type: name, required: true, fixed: true, meaning: 'The name of the jurisdiction. Two sections may share one.' },
-  ADMIN_IDENTITY: { type: kinds.identity, repeats: 'section', fixed: true, meaning: 'An administrator, as `JUR:user`, `:user` or `FED::JUR:user`.' },
-  NAME_COMPARE: { type: keyword({ case: 'case', nocase: 'nocase', default: 'case' }, 'case or nocase'), default: 'case', fixed: true, meaning: 'Whether letter case counts when identities and roles are compared.' },
-  SECURE_MODE: { type: yesNo, default: 'on', meaning: 'Refuse requests that did not arrive by HTTPS.' },
-  AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS: { type: lifetime, default: '43200', meaning: 'How long credentials last.' },
-  CREDENTIALS_LIFETIME_SECS: { type: lifetime, meaning: 'Overrides AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS.' },
-  AUTH_CREDENTIALS_ADMIN_LIFETIME_SECS: { type: lifetime, default: '20', meaning: 'How long the internal credentials for one call to an external module last.' },
-  AUTH_FAIL_DELAY_SECS: { type: seconds(0, 300), default: '2', meaning: 'A failed sign-in is answered no sooner than this after it arrived. 0 turns it off.' },
-  AUTH_SUCCESS: { type: expression, meaning: 'Runs after each successful sign-in. Its value is ignored and an error is logged.' },
-  AUTH_SUCCESS_HANDLER: { type: handler, meaning: 'The reply to a successful sign-in with ENABLE_AUTH_HANDLERS=1.' },
-  AUTH_ERROR_HANDLER: { type: errorHandler, repeats: 'all', meaning: 'The reply to a failed sign-in with ENABLE_AUTH_HANDLERS=1. An exact code beats `*`.' },
+  FEDERATION_DOMAIN: {
+    type: kinds.domain,
+    required: true,
+    fixed: true,
+    meaning:
+      'The domain whose hosts share the cookie, may post sign-in forms and may be redirected to.',
+  },
+  FEDERATION_NAME: {
+    type: name,
+    required: true,
+    fixed: true,
+    meaning: 'The name of the federation.',
+  },
+  JURISDICTION_NAME: {
+    type: name,
+    required: true,
+    fixed: true,
+    meaning: 'The name of the jurisdiction. Two sections may share one.',
+  },
+  ADMIN_IDENTITY: {
+    type: kinds.identity,
+    repeats: 'section',
+    fixed: true,
+    meaning: 'An administrator, as `JUR:user`, `:user` or `FED::JUR:user`.',
+  },
+  NAME_COMPARE: {
+    type: keyword({ case: 'case', nocase: 'nocase', default: 'case' }, 'case or nocase'),
+    default: 'case',
+    fixed: true,
+    meaning: 'Whether letter case counts when identities and roles are compared.',
+  },
+  SECURE_MODE: {
+    type: yesNo,
+    default: 'on',
+    meaning: 'Refuse requests that did not arrive by HTTPS.',
+  },
+  AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS: {
+    type: lifetime,
+    default: '43200',
+    meaning: 'How long credentials last.',
+  },
+  CREDENTIALS_LIFETIME_SECS: {
+    type: lifetime,
+    meaning: 'Overrides AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS.',
+  },
+  AUTH_CREDENTIALS_ADMIN_LIFETIME_SECS: {
+    type: lifetime,
+    default: '20',
+    meaning: 'How long the internal credentials for one call to an external module last.',
+  },
+  AUTH_FAIL_DELAY_SECS: {
+    type: seconds(0, 300),
+    default: '2',
+    meaning: 'A failed sign-in is answered no sooner than this after it arrived. 0 turns it off.',
+  },
+  AUTH_SUCCESS: {
+    type: expression,
+    meaning: 'Runs after each successful sign-in. Its value is ignored and an error is logged.',
+  },
+  AUTH_SUCCESS_HANDLER: {
+    type: handler,
+    meaning: 'The reply to a successful sign-in with ENABLE_AUTH_HANDLERS=1.',
+  },
+  AUTH_ERROR_HANDLER: {
+    type: errorHandler,
+    repeats: 'all',
+    meaning: 'The reply to a failed sign-in with ENABLE_AUTH_HANDLERS=1. An exact code beats `*`.',
+  },
   SIGNOUT_HANDLER: { type: handler, meaning: 'The HTML reply to signing out.' },
-  VERIFY_IP: { type: keyword({ ...YES_NO, warn: 'warn' }, 'yes, no or warn'), default: 'no', meaning: 'Accept credentials only from the address that they were issued to.' },
-  VERIFY_UA: { type: yesNo, default: 'no', meaning: 'Accept credentials only from the User-Agent that they were issued to.' },
-  COOKIE_PATH: { type: matching('path', /^\/[!-:<-~]*$/, 'a URL path such as /'), default: '/', meaning: "The cookie's Path." },
-  COOKIE_NO_DOMAIN: { type: yesNo, default: 'no', meaning: 'Leave Domain out, so that the cookie goes to one host only.' },
-  COOKIE_NAME_TERMINATORS: { type: kinds.terminators, default: ':,::,:,:', fixed: true, meaning: 'What follows `DACS`, the federation, the jurisdiction and the username in a cookie name. One string replaces each colon.' },
-  ACS_CREDENTIALS_LIMIT: { type: kinds.countOrNone, default: 'none', meaning: 'The most identities that one request may carry.' },
-  PASSWORD_DIGEST: { type: kinds.passwordDigest, default: 'argon2id', meaning: 'Always argon2id (m=19456, t=2, p=1). Another digest gives a warning.' },
-  PASSWORD_CONSTRAINTS: { type: kinds.constraints, default: '8L', meaning: 'The least length (L), capitals (C), digits (D) and punctuation (P) of a new password. Administrators are exempt.' },
-  ROLE_STRING_MAX_LENGTH: { type: integer(0), default: '1024', meaning: 'A sign-in whose roles are longer than this fails.' },
-  LOG_LEVEL: { type: kinds.logLevel, default: 'info', meaning: 'trace, debug, info, notice, warn, error, critical, alert, emergency or none.' },
+  VERIFY_IP: {
+    type: keyword({ ...YES_NO, warn: 'warn' }, 'yes, no or warn'),
+    default: 'no',
+    meaning: 'Accept credentials only from the address that they were issued to.',
+  },
+  VERIFY_UA: {
+    type: yesNo,
+    default: 'no',
+    meaning: 'Accept credentials only from the User-Agent that they were issued to.',
+  },
+  COOKIE_PATH: {
+    type: matching('path', /^\/[!-:<-~]*$/, 'a URL path such as /'),
+    default: '/',
+    meaning: "The cookie's Path.",
+  },
+  COOKIE_NO_DOMAIN: {
+    type: yesNo,
+    default: 'no',
+    meaning: 'Leave Domain out, so that the cookie goes to one host only.',
+  },
+  COOKIE_NAME_TERMINATORS: {
+    type: kinds.terminators,
+    default: ':,::,:,:',
+    fixed: true,
+    meaning:
+      'What follows `DACS`, the federation, the jurisdiction and the username in a cookie name. One string replaces each colon.',
+  },
+  ACS_CREDENTIALS_LIMIT: {
+    type: kinds.countOrNone,
+    default: 'none',
+    meaning: 'The most identities that one request may carry.',
+  },
+  PASSWORD_DIGEST: {
+    type: kinds.passwordDigest,
+    default: 'argon2id',
+    meaning: 'Always argon2id (m=19456, t=2, p=1). Another digest gives a warning.',
+  },
+  PASSWORD_CONSTRAINTS: {
+    type: kinds.constraints,
+    default: '8L',
+    meaning:
+      'The least length (L), capitals (C), digits (D) and punctuation (P) of a new password. Administrators are exempt.',
+  },
+  ROLE_STRING_MAX_LENGTH: {
+    type: integer(0),
+    default: '1024',
+    meaning: 'A sign-in whose roles are longer than this fails.',
+  },
+  LOG_LEVEL: {
+    type: kinds.logLevel,
+    default: 'info',
+    meaning: 'trace, debug, info, notice, warn, error, critical, alert, emergency or none.',
+  },
   LOG_FILE: { type: path, meaning: 'Where the log goes, instead of stderr.' },
-  LOG_SENSITIVE: { type: yesNo, default: 'no', meaning: 'Log the PASSWORD given with the `simple` style.' },
-  LOG_FILTER: { type: kinds.logFilter, repeats: 'section', meaning: '`audit LEVEL` or `sensitive LEVEL`: a level of its own for that class of lines.' },
-  VFS: { type: kinds.storeLine, repeats: 'all', fixed: true, meaning: 'Where an item type is kept. The most specific line for each item type wins.' },
-  TLS_CERT_FILE: { type: path, fixed: true, meaning: 'Serve HTTPS with this PEM certificate chain.' },
+  LOG_SENSITIVE: {
+    type: yesNo,
+    default: 'no',
+    meaning: 'Log the PASSWORD given with the `simple` style.',
+  },
+  LOG_FILTER: {
+    type: kinds.logFilter,
+    repeats: 'section',
+    meaning: '`audit LEVEL` or `sensitive LEVEL`: a level of its own for that class of lines.',
+  },
+  VFS: {
+    type: kinds.storeLine,
+    repeats: 'all',
+    fixed: true,
+    meaning: 'Where an item type is kept. The most specific line for each item type wins.',
+  },
+  TLS_CERT_FILE: {
+    type: path,
+    fixed: true,
+    meaning: 'Serve HTTPS with this PEM certificate chain.',
+  },
   TLS_KEY_FILE: { type: path, fixed: true, meaning: 'The private key of TLS_CERT_FILE.' },
-  TLS_CLIENT_CA_FILE: { type: path, fixed: true, meaning: 'Ask clients for a certificate, and verify it against these authorities.' },
-  TRUSTED_CA_FILE: { type: path, fixed: true, meaning: 'More authorities to trust in outgoing TLS connections.' },
-  TRUSTED_PROXY: { type: kinds.network, repeats: 'section', fixed: true, meaning: 'A proxy whose X-Forwarded-For, -Proto and -Host headers count.' },
-  PROXY_USER_HEADER: { type: headerName, fixed: true, meaning: 'The header in which a TRUSTED_PROXY names a user that it has authenticated.' },
-  PROXY_CERT_HEADER: { type: headerName, fixed: true, meaning: 'The header in which a TRUSTED_PROXY passes a client certificate that it has verified.' },
-  REDIRECT_ALLOW: { type: kinds.origin, repeats: 'section', fixed: true, meaning: 'An origin outside the federation that may post sign-in forms and be redirected to.' },
-  XML_NAMESPACE: { type: matching('URI', /^\S+$/, 'a URI'), default: 'http://dss.ca/dacs/v1.4', fixed: true, meaning: 'The namespace of XML replies.' },
+  TLS_CLIENT_CA_FILE: {
+    type: path,
+    fixed: true,
+    meaning: 'Ask clients for a certificate, and verify it against these authorities.',
+  },
+  TRUSTED_CA_FILE: {
+    type: path,
+    fixed: true,
+    meaning: 'More authorities to trust in outgoing TLS connections.',
+  },
+  TRUSTED_PROXY: {
+    type: kinds.network,
+    repeats: 'section',
+    fixed: true,
+    meaning: 'A proxy whose X-Forwarded-For, -Proto and -Host headers count.',
+  },
+  PROXY_USER_HEADER: {
+    type: headerName,
+    fixed: true,
+    meaning: 'The header in which a TRUSTED_PROXY names a user that it has authenticated.',
+  },
+  PROXY_CERT_HEADER: {
+    type: headerName,
+    fixed: true,
+    meaning:
+      'The header in which a TRUSTED_PROXY passes a client certificate that it has verified.',
+  },
+  REDIRECT_ALLOW: {
+    type: kinds.origin,
+    repeats: 'section',
+    fixed: true,
+    meaning: 'An origin outside the federation that may post sign-in forms and be redirected to.',
+  },
+  XML_NAMESPACE: {
+    type: matching('URI', /^\S+$/, 'a URI'),
+    default: 'http://dss.ca/dacs/v1.4',
+    fixed: true,
+    meaning: 'The namespace of XML replies.',
+  },
 } as const satisfies Specs;
 
 export type DirectiveName = keyof typeof DIRECTIVES;

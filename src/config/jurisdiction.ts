@@ -57,7 +57,10 @@ export class Jurisdiction {
 
     for (const [name, spec] of specs) {
       const lines = layers.map(({ directives }) =>
-        this.reader.readAll(directives.filter((each) => each.name === name), spec),
+        this.reader.readAll(
+          directives.filter((each) => each.name === name),
+          spec,
+        ),
       );
       this.lines.set(name, lines);
       if (!lines.flat().some(({ varies }) => varies)) this.constants.set(name, this.resolve(name));

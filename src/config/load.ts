@@ -8,8 +8,7 @@ import { compileLayer, type Layer } from './merge.js';
 import { readSections, type Block } from './parse.js';
 import { Problems } from './problems.js';
 import { bySpecificity, parseUri, type UriPattern } from './uri.js';
-
-export const DACS_VERSION = '1.4';
+import { DACS_VERSION } from './version.js';
 
 export interface LoadOptions {
   readonly file?: string;
@@ -67,7 +66,13 @@ export function assemble(
   const namespaces = { Env: new Map(Object.entries(env)), DACS: options.defines ?? new Map() };
   const jurisdictions: Jurisdiction[] = [];
   const stores = new StorePool(options.warn);
-  const common: Common = { surroundings: { home, now, namespaces }, predefined: predefined(home, env), stores, problems, jurisdictions };
+  const common: Common = {
+    surroundings: { home, now, namespaces },
+    predefined: predefined(home, env),
+    stores,
+    problems,
+    jurisdictions,
+  };
   const layersOf = (blocks: Block[], name: string): Layer[] =>
     blocks.filter((block) => block.name === name).map((block) => compileLayer(block, problems));
 
@@ -80,11 +85,17 @@ export function assemble(
     const [first, ...twins] = own.filter((other) => canonical(other.uri) === canonical(uri));
     if (first && first.layer !== layer) {
       const sameFile = first.layer.block.file === layer.block.file;
-      if (sameFile) problems.error(layer.block, `<Jurisdiction>: line ${first.layer.block.line} has this uri already`);
+      if (sameFile)
+        problems.error(
+          layer.block,
+          `<Jurisdiction>: line ${first.layer.block.line} has this uri already`,
+        );
       continue;
     }
     const inSite = ({ block }: Layer): number => Number(block.file !== file);
-    const layers = [layer, ...twins.map((twin) => twin.layer), ...defaults].sort((a, b) => inSite(a) - inSite(b));
+    const layers = [layer, ...twins.map((twin) => twin.layer), ...defaults].sort(
+      (a, b) => inSite(a) - inSite(b),
+    );
     const jurisdiction = new Jurisdiction(uri, layer.block, layers, common);
     checkJurisdiction(jurisdiction, layers, problems);
     jurisdictions.push(jurisdiction);
@@ -94,9 +105,13 @@ export function assemble(
   return { file, jurisdictions, problems, stores };
 }
 
+export function configurationPath({ file, env }: Pick<LoadOptions, 'file' | 'env'>): string {
+  return resolve(file ?? (env.DACS_CONF || 'var/dacs.conf'));
+}
+
 export function loadConfiguration(options: LoadOptions): Configuration {
   const problems = new Problems();
-  const file = resolve(options.file ?? (options.env.DACS_CONF || 'var/dacs.conf'));
+  const file = configurationPath(options);
   const beside = join(dirname(file), 'site.conf');
   const siteFile = options.siteFile ?? (beside !== file && existsSync(beside) ? beside : undefined);
   const sections = readSections(file, problems);

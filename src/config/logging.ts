@@ -1,5 +1,13 @@
 import type { Scope } from '../expr/scope.js';
-import { jsonSink, LEVELS, Log, type Fields, type Level, type Sink, type Thresholds } from '../log/log.js';
+import {
+  jsonSink,
+  LEVELS,
+  Log,
+  type Fields,
+  type Level,
+  type Sink,
+  type Thresholds,
+} from '../log/log.js';
 import { messageOf } from '../text/messages.js';
 import type { Jurisdiction } from './jurisdiction.js';
 
@@ -15,13 +23,24 @@ export function atLeastAsDetailed(level: Level, wanted: Level): Level {
 }
 
 /** The log that a jurisdiction's LOG_ directives describe. A fault in them must not lose lines. */
-export function openLog(jurisdiction: Jurisdiction, choices: LogChoices, scope?: Scope, context?: () => Fields): Log {
+export function openLog(
+  jurisdiction: Jurisdiction,
+  choices: LogChoices,
+  scope?: Scope,
+  context?: () => Fields,
+): Log {
   try {
     const level = jurisdiction.setting('LOG_LEVEL', scope);
     const thresholds = jurisdiction
       .setting('LOG_FILTER', scope)
-      .reduce<Thresholds>((all, filter) => ({ ...all, ...filter }), { general: choices.adjust?.(level) ?? level });
-    return new Log(choices.sink ?? jsonSink(jurisdiction.setting('LOG_FILE', scope)), thresholds, context);
+      .reduce<Thresholds>((all, filter) => ({ ...all, ...filter }), {
+        general: choices.adjust?.(level) ?? level,
+      });
+    return new Log(
+      choices.sink ?? jsonSink(jurisdiction.setting('LOG_FILE', scope)),
+      thresholds,
+      context,
+    );
   } catch (error) {
     const log = new Log(choices.sink ?? jsonSink(), { general: 'info' }, context);
     log.write('error', messageOf(error));

@@ -13,7 +13,13 @@ export interface Tag extends Place {
 }
 
 const ENTITY = /&(?:(amp|lt|gt|quot|apos)|#(\d{1,6})|#x([\dA-Fa-f]{1,5}));/y;
-const NAMED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+const NAMED: Readonly<Record<string, string>> = {
+  amp: '&',
+  lt: '<',
+  gt: '>',
+  quot: '"',
+  apos: "'",
+};
 const ATTRIBUTE = /\s+([\w:.-]+)\s*=\s*(?:"([^"]*)"|'([^']*)')/y;
 // Inside a directive any other "<" is the operator.
 const TAG_AHEAD = /(?=<\/[A-Za-z]|<(?:Default|Jurisdiction|Auth|Roles)[\s>]|\]\]>)/y;
@@ -23,8 +29,9 @@ function entityText(name?: string, decimal?: string, hex = ''): string {
 }
 
 export function decodeEntities(text: string): string {
-  return text.replace(new RegExp(ENTITY.source, 'g'), (_, name?: string, decimal?: string, hex?: string) =>
-    entityText(name, decimal, hex),
+  return text.replace(
+    new RegExp(ENTITY.source, 'g'),
+    (_, name?: string, decimal?: string, hex?: string) => entityText(name, decimal, hex),
   );
 }
 

@@ -12,6 +12,7 @@ import type { Definition, Variables } from './variables.js';
 /** One line's typed value. Undefined stands for undef(). */
 export interface Setting<T> extends Place {
   readonly name: string;
+  readonly source: string;
   readonly varies: boolean;
   readonly reads: readonly Variable[];
   /** The value before it is given its type. */
@@ -47,7 +48,7 @@ export class SettingReader {
   /** Undefined if the line is faulty, which goes to the problems. */
   read<T>(definition: Definition, spec: Pick<Spec<T>, 'type' | 'fixed'>): Setting<T> | undefined {
     const { variables, home, problems } = this;
-    const { name, file, line } = definition;
+    const { name, source, file, line } = definition;
     const reads = definition.expression?.reads ?? [];
     const dependence = variables.dependence(definition);
     const written = (scope: Scope): string | undefined => {
@@ -58,22 +59,36 @@ export class SettingReader {
       if (dependence === 'nothing') {
         const text = written(variables.scope());
         const warn = (message: string): void => problems.warn(definition, `${name}: ${message}`);
-        const value = text === undefined ? text : spec.type.parse(text, { home, fromRequest: false, warn });
-        return { name, file, line, reads, varies: false, text: () => text, value: () => value };
+        const value =
+          text === undefined ? text : spec.type.parse(text, { home, fromRequest: false, warn });
+        return {
+          name,
+          source,
+          file,
+          line,
+          reads,
+          varies: false,
+          text: () => text,
+          value: () => value,
+        };
       }
       if (spec.type.isSource) {
-        throw new Error(`the ${dependence} may not supply the source of an expression; put it in 'single quotes'`);
+        throw new Error(
+          `the ${dependence} may not supply the source of an expression; put it in 'single quotes'`,
+        );
       }
       if (spec.fixed) throw new Error(`it is read once, so it cannot depend on the ${dependence}`);
-            const value = (scope: Scope): T | undefined => {
+      const value = (scope: Scope): T | undefined => {
         try {
           const text = written(scope);
-          return text === undefined ? text : parseValue(spec.type, text, home, dependence === 'request');
+          return text === undefined
+            ? text
+            : parseValue(spec.type, text, home, dependence === 'request');
         } catch (error) {
           throw new Error(`${file}:${line}: ${name}: ${messageOf(error)}`, { cause: error });
         }
       };
-      return { name, file, line, reads, varies: true, text: written, value };
+      return { name, source, file, line, reads, varies: true, text: written, value };
     });
   }
 

@@ -39,7 +39,12 @@ export type ValueOf<S extends Spec> = S extends { repeats: string }
     : ReturnType<S['type']['parse']> | undefined;
 
 /** Reads a value that stands on no line of a file, so that nobody can be warned about it. */
-export function parseValue<T>(type: ValueType<T>, written: string, home = '', fromRequest = false): T {
+export function parseValue<T>(
+  type: ValueType<T>,
+  written: string,
+  home = '',
+  fromRequest = false,
+): T {
   return type.parse(written, { home, fromRequest, warn: () => undefined });
 }
 
@@ -76,7 +81,10 @@ export const path: ValueType<string> = {
   },
 };
 
-export function keyword<const T>(choices: Readonly<Record<string, T>>, label?: string): ValueType<T> {
+export function keyword<const T>(
+  choices: Readonly<Record<string, T>>,
+  label?: string,
+): ValueType<T> {
   const words = Object.keys(choices);
   return {
     label: label ?? words.join(', '),
@@ -101,7 +109,9 @@ export function abbreviable<const T>(choices: Readonly<Record<string, T>>): Valu
     label: Object.keys(choices).join(', '),
     parse(value, reading) {
       const word = value.trim().toLowerCase();
-      const form = forms.find(({ least, whole }) => word.startsWith(least) && whole.startsWith(word));
+      const form = forms.find(
+        ({ least, whole }) => word.startsWith(least) && whole.startsWith(word),
+      );
       return form ? form.value : inFull.parse(value, reading);
     },
   };

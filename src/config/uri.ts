@@ -15,12 +15,15 @@ export interface UriPattern {
   readonly path: string;
 }
 
-const URI = /^(?:(https?):\/\/)?(\*|(?:\*\.)?[\w.-]+|\[[\da-f:.]+\])(?::(\d{1,5}))?(\/[\w.~/%-]*)?$/i;
+const URI =
+  /^(?:(https?):\/\/)?(\*|(?:\*\.)?[\w.-]+|\[[\da-f:.]+\])(?::(\d{1,5}))?(\/[\w.~/%-]*)?$/i;
 
 export function parseUri(text: string): UriPattern {
   const [, scheme, host, port, path = ''] = URI.exec(text) ?? [];
   if (host === undefined) {
-    throw new Error(`"${text}" is not [scheme://]host[:port][/path]; the host may be * or *.domain`);
+    throw new Error(
+      `"${text}" is not [scheme://]host[:port][/path]; the host may be * or *.domain`,
+    );
   }
   return {
     text,
@@ -49,5 +52,9 @@ function rank({ host, path, port, scheme }: UriPattern): number[] {
 /** Sorts the most specific first: by host, then path, then port, then scheme. */
 export function bySpecificity(left: UriPattern, right: UriPattern): number {
   const theirs = rank(right);
-  return rank(left).map((mine, index) => (theirs[index] ?? 0) - mine).find(Boolean) ?? 0;
+  return (
+    rank(left)
+      .map((mine, index) => (theirs[index] ?? 0) - mine)
+      .find(Boolean) ?? 0
+  );
 }

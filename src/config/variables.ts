@@ -1,5 +1,5 @@
 import type { Expression } from '../expr/compile.js';
-import { Scope, type Surroundings } from '../expr/scope.js';
+import { Scope, type Namespace, type Surroundings } from '../expr/scope.js';
 import type { Value } from '../expr/values.js';
 import { FollowOnError, type Place, type Problems } from './problems.js';
 import { comesFromRequest } from './request-variables.js';
@@ -9,6 +9,7 @@ const MAX_CHAIN = 200;
 /** One directive or EVAL line. The expression is absent if it did not compile. */
 export interface Definition extends Place {
   readonly name: string;
+  readonly source: string;
   readonly expression: Expression | undefined;
 }
 
@@ -31,13 +32,21 @@ export class Variables {
 
   /** A scope with Conf in it, for a request or, with nothing given, for none. */
   scope(namespaces: Surroundings['namespaces'] = {}, provided?: Surroundings['provided']): Scope {
-    const Conf = { get: (name: string): Value => this.lookUp(name, scope), keys: () => this.names() };
+    const Conf = {
+      get: (name: string): Value => this.lookUp(name, scope),
+      keys: () => this.names(),
+    };
     const scope: Scope = new Scope({
       ...this.base,
       namespaces: { ...this.base.namespaces, ...namespaces, Conf },
       provided,
     });
     return scope;
+  }
+
+  /** A namespace as it is without a request. */
+  given(name: 'Env' | 'DACS'): Namespace {
+    return this.base.namespaces[name] ?? new Map<string, Value>();
   }
 
   /** A fresh scope for the same request, with some namespaces replaced. */
@@ -85,14 +94,19 @@ export class Variables {
   }
 
   private analyse({ expression }: Definition): Dependence {
-    const found = new Set([...(expression?.calls.values() ?? [])].map((call) => call.dependsOn as Dependence | undefined));
+    const found = new Set(
+      [...(expression?.calls.values() ?? [])].map(
+        (call) => call.dependsOn as Dependence | undefined,
+      ),
+    );
     for (const variable of expression?.reads ?? []) {
       if (comesFromRequest(variable)) found.add('request');
       if (variable.namespace !== 'Conf') continue;
       const names = variable.flags.includes('i')
         ? this.names().filter((name) => name.toLowerCase() === variable.name.toLowerCase())
         : [variable.name];
-      for (const name of names) for (const other of this.inEffect(name)) found.add(this.dependence(other));
+      for (const name of names)
+        for (const other of this.inEffect(name)) found.add(this.dependence(other));
     }
     return found.has('request') ? 'request' : found.has('clock') ? 'clock' : 'nothing';
   }

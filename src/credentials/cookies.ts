@@ -19,7 +19,12 @@ function prefixOf(jurisdiction: Jurisdiction, federation: string): string {
 export function cookieName(jurisdiction: Jurisdiction, identity: Identity): string {
   const [, , afterJurisdiction] = jurisdiction.setting('COOKIE_NAME_TERMINATORS');
   const username = percentEncode(Buffer.from(identity.username), /[;%]/g);
-  return prefixOf(jurisdiction, identity.federation) + identity.jurisdiction + afterJurisdiction + username;
+  return (
+    prefixOf(jurisdiction, identity.federation) +
+    identity.jurisdiction +
+    afterJurisdiction +
+    username
+  );
 }
 
 export interface CookieHeaders {

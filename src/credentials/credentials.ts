@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
-import { DACS_VERSION } from '../config/load.js';
+import { DACS_VERSION } from '../config/version.js';
 import type { Person } from '../names/user-pattern.js';
 import { readXml, writeXml } from '../text/xml.js';
 import type { KeyRing } from './keys.js';

@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { foldCase, formatIdentity, identityIn, sameName, type Identity } from '../names/identity.js';
+import {
+  foldCase,
+  formatIdentity,
+  identityIn,
+  sameName,
+  type Identity,
+} from '../names/identity.js';
 import { Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import type { Credentials } from './credentials.js';
@@ -19,7 +25,8 @@ function isCutoff(value: unknown): value is Cutoff {
 // One record holds every spelling of a name, since NAME_COMPARE may differ between readers.
 const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
   version: 1,
-  read: ({ cutoffs }) => (Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined),
+  read: ({ cutoffs }) =>
+    Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined,
 };
 
 function cutoffKey(identity: string): string {
@@ -32,14 +39,23 @@ function stateStores(jurisdiction: Jurisdiction): Set<Store> {
 }
 
 /** Ends these credentials and every copy of them. */
-export async function signOut(jurisdiction: Jurisdiction, { unique, expires }: Credentials): Promise<void> {
+export async function signOut(
+  jurisdiction: Jurisdiction,
+  { unique, expires }: Credentials,
+): Promise<void> {
   for (const store of stateStores(jurisdiction)) {
-    await new Records(store, SIGN_OUT).update(`signout/${unique}`, (current) => current ?? { expires });
+    await new Records(store, SIGN_OUT).update(
+      `signout/${unique}`,
+      (current) => current ?? { expires },
+    );
   }
 }
 
 /** Ends all credentials that have been issued to the identity so far. */
-export async function endCredentials(jurisdiction: Jurisdiction, identity: Identity): Promise<void> {
+export async function endCredentials(
+  jurisdiction: Jurisdiction,
+  identity: Identity,
+): Promise<void> {
   const name = formatIdentity(identity);
   const now = jurisdiction.now();
   for (const store of stateStores(jurisdiction)) {
@@ -59,13 +75,18 @@ export async function endAccountCredentials(
   store: Store,
   username: string,
 ): Promise<void> {
-  const sharing = jurisdiction.everywhere.filter((other) => other.store(itemType).location === store.location);
+  const sharing = jurisdiction.everywhere.filter(
+    (other) => other.store(itemType).location === store.location,
+  );
   for (const member of new Set([jurisdiction, ...sharing])) {
     await endCredentials(member, identityIn(member.naming, username));
   }
 }
 
-export async function hasEnded(jurisdiction: Jurisdiction, credentials: Credentials): Promise<boolean> {
+export async function hasEnded(
+  jurisdiction: Jurisdiction,
+  credentials: Credentials,
+): Promise<boolean> {
   const store = jurisdiction.store('state');
   if ((await store.get(`signout/${credentials.unique}`)) !== undefined) return true;
   for (const username of [credentials.username, ...credentials.accounts]) {

@@ -50,7 +50,11 @@ export function generateKeys(): string {
 
 function isStoredKey(value: unknown): value is StoredKey {
   const { id, secret } = (value ?? {}) as Record<string, unknown>;
-  return typeof id === 'string' && typeof secret === 'string' && /^[\da-f]{8} [\da-f]{64}$/.test(`${id} ${secret}`);
+  return (
+    typeof id === 'string' &&
+    typeof secret === 'string' &&
+    /^[\da-f]{8} [\da-f]{64}$/.test(`${id} ${secret}`)
+  );
 }
 
 export function parseKeys(text: string | undefined, location: string): KeyRing {
@@ -62,7 +66,9 @@ export function parseKeys(text: string | undefined, location: string): KeyRing {
   const stored = Array.isArray(keys) && keys.every(isStoredKey) ? keys : [];
   const [first, ...others] = stored.map((key) => new Key(key));
   if (format !== FORMAT || typeof id !== 'string' || !first) {
-    throw new Error(`${location} is damaged, or is not a dacs-server key file (DACS's own do not work)`);
+    throw new Error(
+      `${location} is damaged, or is not a dacs-server key file (DACS's own do not work)`,
+    );
   }
   return { id, keys: [first, ...others] };
 }

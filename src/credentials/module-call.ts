@@ -15,18 +15,34 @@ function binding(jurisdiction: Jurisdiction, url: URL, args: Pairs): string {
 }
 
 /** The Authorization header for one call. It opens that URL, with those arguments, and no more. */
-export async function authorizeCall(jurisdiction: Jurisdiction, url: URL, args: Pairs, lifetimeSecs: number): Promise<string> {
+export async function authorizeCall(
+  jurisdiction: Jurisdiction,
+  url: URL,
+  args: Pairs,
+  lifetimeSecs: number,
+): Promise<string> {
   const claim = `${jurisdiction.now() + lifetimeSecs * 1000} ${binding(jurisdiction, url, args)}`;
   return SCHEME + seal(await federationKeys(jurisdiction), 'module call', claim);
 }
 
 /** Why the header does not open this call, or undefined if it does. */
-export async function callObjection(jurisdiction: Jurisdiction, header: string | undefined, url: URL, args: Pairs): Promise<string | undefined> {
+export async function callObjection(
+  jurisdiction: Jurisdiction,
+  header: string | undefined,
+  url: URL,
+  args: Pairs,
+): Promise<string | undefined> {
   if (!header?.startsWith(SCHEME)) return 'the request has no internal credentials';
-  const claim = unseal(await federationKeys(jurisdiction), 'module call', header.slice(SCHEME.length));
+  const claim = unseal(
+    await federationKeys(jurisdiction),
+    'module call',
+    header.slice(SCHEME.length),
+  );
   const [expires, bound] = splitOnce(claim ?? '', ' ') ?? [];
-  if (bound === undefined) return "the internal credentials are not sealed with this federation's keys";
-  if (Number(expires) <= jurisdiction.now()) return 'the internal credentials have expired; check the clocks';
+  if (bound === undefined)
+    return "the internal credentials are not sealed with this federation's keys";
+  if (Number(expires) <= jurisdiction.now())
+    return 'the internal credentials have expired; check the clocks';
   if (sameBytes(bound, binding(jurisdiction, url, args))) return undefined;
   return 'the internal credentials are for another federation, URL or arguments';
 }

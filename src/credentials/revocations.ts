@@ -28,7 +28,8 @@ export interface Revocation extends Place {
 }
 
 export function parseRevocations(text: string | undefined, file: string): Revocation[] {
-  if (text !== undefined && text.length > MAX_LENGTH) throw new Error(`${file} is over the limit of 4 MiB`);
+  if (text !== undefined && text.length > MAX_LENGTH)
+    throw new Error(`${file} is over the limit of 4 MiB`);
   const problems = new Problems();
   const revocations: Revocation[] = [];
   const lines = (text ?? '').split('\n').map((line) => line.trim());

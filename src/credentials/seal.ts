@@ -1,4 +1,10 @@
-import { createCipheriv, createDecipheriv, createHmac, randomFillSync, timingSafeEqual } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  randomFillSync,
+  timingSafeEqual,
+} from 'node:crypto';
 import { KEY_ID_BYTES, type KeyRing, type Purpose } from './keys.js';
 
 // version (1 byte) | key id (4) | IV (16) | AES-256-CTR ciphertext | HMAC-SHA-256 of all before (32)
@@ -22,7 +28,8 @@ export function unseal({ keys }: KeyRing, purpose: Purpose, sealed: string): str
   const bytes = Buffer.from(sealed, 'base64url');
   const macAt = bytes.length - MAC_BYTES;
   // The decoder is lenient, so only the spelling that seal() writes is let through.
-  if (macAt < BODY_AT || bytes[0] !== VERSION || bytes.toString('base64url') !== sealed) return undefined;
+  if (macAt < BODY_AT || bytes[0] !== VERSION || bytes.toString('base64url') !== sealed)
+    return undefined;
   const id = bytes.toString('hex', 1, IV_AT);
   const key = keys.find((candidate) => candidate.id === id)?.for(purpose);
   if (!key) return undefined;

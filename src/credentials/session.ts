@@ -16,6 +16,8 @@ export interface Caller {
   readonly log: Log;
   readonly address: string;
   readonly userAgent: string;
+  /** The SSL_ variables. */
+  readonly connection: () => ReadonlyMap<string, string>;
 }
 
 export interface Session {
@@ -25,10 +27,14 @@ export interface Session {
 }
 
 /** What the cookie holds, if the federation sealed it under this very name. */
-export async function authenticCredentials(jurisdiction: Jurisdiction, { name, value }: Cookie): Promise<Credentials | undefined> {
+export async function authenticCredentials(
+  jurisdiction: Jurisdiction,
+  { name, value }: Cookie,
+): Promise<Credentials | undefined> {
   const credentials = openCredentials(await federationKeys(jurisdiction), value);
   const belongs =
-    credentials?.federation === jurisdiction.naming.federation && cookieName(jurisdiction, credentials) === name;
+    credentials?.federation === jurisdiction.naming.federation &&
+    cookieName(jurisdiction, credentials) === name;
   return belongs ? credentials : undefined;
 }
 
@@ -38,9 +44,13 @@ async function objection(caller: Caller, credentials: Credentials): Promise<stri
   if (credentials.ip !== caller.address) {
     const verify = jurisdiction.setting('VERIFY_IP', scope);
     if (verify === true) return 'they were issued to another address';
-    if (verify === 'warn') log.write('warn', 'credentials come from another address', { issued_to: credentials.ip });
+    if (verify === 'warn')
+      log.write('warn', 'credentials come from another address', { issued_to: credentials.ip });
   }
-  if (jurisdiction.setting('VERIFY_UA', scope) && credentials.uaHash !== hashUserAgent(caller.userAgent)) {
+  if (
+    jurisdiction.setting('VERIFY_UA', scope) &&
+    credentials.uaHash !== hashUserAgent(caller.userAgent)
+  ) {
     return 'they were issued to another User-Agent';
   }
   try {
@@ -54,13 +64,19 @@ async function objection(caller: Caller, credentials: Credentials): Promise<stri
 }
 
 /** The credentials that are good for this request. Stale and damaged cookies are left out. */
-export async function goodCredentials(caller: Caller, cookies: readonly Cookie[]): Promise<Credentials[]> {
+export async function goodCredentials(
+  caller: Caller,
+  cookies: readonly Cookie[],
+): Promise<Credentials[]> {
   const good: Credentials[] = [];
   for (const cookie of cookies) {
     const credentials = await authenticCredentials(caller.jurisdiction, cookie);
     const reason = credentials ? await objection(caller, credentials) : 'they are not authentic';
     if (credentials && reason === undefined) good.push(credentials);
-    else caller.log.write('debug', `credentials are ignored: ${reason}`, { identity: credentials && formatIdentity(credentials) });
+    else
+      caller.log.write('debug', `credentials are ignored: ${reason}`, {
+        identity: credentials && formatIdentity(credentials),
+      });
   }
   return good;
 }
@@ -75,6 +91,7 @@ export async function readSession(caller: Caller, cookies: readonly Cookie[]): P
   if (credentials.length > jurisdiction.setting('ACS_CREDENTIALS_LIMIT', scope)) {
     return { credentials: [], fault: 'too many' };
   }
-  if (await findRevocation('request', credentials, caller)) return { credentials: [], fault: 'denied' };
+  if (await findRevocation('request', credentials, caller))
+    return { credentials: [], fault: 'denied' };
   return { credentials };
 }

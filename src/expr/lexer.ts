@@ -14,12 +14,23 @@ export type Token =
   | { readonly kind: 'symbol'; readonly text: string; readonly ignoreCase?: boolean };
 
 const WORD_OPERATORS = new Map(
-  Object.entries({ or: '||', and: '&&', not: '!', eq: '==', ne: '!=', lt: '<', le: '<=', gt: '>', ge: '>=' }),
+  Object.entries({
+    or: '||',
+    and: '&&',
+    not: '!',
+    eq: '==',
+    ne: '!=',
+    lt: '<',
+    le: '<=',
+    gt: '>',
+    ge: '>=',
+  }),
 );
 const ESCAPES = new Map(
   Object.entries({ a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' }),
 );
-const SYMBOL = /(?:\*\*|<<|>>|[-+*/%.&|^])=|\*\*|<<|>>|&&|\|\||[=!<>]=|[-+*/%.&|^!~<>=?:;,(){}[\]]/y;
+const SYMBOL =
+  /(?:\*\*|<<|>>|[-+*/%.&|^])=|\*\*|<<|>>|&&|\|\||[=!<>]=|[-+*/%.&|^!~<>=?:;,(){}[\]]/y;
 const VARIABLE = /\$\{(?:([A-Za-z][\w-]*)::)?([\w#.-]+)(?::([enzi]*)(?:\?([^}]*))?)?\}/y;
 
 class Lexer {

@@ -70,12 +70,27 @@ export const BINARY = {
   '>=': ordering((order) => order >= 0),
   '<<': bitwise((a, b) => a << shiftCount(b)),
   '>>': bitwise((a, b) => a >> shiftCount(b)),
-  '+': arithmetic((a, b) => a + b, (a, b) => a + b),
-  '-': arithmetic((a, b) => a - b, (a, b) => a - b),
+  '+': arithmetic(
+    (a, b) => a + b,
+    (a, b) => a + b,
+  ),
+  '-': arithmetic(
+    (a, b) => a - b,
+    (a, b) => a - b,
+  ),
   '.': concatenate,
-  '*': arithmetic((a, b) => a * b, (a, b) => a * b),
-  '/': arithmetic((a, b) => a / b, (a, b) => a / b),
-  '%': arithmetic((a, b) => a % b, (a, b) => a % b),
+  '*': arithmetic(
+    (a, b) => a * b,
+    (a, b) => a * b,
+  ),
+  '/': arithmetic(
+    (a, b) => a / b,
+    (a, b) => a / b,
+  ),
+  '%': arithmetic(
+    (a, b) => a % b,
+    (a, b) => a % b,
+  ),
   '**': arithmetic(power, (a, b) => a ** b),
 } satisfies Record<string, Binary>;
 

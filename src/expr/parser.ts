@@ -155,7 +155,13 @@ class Parser {
 
   private power(): Node {
     const base = this.unary();
-    return this.take('**') ? binary(base, '**', this.nested(() => this.power())) : base;
+    return this.take('**')
+      ? binary(
+          base,
+          '**',
+          this.nested(() => this.power()),
+        )
+      : base;
   }
 
   private unary(): Node {

@@ -1,6 +1,13 @@
 import { hash } from 'node:crypto';
 import { schemeOf } from '../accounts/hashes/hashes.js';
-import { decoyFor, digestFields, matchesSecret, parseApacheFile, secretOf, type ApacheFile } from '../accounts/htpasswd.js';
+import {
+  decoyFor,
+  digestFields,
+  matchesSecret,
+  parseApacheFile,
+  secretOf,
+  type ApacheFile,
+} from '../accounts/htpasswd.js';
 import { keyword, path, text } from '../config/types.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { sameBytes } from '../text/constant-time.js';
@@ -19,12 +26,19 @@ function read(name: string): ApacheFile {
   return file;
 }
 
-async function htpasswdObjection({ username, password, log }: AuthCall, name: string): Promise<string | undefined> {
+async function htpasswdObjection(
+  { username, password, log }: AuthCall,
+  name: string,
+): Promise<string | undefined> {
   const file = read(name);
   const entry = file.byUser.get(username)?.[0];
   const secret = entry && secretOf(entry.rest);
   if (!secret || secret.kind === 'unusable') {
-    if (entry) log.write('warn', `${name}:${entry.line}: the hash of "${username}" is locked, damaged or unknown`);
+    if (entry)
+      log.write(
+        'warn',
+        `${name}:${entry.line}: the hash of "${username}" is locked, damaged or unknown`,
+      );
     await matchesSecret(password, secretOf(decoyFor(file, username)?.rest ?? ''));
     return entry ? 'the account has no usable hash' : 'unknown user';
   }
@@ -36,12 +50,19 @@ async function htpasswdObjection({ username, password, log }: AuthCall, name: st
 
 // Realms are separate sets of users, so a line of any realm will not do.
 function onlyRealm(name: string): string {
-  const [realm, other] = new Set(read(name).entries.flatMap((entry) => digestFields(entry)?.realm ?? []));
-  if (other !== undefined) throw new Error(`${name} has several realms; choose one with AUTH_REALM`);
+  const [realm, other] = new Set(
+    read(name).entries.flatMap((entry) => digestFields(entry)?.realm ?? []),
+  );
+  if (other !== undefined)
+    throw new Error(`${name} has several realms; choose one with AUTH_REALM`);
   return realm ?? '';
 }
 
-function htdigestObjection({ username, password }: AuthCall, name: string, realm = onlyRealm(name)): string | undefined {
+function htdigestObjection(
+  { username, password }: AuthCall,
+  name: string,
+  realm = onlyRealm(name),
+): string | undefined {
   const lines = read(name).byUser.get(username) ?? [];
   const stored = lines.map(digestFields).find((fields) => fields?.realm === realm)?.hash;
   if (sameBytes(hash('md5', `${username}:${realm}:${password}`), stored ?? '')) return undefined;
@@ -56,24 +77,37 @@ export const apache = authModule({
   styles: ['password', 'digest'],
   options: {
     AUTH_MODULE: {
-      type: keyword({ mod_auth: 'htpasswd', htpasswd: 'htpasswd', mod_auth_digest: 'htdigest', htdigest: 'htdigest' }),
+      type: keyword({
+        mod_auth: 'htpasswd',
+        htpasswd: 'htpasswd',
+        mod_auth_digest: 'htdigest',
+        htdigest: 'htdigest',
+      }),
       required: true,
       meaning: 'The kind of file.',
     },
-    AUTH_FILE: { type: path, required: true, meaning: 'The file, on the host that runs the module.' },
+    AUTH_FILE: {
+      type: path,
+      required: true,
+      meaning: 'The file, on the host that runs the module.',
+    },
     AUTH_REALM: { type: text, meaning: 'The realm to use, if an htdigest file has several.' },
   },
   check({ AUTH_MODULE, AUTH_FILE, AUTH_REALM }) {
     try {
       if (AUTH_MODULE === 'htdigest' && AUTH_REALM === undefined) onlyRealm(AUTH_FILE);
-      return read(AUTH_FILE).unreadable.map((line) => `${AUTH_FILE}:${line} is not a user:hash line`);
+      return read(AUTH_FILE).unreadable.map(
+        (line) => `${AUTH_FILE}:${line} is not a user:hash line`,
+      );
     } catch (error) {
       return [messageOf(error)];
     }
   },
   async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM }) {
     const objection =
-      AUTH_MODULE === 'htdigest' ? htdigestObjection(call, AUTH_FILE, AUTH_REALM) : await htpasswdObjection(call, AUTH_FILE);
+      AUTH_MODULE === 'htdigest'
+        ? htdigestObjection(call, AUTH_FILE, AUTH_REALM)
+        : await htpasswdObjection(call, AUTH_FILE);
     return verdict(call.username, objection);
   },
 });

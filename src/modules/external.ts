@@ -9,19 +9,33 @@ async function post(url: URL, call: Call): Promise<string> {
   const { jurisdiction, scope, args } = call;
   const lifetime = jurisdiction.setting('AUTH_CREDENTIALS_ADMIN_LIFETIME_SECS', scope);
   const authorization = await authorizeCall(jurisdiction, url, args, lifetime);
-  const { status, headers, text } = await httpCall({ url, method: 'POST', args, headers: { authorization } }, call);
+  const { status, headers, text } = await httpCall(
+    { url, method: 'POST', args, headers: { authorization } },
+    call,
+  );
   if (status === 200) return text;
   if (status === 503 && headers['retry-after']) throw new BusyError('a module has too much work');
   throw new Error(`${describeUrl(url)} answered with status ${status}; its own log may say why`);
 }
 
 function described(url: URL): Omit<RolesModule, 'roles'> {
-  return { name: describeUrl(url), shortName: '', summary: '', options: {}, passesOthers: true, check: () => [] };
+  return {
+    name: describeUrl(url),
+    shortName: '',
+    summary: '',
+    options: {},
+    passesOthers: true,
+    check: () => [],
+  };
 }
 
 /** A module on another server, which has whatever style its clause says. */
 export function externalAuthModule(url: URL, style: Style): AuthModule {
-  return { ...described(url), styles: [style], authenticate: async (call) => readAuthReply(await post(url, call)) };
+  return {
+    ...described(url),
+    styles: [style],
+    authenticate: async (call) => readAuthReply(await post(url, call)),
+  };
 }
 
 export function externalRolesModule(url: URL): RolesModule {

@@ -29,16 +29,25 @@ export function describeUrl(url: URL): string {
   return url.origin + url.pathname;
 }
 
-async function exchange({ url, method, args, headers, discardBody }: Outgoing, jurisdiction: Jurisdiction, signal: AbortSignal): Promise<Incoming> {
+async function exchange(
+  { url, method, args, headers, discardBody }: Outgoing,
+  jurisdiction: Jurisdiction,
+  signal: AbortSignal,
+): Promise<Incoming> {
   const { Agent, request } = await import('undici');
-  const dispatcher = agents.get(jurisdiction) ?? new Agent({ connect: { ca: trustedRoots(jurisdiction), rejectUnauthorized: true } });
+  const dispatcher =
+    agents.get(jurisdiction) ??
+    new Agent({ connect: { ca: trustedRoots(jurisdiction), rejectUnauthorized: true } });
   agents.set(jurisdiction, dispatcher);
   const inQuery = method === 'GET' || method === 'HEAD';
   const reply = await request(inQuery ? withQuery(url.href, args) : url, {
     method,
     dispatcher,
     signal,
-    headers: { ...(inQuery ? {} : { 'content-type': 'application/x-www-form-urlencoded' }), ...headers },
+    headers: {
+      ...(inQuery ? {} : { 'content-type': 'application/x-www-form-urlencoded' }),
+      ...headers,
+    },
     body: inQuery ? undefined : encodeForm(args),
   });
   const chunks: Buffer[] = [];
@@ -51,11 +60,18 @@ async function exchange({ url, method, args, headers, discardBody }: Outgoing, j
       chunks.push(chunk);
     }
   }
-  return { status: reply.statusCode, headers: reply.headers, text: decodeFile(Buffer.concat(chunks), 'the reply') };
+  return {
+    status: reply.statusCode,
+    headers: reply.headers,
+    text: decodeFile(Buffer.concat(chunks), 'the reply'),
+  };
 }
 
 /** Follows no redirect, verifies certificates, and gives up at the time and size limits. */
-export async function httpCall(outgoing: Outgoing, { jurisdiction, timeoutSecs }: Pick<Call, 'jurisdiction' | 'timeoutSecs'>): Promise<Incoming> {
+export async function httpCall(
+  outgoing: Outgoing,
+  { jurisdiction, timeoutSecs }: Pick<Call, 'jurisdiction' | 'timeoutSecs'>,
+): Promise<Incoming> {
   const signal = AbortSignal.timeout(Math.ceil(timeoutSecs * 1000));
   // The signal alone does not end a request that is still connecting.
   const timeUp = new Promise<never>((_, reject) => {
@@ -64,7 +80,9 @@ export async function httpCall(outgoing: Outgoing, { jurisdiction, timeoutSecs }
   try {
     return await Promise.race([exchange(outgoing, jurisdiction, signal), timeUp]);
   } catch (error) {
-    const cause = signal.aborted ? `no whole reply within the limit of ${timeoutSecs} s` : messageOf(error);
+    const cause = signal.aborted
+      ? `no whole reply within the limit of ${timeoutSecs} s`
+      : messageOf(error);
     throw new Error(`${describeUrl(outgoing.url)}: ${cause}`, { cause: error });
   }
 }

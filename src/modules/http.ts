@@ -11,11 +11,16 @@ const OPTIONS = {
     meaning: "With GET or HEAD the password is in the URL, and so in the service's log.",
   },
   USERNAME_PARAMETER: { type: text, default: 'USERNAME', meaning: 'The argument for the name.' },
-  PASSWORD_PARAMETER: { type: text, default: 'PASSWORD', meaning: 'The argument for the password.' },
+  PASSWORD_PARAMETER: {
+    type: text,
+    default: 'PASSWORD',
+    meaning: 'The argument for the password.',
+  },
   USE_AUTH_REPLY: {
     type: yesNo,
     default: 'no',
-    meaning: 'The service must answer with an `auth_reply`, which gives the username, and may give a lifetime and roles.',
+    meaning:
+      'The service must answer with an `auth_reply`, which gives the username, and may give a lifetime and roles.',
   },
 } as const;
 

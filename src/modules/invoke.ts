@@ -2,7 +2,14 @@ import { isUsablePassword } from '../accounts/hashes/hashes.js';
 import { BusyError } from '../accounts/hashes/queue.js';
 import { isRoleDescriptor } from '../names/roles.js';
 import { messageOf } from '../text/messages.js';
-import { rejected, type AuthCall, type AuthModule, type AuthResult, type Call, type RolesModule } from './module.js';
+import {
+  rejected,
+  type AuthCall,
+  type AuthModule,
+  type AuthResult,
+  type Call,
+  type RolesModule,
+} from './module.js';
 import { needsPassword, needsUsername, type Style } from './styles.js';
 
 /** With the wrong style a module that asks for no password could pass for one that does. */
@@ -16,7 +23,8 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
   try {
     checkStyle(module, call.style);
     if (needsUsername(call.style) && call.username === '') return rejected('the username is empty');
-    if (needsPassword(call.style) && !isUsablePassword(call.password)) return rejected('the password is empty');
+    if (needsPassword(call.style) && !isUsablePassword(call.password))
+      return rejected('the password is empty');
     return await module.authenticate(call);
   } catch (error) {
     if (error instanceof BusyError) throw error;
@@ -26,6 +34,7 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
 
 export async function invokeRoles(module: RolesModule, call: Call): Promise<string> {
   const roles = await module.roles(call);
-  if (!isRoleDescriptor(roles)) throw new Error(`${module.name} gave roles that are not valid: ${roles.slice(0, 200)}`);
+  if (!isRoleDescriptor(roles))
+    throw new Error(`${module.name} gave roles that are not valid: ${roles.slice(0, 200)}`);
   return roles;
 }

@@ -17,7 +17,12 @@ export interface Prompt {
 
 /** A reason goes to the log, never to the user. */
 export type AuthResult =
-  | { readonly kind: 'ok'; readonly username: string; readonly roles?: string; readonly lifetime?: number }
+  | {
+      readonly kind: 'ok';
+      readonly username: string;
+      readonly roles?: string;
+      readonly lifetime?: number;
+    }
   | { readonly kind: 'rejected'; readonly reason: string }
   | { readonly kind: 'unavailable'; readonly reason: string }
   | { readonly kind: 'prompt'; readonly transid: string; readonly prompts: readonly Prompt[] }
@@ -86,7 +91,11 @@ export function authModule<const S extends Specs>(definition: AuthDefinition<S>)
       const values = readOptions(definition.options, options, jurisdiction);
       return definition.check?.(values, jurisdiction, style) ?? [];
     },
-    authenticate: (call) => definition.authenticate(call, readOptions(definition.options, call.options, call.jurisdiction)),
+    authenticate: (call) =>
+      definition.authenticate(
+        call,
+        readOptions(definition.options, call.options, call.jurisdiction),
+      ),
   };
 }
 
@@ -97,7 +106,8 @@ export function rolesModule<const S extends Specs>(definition: RolesDefinition<S
       const values = readOptions(definition.options, options, jurisdiction);
       return definition.check?.(values) ?? [];
     },
-    roles: (call) => definition.roles(call, readOptions(definition.options, call.options, call.jurisdiction)),
+    roles: (call) =>
+      definition.roles(call, readOptions(definition.options, call.options, call.jurisdiction)),
   };
 }
 

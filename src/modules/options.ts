@@ -11,12 +11,18 @@ function bare(value: string, isSource = false): string {
 }
 
 /** Throws an AggregateError with one error for each faulty option. */
-export function readOptions<S extends Specs>(specs: S, given: Pairs, { home }: { home: string }): OptionValues<S> {
+export function readOptions<S extends Specs>(
+  specs: S,
+  given: Pairs,
+  { home }: { home: string },
+): OptionValues<S> {
   const values: Record<string, unknown> = {};
   const errors: Error[] = [];
   for (const [name, spec] of Object.entries(specs)) {
     try {
-      const texts = given.filter(([key]) => key === name).map(([, text]) => bare(text, spec.type.isSource));
+      const texts = given
+        .filter(([key]) => key === name)
+        .map(([, text]) => bare(text, spec.type.isSource));
       if (texts.length === 0 && spec.default !== undefined) texts.push(spec.default);
       if (texts.length === 0 && spec.required) throw new Error('this option is required');
       if (texts.length > 1 && !spec.repeats) throw new Error('it is given twice');

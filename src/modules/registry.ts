@@ -21,7 +21,9 @@ export function moduleUrl<M extends Description>(modules: readonly M[]): ValueTy
       // A relative URL would start from the Host header, which the caller chooses.
       if (/[/:]/.test(name)) return webUrl.parse(name, reading);
       const names = modules.flatMap((each) => [each.shortName, each.name]);
-      const hint = didYouMean(name, names) || `; there are ${modules.map((each) => each.shortName).join(', ')}`;
+      const hint =
+        didYouMean(name, names) ||
+        `; there are ${modules.map((each) => each.shortName).join(', ')}`;
       throw new Error(`"${name}" is not a built-in module${hint}`);
     },
   };

@@ -33,16 +33,23 @@ function rolesIn(reply: Element): string | undefined {
 function success(ok: Element, root: Element): AuthResult {
   const { username, lifetime = '' } = ok.attributes;
   if (!username) throw new Error('the reply says ok, but has no username');
-  if (!/^([1-9]\d{0,8})?$/.test(lifetime)) throw new Error('the reply has a lifetime that is not valid');
+  if (!/^([1-9]\d{0,8})?$/.test(lifetime))
+    throw new Error('the reply has a lifetime that is not valid');
   const roles = [...ok.children, ...root.children].find(({ name }) => name === 'roles_reply');
-  return { kind: 'ok', username, roles: roles && rolesIn(roles), lifetime: Number(lifetime) || undefined };
+  return {
+    kind: 'ok',
+    username,
+    roles: roles && rolesIn(roles),
+    lifetime: Number(lifetime) || undefined,
+  };
 }
 
 function prompt({ attributes: { type, label, varname } }: Element): Prompt {
   const known = PROMPT_TYPES.find((each) => each === type);
   if (!known) throw new Error('the reply has a prompt of an unknown type');
   // Any other name could take the place of one of the module's options.
-  if (varname && !/^AUTH_PROMPT_VAR\d+$/.test(varname)) throw new Error('a varname must be AUTH_PROMPT_VAR and a number');
+  if (varname && !/^AUTH_PROMPT_VAR\d+$/.test(varname))
+    throw new Error('a varname must be AUTH_PROMPT_VAR and a number');
   return { type: known, label, varname: varname || undefined };
 }
 
@@ -52,8 +59,10 @@ export function readAuthReply(text: string): AuthResult {
   const outcome = soleOutcome(root);
   const { redirect_url: url, transid } = outcome.attributes;
   if (outcome.name === 'ok') return success(outcome, root);
-  if (outcome.name === 'failed') return url ? { kind: 'redirect', url } : rejected('the module said no');
-  if (outcome.name !== 'prompts' || !transid) throw new Error('the reply is not ok, failed or prompts');
+  if (outcome.name === 'failed')
+    return url ? { kind: 'redirect', url } : rejected('the module said no');
+  if (outcome.name !== 'prompts' || !transid)
+    throw new Error('the reply is not ok, failed or prompts');
   return { kind: 'prompt', transid, prompts: outcome.children.map(prompt) };
 }
 

@@ -14,7 +14,11 @@ export const simple = authModule({
     // The store may be shared with the passwd module.
     if (account.hash !== undefined) return rejected('the account needs a password');
     if (password !== '' && jurisdiction.setting('LOG_SENSITIVE', scope)) {
-      log.write('notice', 'a password was given with the simple style', { sensitive: true, username, password });
+      log.write('notice', 'a password was given with the simple style', {
+        sensitive: true,
+        username,
+        password,
+      });
     }
     return verdict(username, account.enabled ? undefined : 'the account is disabled');
   },

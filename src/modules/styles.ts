@@ -39,7 +39,8 @@ export const styleList: ValueType<StyleList> = {
     const words = [...new Set(text.split(',').map((each) => word.parse(each, reading)))];
     const [style, other] = words.filter((each) => !isRolesUse(each));
     const [rolesUse, otherUse] = words.filter(isRolesUse);
-    if (!style || other) throw new Error('name exactly one style; to combine two, write two clauses');
+    if (!style || other)
+      throw new Error('name exactly one style; to combine two, write two clauses');
     if (otherUse) throw new Error('set_roles and add_roles exclude each other');
     return { style, rolesUse };
   },
@@ -55,5 +56,7 @@ export function needsUsername(style: Style): boolean {
 
 /** The auth_style attribute of credentials. */
 export function describeStyles(styles: readonly Style[]): string {
-  return [...new Set(styles)].map((style) => (style === 'password' ? 'passwd,password' : style)).join(',');
+  return [...new Set(styles)]
+    .map((style) => (style === 'password' ? 'passwd,password' : style))
+    .join(',');
 }

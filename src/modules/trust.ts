@@ -3,7 +3,9 @@ import { rootCertificates } from 'node:tls';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 
 export function readCertificates(file: string): string[] {
-  const found = readFileSync(file, 'latin1').match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  const found = readFileSync(file, 'latin1').match(
+    /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g,
+  );
   if (!found) throw new Error(`${file} holds no PEM certificate`);
   return found;
 }

@@ -1,4 +1,4 @@
-import { DACS_VERSION } from '../config/load.js';
+import { DACS_VERSION } from '../config/version.js';
 import { seconds } from '../config/types.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { DEFAULT_TIMEOUT_SECS, type AuthCall, type Call } from './module.js';
@@ -15,8 +15,18 @@ const FRAME = {
   TIMEOUT_SECS: { type: timeout, default: String(DEFAULT_TIMEOUT_SECS), meaning: '' },
 } as const;
 
-const STANDARD = ['USERNAME', 'PASSWORD', 'AUXILIARY', 'DACS_USERNAME', 'DACS_JURISDICTION', 'DACS_VERSION'];
-const DIRECTIVES = 'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(' ');
+const STANDARD = [
+  'USERNAME',
+  'PASSWORD',
+  'AUXILIARY',
+  'DACS_USERNAME',
+  'DACS_JURISDICTION',
+  'DACS_VERSION',
+];
+const DIRECTIVES =
+  'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(
+    ' ',
+  );
 
 export function valueIn(pairs: Pairs, name: string): string | undefined {
   return pairs.findLast(([key]) => key === name)?.[1];
@@ -47,7 +57,10 @@ type Place = Pick<Call, 'jurisdiction' | 'scope' | 'log'>;
 
 export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): Call {
   const isOption = (name: string): boolean =>
-    !isStandardArgument(name) && !DIRECTIVES.includes(name) && !isAnswer(name) && !name.startsWith('SSL_');
+    !isStandardArgument(name) &&
+    !DIRECTIVES.includes(name) &&
+    !isAnswer(name) &&
+    !name.startsWith('SSL_');
   return {
     jurisdiction,
     scope,

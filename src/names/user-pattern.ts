@@ -26,7 +26,8 @@ export function parseUserPattern(text: string): UserPattern {
       }
     } else if (isUsername(name)) return { kind: 'user', ...place, name };
     else if (name === '' && jurisdiction) return { kind: 'jurisdiction', ...place, name };
-    else if (jurisdiction === undefined && federation) return { kind: 'federation', ...place, name };
+    else if (jurisdiction === undefined && federation)
+      return { kind: 'federation', ...place, name };
   }
   throw new Error(`"${text}" names no user; write JUR:user, :user, JUR: or %:role`);
 }

@@ -65,7 +65,10 @@ export class FolderStore implements Store {
     } catch (error) {
       if (hasCode(error, 'ENOENT') || hasCode(error, 'ENAMETOOLONG')) return undefined;
       if (!hasCode(error, 'ENOTDIR')) throw error;
-      throw new Error(`${this.location} is a file, not a folder; for key:value lines use dacs-kwv-fs:`, { cause: error });
+      throw new Error(
+        `${this.location} is a file, not a folder; for key:value lines use dacs-kwv-fs:`,
+        { cause: error },
+      );
     }
   }
 

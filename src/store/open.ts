@@ -27,7 +27,9 @@ export function parseStoreUri(uri: string, home: string): StoreAddress {
   const [, scheme = 'dacs-fs', path = ''] = /^(?:([A-Za-z][\w+-]+):)?(.*)$/s.exec(uri.trim()) ?? [];
   if (!Object.hasOwn(SCHEMES, scheme)) {
     const known = Object.keys(SCHEMES);
-    throw new Error(`"${scheme}:" is none of the stores ${known.join(', ')}${didYouMean(scheme, known)}`);
+    throw new Error(
+      `"${scheme}:" is none of the stores ${known.join(', ')}${didYouMean(scheme, known)}`,
+    );
   }
   if (path === '') throw new Error('the store needs a path');
   return { scheme: scheme as StoreAddress['scheme'], path: resolve(home, path) };

@@ -58,15 +58,16 @@ export class SqliteStore implements Store {
 
   /** Waits for other writers here, since SQLite's own wait would stop the event loop. */
   private async patiently<T>(step: () => T): Promise<T> {
-    for (let deadline: number | undefined; ; await sleep(1 + Math.random() * 5)) {
+    for (let deadline: number | undefined; ;) {
       try {
         return step();
       } catch (error) {
         const code = sqliteCode(error);
         if (code === undefined) throw error;
         deadline ??= performance.now() + BUSY_WAIT_MS;
-        if (code.startsWith('SQLITE_BUSY') && performance.now() < deadline) continue;
-        throw new Error(`${this.path}: ${messageOf(error)}`, { cause: error });
+        if (!code.startsWith('SQLITE_BUSY') || performance.now() > deadline)
+          throw new Error(`${this.path}: ${messageOf(error)}`, { cause: error });
+        await sleep(1 + Math.random() * 5);
       }
     }
   }

@@ -13,7 +13,3 @@ export function packageText(relative: string): string {
   texts.set(relative, text);
   return text;
 }
-
-export function packageVersion(): string {
-  return (JSON.parse(packageText('package.json')) as { version: string }).version;
-}

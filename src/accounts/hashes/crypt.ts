@@ -8,7 +8,8 @@ const idle: Worker[] = [];
 
 /** crypt(3) for the schemes that run in JavaScript, on another thread. */
 export async function crypt(job: CryptJob): Promise<string> {
-  const worker = idle.pop() ?? new Worker(packagePath('dist/accounts/hashes/crypt-worker.js'), { execArgv: [] });
+  const worker =
+    idle.pop() ?? new Worker(packagePath('dist/accounts/hashes/crypt-worker.js'), { execArgv: [] });
   worker.ref();
   worker.postMessage(job);
   const [result] = (await once(worker, 'message')) as [string];

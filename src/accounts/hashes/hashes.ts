@@ -25,7 +25,8 @@ const SCHEMES: readonly Scheme[] = [
   {
     name: 'argon2',
     pattern: /^\$argon2(id|i)\$v=19\$m=\d+,t=\d+,p=\d+\$[A-Za-z\d+/]{11,}\$[A-Za-z\d+/]{22,}$/,
-    verify: async (password, hash) => (await import('@node-rs/argon2')).verify(hash, password.normalize()),
+    verify: async (password, hash) =>
+      (await import('@node-rs/argon2')).verify(hash, password.normalize()),
   },
   {
     name: 'bcrypt',
@@ -33,7 +34,11 @@ const SCHEMES: readonly Scheme[] = [
     maxBytes: 72,
     verify: async (password, hash) => (await import('@node-rs/bcrypt')).verify(password, hash),
   },
-  { name: 'MD5-crypt', pattern: /^\$(apr)?1\$[!-#%-~]{1,8}\$[./A-Za-z\d]{22}$/, verify: verifyCrypt },
+  {
+    name: 'MD5-crypt',
+    pattern: /^\$(apr)?1\$[!-#%-~]{1,8}\$[./A-Za-z\d]{22}$/,
+    verify: verifyCrypt,
+  },
   {
     name: 'SHA-crypt',
     pattern: /^\$[56]\$(rounds=\d{1,9}\$)?[!-#%-~]{0,16}\$([./A-Za-z\d]{43}){1,2}$/,
@@ -43,7 +48,8 @@ const SCHEMES: readonly Scheme[] = [
   {
     name: 'SHA-1',
     pattern: /^\{SHA\}[A-Za-z\d+/]{27}=$/,
-    verify: (password, hash) => Promise.resolve(sameBytes(`{SHA}${digest('sha1', password, 'base64')}`, hash)),
+    verify: (password, hash) =>
+      Promise.resolve(sameBytes(`{SHA}${digest('sha1', password, 'base64')}`, hash)),
   },
 ];
 
@@ -61,7 +67,9 @@ export function isUsablePassword(password: string): boolean {
 
 /** Normalised first, because keyboards differ in how they compose accents. */
 export function hashPassword(password: string): Promise<string> {
-  return queueHash(async () => (await import('@node-rs/argon2')).hash(password.normalize(), ARGON2ID));
+  return queueHash(async () =>
+    (await import('@node-rs/argon2')).hash(password.normalize(), ARGON2ID),
+  );
 }
 
 /** Does the whole work even where the answer is known. Rejects on a hash of no known scheme. */
@@ -69,5 +77,9 @@ export async function verifyPassword(password: string, hash: string): Promise<bo
   const scheme = schemeOf(hash);
   if (!scheme) throw new Error('the password hash is damaged, or of an unknown kind');
   const matches = await queueHash(() => scheme.verify(password, hash));
-  return matches && isUsablePassword(password) && Buffer.byteLength(password) <= (scheme.maxBytes ?? Infinity);
+  return (
+    matches &&
+    isUsablePassword(password) &&
+    Buffer.byteLength(password) <= (scheme.maxBytes ?? Infinity)
+  );
 }

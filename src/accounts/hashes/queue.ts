@@ -11,5 +11,7 @@ const limit = pLimit(Math.min(3, availableParallelism()));
 
 export function queueHash<T>(work: () => Promise<T>): Promise<T> {
   if (limit.pendingCount < MAX_WAITING_HASHES) return limit(work);
-  return Promise.reject(new BusyError(`the limit of ${MAX_WAITING_HASHES} waiting password checks is reached`));
+  return Promise.reject(
+    new BusyError(`the limit of ${MAX_WAITING_HASHES} waiting password checks is reached`),
+  );
 }

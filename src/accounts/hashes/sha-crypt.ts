@@ -16,7 +16,8 @@ function encode(digest: Buffer): string {
   let text = '';
   for (const group of groups) {
     const bits = group.reduce((sum, index) => sum * 256 + digest.readUInt8(index), 0);
-    for (let digit = 0; digit <= group.length; digit++) text += ALPHABET.charAt((bits >> (6 * digit)) & 63);
+    for (let digit = 0; digit <= group.length; digit++)
+      text += ALPHABET.charAt((bits >> (6 * digit)) & 63);
   }
   return text;
 }
@@ -25,13 +26,15 @@ function encode(digest: Buffer): string {
 export function shaCrypt(password: Buffer, existing: string): string {
   const [setting, id, rounds = '5000', saltText = ''] = SETTING.exec(existing) ?? [];
   if (setting === undefined) throw new Error('the SHA-crypt hash is malformed');
-  const digest = (...parts: Buffer[]): Buffer => hash(id === '5' ? 'sha256' : 'sha512', Buffer.concat(parts), 'buffer');
+  const digest = (...parts: Buffer[]): Buffer =>
+    hash(id === '5' ? 'sha256' : 'sha512', Buffer.concat(parts), 'buffer');
   const repeat = (bytes: Buffer, times: number): Buffer[] => Array<Buffer>(times).fill(bytes);
   const salt = Buffer.from(saltText);
 
   const alternate = digest(password, salt, password);
   const byLength: Buffer[] = [];
-  for (let bits = password.length; bits > 0; bits >>= 1) byLength.push(bits & 1 ? alternate : password);
+  for (let bits = password.length; bits > 0; bits >>= 1)
+    byLength.push(bits & 1 ? alternate : password);
   let sum = digest(password, salt, Buffer.alloc(password.length, alternate), ...byLength);
   const p = Buffer.alloc(password.length, digest(...repeat(password, password.length)));
   const s = Buffer.alloc(salt.length, digest(...repeat(salt, 16 + sum.readUInt8(0))));

@@ -49,7 +49,17 @@ function setVariables([operation, target, ...args]: readonly Value[], scope: Sco
 
 function clockTime([when = 'now']: readonly Value[], scope: Scope): Value {
   const date = new Date(scope.surroundings.now());
-  const field = choose(when, { now: '%s', sec: '%S', min: '%M', hour: '%H', mday: '%d', month: '%m', year: '%Y', wday: '%w', yday: '%j' });
+  const field = choose(when, {
+    now: '%s',
+    sec: '%S',
+    min: '%M',
+    hour: '%H',
+    mday: '%d',
+    month: '%m',
+    year: '%Y',
+    wday: '%w',
+    yday: '%j',
+  });
   return toInteger(strftime(field, date));
 }
 

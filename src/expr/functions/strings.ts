@@ -51,7 +51,9 @@ export const STRING_FUNCTIONS: Builtins = {
     meaning: 'The number of characters, bytes or list elements.',
     arity: [1, 1],
     run: ([value]) =>
-      BigInt(isList(value) || Buffer.isBuffer(value) ? value.length : characterCount(toText(value))),
+      BigInt(
+        isList(value) || Buffer.isBuffer(value) ? value.length : characterCount(toText(value)),
+      ),
   },
   list: {
     usage: 'value, ...',

@@ -1,0 +1,46 @@
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { run } from './setup.js';
+
+/**
+ * The outside programs that tests need. A test file names its needs before `.test.ts`,
+ * as in `replies.xmllint.test.ts`.
+ * @type {Record<string, { packages: string[], files: string[] }>}
+ */
+export const NEEDS = {
+  chromium: { packages: ['chromium'], files: ['chromium'] },
+  htpasswd: { packages: ['apache2-utils'], files: ['htpasswd', 'htdigest'] },
+  openssl: { packages: ['openssl'], files: ['openssl'] },
+  terminal: { packages: ['bsdutils'], files: ['script'] },
+  xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
+};
+
+export const PATH = [process.env.PATH, '/usr/sbin', '/sbin'].join(delimiter);
+
+/** @param {string} file */
+function isPresent(file) {
+  return file.startsWith('/')
+    ? existsSync(file)
+    : PATH.split(delimiter).some((folder) => existsSync(join(folder, file)));
+}
+
+export function unmetNeeds() {
+  return Object.entries(NEEDS).filter(([, { files }]) => !files.every(isPresent));
+}
+
+/** Installs what is missing, if this is root on Debian. */
+export function installSystemPackages() {
+  const packages = unmetNeeds().flatMap(([, need]) => need.packages);
+  if (packages.length === 0 || process.getuid?.() !== 0 || !existsSync('/etc/debian_version'))
+    return;
+  // The tests start servers of their own, so the packages must not start theirs.
+  const policy = '/usr/sbin/policy-rc.d';
+  if (!existsSync(policy)) {
+    writeFileSync(policy, '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+    process.once('exit', () => rmSync(policy));
+  }
+  run('apt-get', ['update', '-qq']);
+  run('apt-get', ['install', '-y', '-qq', '--no-install-recommends', ...packages], {
+    DEBIAN_FRONTEND: 'noninteractive',
+  });
+}

@@ -1,0 +1,20 @@
+import type { CommonFlag } from './common-options.js';
+import type { CommandLine, Flags } from './flags.js';
+
+export interface Command<F extends Flags = Flags> {
+  /** What follows the command's name. */
+  readonly usage: string;
+  readonly description: string;
+  readonly flags: F;
+  readonly examples: readonly string[];
+  /** False for a command that reads no configuration, and so has none of the common options. */
+  readonly common?: false;
+  /** What -format may ask for, beside text. */
+  readonly formats?: readonly string[];
+  /** False, like an error, gives exit status 1. */
+  run(line: CommandLine<(keyof F & string) | CommonFlag>): Promise<boolean | undefined>;
+}
+
+export function command<const F extends Flags>(definition: Command<F>): Command {
+  return definition;
+}

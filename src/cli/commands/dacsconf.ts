@@ -1,0 +1,72 @@
+import { storedFaults } from '../../auth/readiness.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { checkFiles } from '../../web/readiness.js';
+import { command } from '../command.js';
+import { formatOf } from '../common-options.js';
+import { chosenSections, readConfiguration } from '../configuration.js';
+import { clauseDirectives, mergedDirectives, type Shown } from '../merged-directives.js';
+import { print, tell } from '../terminal.js';
+
+interface Section {
+  readonly uri: string;
+  readonly directives: readonly Shown[];
+  readonly clauses: readonly { kind: string; id: string; directives: readonly Shown[] }[];
+}
+
+function describe(jurisdiction: Jurisdiction): Section {
+  return {
+    uri: jurisdiction.uri.text,
+    directives: mergedDirectives(jurisdiction),
+    clauses: jurisdiction.clauses
+      .filter(({ name }) => name !== 'Transfer')
+      .map((block) => ({
+        kind: block.name,
+        id: block.attributes.get('id') ?? '',
+        directives: clauseDirectives(jurisdiction, block),
+      })),
+  };
+}
+
+function asLine({ name, value, source }: Shown): string {
+  return `${name} ${source ?? JSON.stringify(value).replaceAll('${', '\\${')}`;
+}
+
+function asText({ uri, directives, clauses }: Section): string {
+  const blocks = clauses.flatMap(({ kind, id, directives: own }) => [
+    `<${kind} id="${id}">`,
+    ...own.map((each) => `  ${asLine(each)}`),
+    `</${kind}>`,
+  ]);
+  return [`# Jurisdiction ${uri}`, ...directives.map(asLine), ...blocks].join('\n');
+}
+
+export default command({
+  usage: '[-c FILE] [-uj NAME] [-q]',
+  description:
+    'Checks the configuration, and prints the directives in effect, with secrets masked.\nWith -q it only checks.',
+  flags: {},
+  formats: ['json'],
+  examples: ['dacsconf -c /etc/dacs/dacs.conf', 'dacsconf -uj MAIN -format json'],
+  async run(line) {
+    line.operands(0);
+    const configuration = readConfiguration(line);
+    try {
+      checkFiles(configuration);
+    } finally {
+      for (const warning of configuration.problems.warnings) tell(`warning: ${warning}`);
+    }
+    const sections = chosenSections(configuration, line).map(describe);
+    if (!line.has('-q'))
+      print(
+        formatOf(line) === 'json'
+          ? JSON.stringify(sections, undefined, 2)
+          : sections.map(asText).join('\n\n'),
+      );
+    const { keys, files } = await storedFaults(configuration).finally(() =>
+      configuration.stores.close(),
+    );
+    for (const warning of keys) tell(`warning: ${warning}`);
+    if (files.length > 0) throw new Error(files.join('\n'));
+    return true;
+  },
+});

@@ -1,0 +1,130 @@
+import { schemeOf } from '../../accounts/hashes/hashes.js';
+import { importHtpasswd } from '../../accounts/import.js';
+import { checkUsername } from '../../accounts/password-rules.js';
+import { Accounts } from '../../accounts/passwords.js';
+import { command } from '../command.js';
+import { formatOf, type CommonFlag } from '../common-options.js';
+import { remark } from '../configuration.js';
+import { UsageError, type CommandLine, type Flags } from '../flags.js';
+import { withStore } from '../named-store.js';
+import { askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
+
+const FLAGS = {
+  '-a': { aliases: ['-add'], meaning: 'Add the account.' },
+  '-s': { aliases: ['-set'], meaning: "Set the account's password. This is the default." },
+  '-d': { aliases: ['-del', '-delete'], meaning: 'Delete the account.' },
+  '-l': { aliases: ['-list'], meaning: 'List the accounts, or just USER, a name a line.' },
+  '-long': { meaning: 'List with the status and the kind of hash.' },
+  '-dis': { aliases: ['-disable'], meaning: 'Disable the account.' },
+  '-ena': { aliases: ['-enable'], meaning: 'Enable the account.' },
+  '-p': { value: 'PASSWORD', meaning: 'The password. Other users of this machine may see it.' },
+  '-pf': {
+    value: 'FILE',
+    meaning: 'Take the password from the first line of a file, or of stdin for "-".',
+  },
+  '-pds': { value: 'TEXT', meaning: "Set the account's private data." },
+  '-pdg': { meaning: "Print the account's private data." },
+  '-import': {
+    value: 'HTPASSWD',
+    meaning: 'Add the users of an htpasswd file. Each hash becomes argon2id at the next sign-in.',
+  },
+  '-simple': { meaning: 'Work on the accounts of the simple module, which have no password.' },
+  '-vfs': { value: 'URI', meaning: 'Work on this store, or this item type.' },
+} as const satisfies Flags;
+
+type Line = CommandLine<keyof typeof FLAGS | CommonFlag>;
+
+async function password(line: Line): Promise<string> {
+  const file = line.get('-pf');
+  return line.get('-p') ?? (file === undefined ? askNewSecret('password') : readSecretFile(file));
+}
+
+async function list(line: Line, accounts: Accounts, only: string | undefined): Promise<boolean> {
+  const listed =
+    only === undefined
+      ? await accounts.list()
+      : [{ username: only, account: await accounts.get(only) }];
+  const rows = listed.map(({ username, account }) => ({
+    username,
+    status: account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged',
+    hash: schemeOf(account?.hash ?? '')?.name ?? 'none',
+  }));
+  if (formatOf(line) === 'json') print(JSON.stringify(rows, undefined, 2));
+  else
+    print(
+      rows
+        .map((row) => (line.has('-long') ? Object.values(row).join(' ') : row.username))
+        .join('\n'),
+    );
+  const damage = listed.flatMap((each) => ('damage' in each ? (each.damage ?? []) : []));
+  for (const message of damage) tell(message);
+  return damage.length === 0;
+}
+
+async function add(line: Line, accounts: Accounts, username: string): Promise<void> {
+  checkUsername(username);
+  // Before the prompt, so that no password is typed in vain.
+  if (await accounts.find(username)) throw new Error(`the account ${username} exists already`);
+  await accounts.add(username, line.has('-simple') ? undefined : await password(line), {
+    enabled: !line.has('-dis'),
+    data: line.get('-pds'),
+  });
+}
+
+async function change(line: Line, accounts: Accounts, username: string): Promise<void> {
+  const state = line.oneOf('-dis', '-ena');
+  const data = line.get('-pds');
+  if (!(await accounts.find(username)))
+    throw new Error(`there is no account named ${username}; add it with -a`);
+  if (line.has('-p') || line.has('-pf') || (!state && data === undefined)) {
+    if (line.has('-simple')) throw new UsageError('a simple account has no password to set');
+    await accounts.setPassword(username, await password(line));
+  }
+  if (state) await accounts.setEnabled(username, state === '-ena');
+  if (data !== undefined) await accounts.setData(username, data);
+}
+
+async function importFile(line: Line, accounts: Accounts, file: string): Promise<boolean> {
+  const { added, skipped } = await importHtpasswd(accounts, await readInput(file), file);
+  for (const message of skipped) tell(message);
+  remark(line, `Accounts added: ${added}; lines skipped: ${skipped.length}`);
+  return skipped.length === 0;
+}
+
+async function operate(line: Line, accounts: Accounts): Promise<boolean> {
+  const operation =
+    line.oneOf('-a', '-s', '-d', line.has('-l') ? '-l' : '-long', '-pdg', '-import') ?? '-s';
+  const [username] = line.operands(operation === '-import' ? 0 : 1);
+  if (operation !== '-a' && operation !== '-s')
+    for (const flag of ['-p', '-pf', '-pds', '-dis', '-ena'] as const) line.oneOf(operation, flag);
+  if (operation === '-import') return importFile(line, accounts, line.get(operation) ?? '');
+  if (operation === '-l' || operation === '-long') return list(line, accounts, username);
+  if (username === undefined) throw new UsageError('name the user');
+  if (operation === '-a') await add(line, accounts, username);
+  else if (operation === '-s') await change(line, accounts, username);
+  else if (operation === '-d') await accounts.delete(username);
+  else print((await accounts.get(username)).data ?? '');
+  return true;
+}
+
+export default command({
+  usage: '[-a | -s | -d | -l | -dis | -ena] [OPTIONS] [USER]',
+  description:
+    'Manages the accounts of the passwd and simple modules. A password that is not given is asked\nfor, or read from stdin. A new password, -dis and -d sign the user out everywhere.',
+  flags: FLAGS,
+  formats: ['json'],
+  examples: [
+    'dacspasswd -a ada',
+    'dacspasswd -pf secret.txt ada',
+    'dacspasswd -long',
+    'dacspasswd -import staff.htpasswd',
+  ],
+  run(line) {
+    line.oneOf('-p', '-pf', '-simple', '-import');
+    line.oneOf('-dis', '-ena');
+    const itemType = line.has('-simple') ? 'simple' : 'passwds';
+    return withStore(line, line.get('-vfs'), itemType, (store, jurisdiction) =>
+      operate(line, new Accounts(itemType, store, jurisdiction)),
+    );
+  },
+});

@@ -1,0 +1,87 @@
+import { existsSync } from 'node:fs';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { configurationPath, loadConfiguration, type Configuration } from '../config/load.js';
+import { matchesUri, parseUri } from '../config/uri.js';
+import { didYouMean } from '../text/messages.js';
+import { definesOf, type CommonLine } from './common-options.js';
+import { UsageError } from './flags.js';
+import { tell } from './terminal.js';
+
+/** Its problems have yet to be looked at. */
+export function readConfiguration(
+  line: CommonLine,
+  warn = (message: string): void => tell(`warning: ${message}`),
+): Configuration {
+  if (line.has('-un')) throw new UsageError('this needs a configuration, so -un cannot be used');
+  return loadConfiguration({
+    file: line.get('-c'),
+    siteFile: line.get('-sc'),
+    env: process.env,
+    defines: definesOf(line),
+    warn,
+  });
+}
+
+function byUri({ jurisdictions }: Configuration, text: string): Jurisdiction[] {
+  const { scheme, host, port, path } = parseUri(text);
+  const serves = ({ uri }: Jurisdiction): boolean =>
+    matchesUri(uri, {
+      scheme: (scheme ?? uri.scheme) === 'https' ? 'https' : 'http',
+      host,
+      port: port ?? uri.port ?? 0,
+      path,
+    });
+  const found = jurisdictions.find(({ uri }) => uri.text === text) ?? jurisdictions.find(serves);
+  if (!found)
+    throw new Error(
+      `no jurisdiction serves ${text}; there are ${jurisdictions.map(({ uri }) => uri.text).join(', ')}`,
+    );
+  return [found];
+}
+
+/** The sections that -u, -uj or -us choose, or all if there is no such flag. */
+export function chosenSections(
+  configuration: Configuration,
+  line: CommonLine,
+): readonly Jurisdiction[] {
+  const { jurisdictions } = configuration;
+  const flag = line.oneOf('-u', '-uj', '-us');
+  if (flag === '-u') return byUri(configuration, line.get(flag) ?? '');
+  if (flag === '-us' && jurisdictions.length > 1)
+    throw new UsageError(`-us needs one jurisdiction, but there are ${jurisdictions.length}`);
+  const name = flag ? line.get('-uj') : process.env.DEFAULT_JURISDICTION || undefined;
+  if (name === undefined) return jurisdictions;
+  const named = jurisdictions.filter(({ naming }) => naming.jurisdiction === name);
+  const names = jurisdictions.map(({ naming }) => naming.jurisdiction);
+  if (named.length === 0)
+    throw new Error(
+      `no jurisdiction is named ${name}${didYouMean(name, names) || `; there are ${names.join(', ')}`}`,
+    );
+  return named;
+}
+
+/** Runs `work` on the one jurisdiction that the flags choose. Faults in clauses do not stop it. */
+export async function withJurisdiction<T>(
+  line: CommonLine,
+  work: (jurisdiction: Jurisdiction, configuration: Configuration) => Promise<T>,
+): Promise<T> {
+  const configuration = readConfiguration(line);
+  configuration.problems.throwIfAny();
+  const sections = chosenSections(configuration, line);
+  const names = new Set(sections.map(({ naming }) => naming.jurisdiction));
+  if (!sections[0] || names.size > 1)
+    throw new UsageError(`choose one of the jurisdictions ${[...names].join(', ')} with -uj`);
+  return work(sections[0], configuration).finally(() => configuration.stores.close());
+}
+
+/** For a command that can do without a configuration: whether there is one to use. */
+export function hasConfiguration(line: CommonLine): boolean {
+  return (
+    !line.has('-un') && (line.has('-c') || existsSync(configurationPath({ env: process.env })))
+  );
+}
+
+/** A remark on stderr, unless -q. */
+export function remark(line: CommonLine, text: string): void {
+  if (!line.has('-q')) tell(text);
+}

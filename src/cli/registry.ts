@@ -1,0 +1,35 @@
+import type { Command } from './command.js';
+
+export interface Entry {
+  readonly summary: string;
+  readonly load: () => Promise<{ default: Command }>;
+}
+
+/** Each loads only when it runs. Those whose names start with `dacs` have a bin of their own. */
+export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
+  [
+    'init',
+    {
+      summary: 'Make a configuration, keys and an administrator',
+      load: () => import('./commands/init.js'),
+    },
+  ],
+  ['serve', { summary: 'Run the server', load: () => import('./commands/serve.js') }],
+  [
+    'dacsconf',
+    { summary: 'Check and print the configuration', load: () => import('./commands/dacsconf.js') },
+  ],
+  [
+    'dacskey',
+    { summary: "Make or check the federation's keys", load: () => import('./commands/dacskey.js') },
+  ],
+  [
+    'dacspasswd',
+    { summary: 'Manage password accounts', load: () => import('./commands/dacspasswd.js') },
+  ],
+]);
+
+/** How a user types the command. */
+export function titleOf(name: string): string {
+  return /^(dacs|pamd)/.test(name) ? name : `dacs ${name}`;
+}

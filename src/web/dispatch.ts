@@ -1,0 +1,91 @@
+import type { IncomingMessage } from 'node:http';
+import { messageOf } from '../text/messages.js';
+import { parseForm } from '../text/url-encoding.js';
+import { checkJurisdictionArgument, checkLimits, checkUserArguments } from './arguments.js';
+import { readBody, type Form } from './body.js';
+import { checkFormat, renderRefusal } from './formats.js';
+import { locate, type Location } from './locate.js';
+import { asRefusal, invalid, Refusal } from './refusal.js';
+import { textReply, type Reply } from './reply.js';
+import { serviceNamed } from './routes/index.js';
+import type { Service } from './service.js';
+import { splitTarget } from './view.js';
+import { openVisit, type Site, type Visit } from './visit.js';
+
+const NO_BODY: Form = { pairs: [] };
+
+function admit(visit: Visit, { kind, methods = ['GET', 'POST'] }: Service): void {
+  const { jurisdiction, scope, view, method } = visit;
+  if (!methods.includes(method)) {
+    throw new Refusal(invalid(`the method must be ${methods.join(' or ')}`).failure, 405, {
+      allow: methods.join(', '),
+    });
+  }
+  if (kind === 'file') return;
+  if (view.scheme !== 'https' && jurisdiction.setting('SECURE_MODE', scope)) {
+    throw invalid(
+      'SECURE_MODE is on, so use HTTPS; behind a proxy, set TRUSTED_PROXY and send X-Forwarded-Proto',
+    );
+  }
+  checkLimits(visit);
+  if (kind === 'module') return;
+  checkUserArguments(visit);
+  checkFormat(visit);
+  if (kind !== 'filter') checkJurisdictionArgument(visit);
+}
+
+async function refuse(visit: Visit, service: Service, refusal: Refusal): Promise<Reply> {
+  try {
+    if (service.refuse) return await service.refuse(visit, refusal);
+    visit.log.write('debug', `refused: ${refusal.message}`);
+    return await renderRefusal(visit, refusal, { root: service.root ?? 'dacs_error' });
+  } catch (error) {
+    // A replaced page may be what is broken.
+    visit.log.write('error', messageOf(error));
+    return textReply(503, '802 Internal error');
+  }
+}
+
+async function serve(
+  site: Site,
+  request: IncomingMessage,
+  location: Location,
+  service: Service,
+): Promise<Reply> {
+  const body = request.method === 'POST' ? await readBody(request) : NO_BODY;
+  const visit = openVisit(site, request, location, [
+    ...parseForm(location.view.query),
+    ...body.pairs,
+  ]);
+  try {
+    const fault = location.fault ?? body.fault;
+    if (fault) throw fault;
+    admit(visit, service);
+    return await service.answer(visit);
+  } catch (error) {
+    return refuse(visit, service, asRefusal(error, visit.log));
+  }
+}
+
+/** Undefined if the request is for no service of this site. */
+export function dispatch(site: Site, request: IncomingMessage): Reply | Promise<Reply> | undefined {
+  if (splitTarget(request.url ?? '').path === '/healthz') return textReply(200, 'ok');
+  try {
+    const location = locate(site.configuration.jurisdictions, request);
+    const service = location && serviceNamed(location.name);
+    return service && serve(site, request, location, service);
+  } catch (error) {
+    if (error instanceof Refusal)
+      return textReply(error.status, `801 Invalid argument: ${error.message}`);
+    throw error;
+  }
+}
+
+export function notFound({ configuration }: Site, request: IncomingMessage): Reply {
+  if (locate(configuration.jurisdictions, request))
+    return textReply(404, 'There is no such service or page.');
+  return textReply(
+    404,
+    `No <Jurisdiction uri="…"> matches this request for the host ${request.headers.host ?? ''}.`,
+  );
+}

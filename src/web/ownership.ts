@@ -1,0 +1,33 @@
+import { isAdministrator } from '../credentials/identity-functions.js';
+import { formatIdentity, identityIn, sameIdentity } from '../names/identity.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { notAllowed } from './refusal.js';
+import type { Visit } from './visit.js';
+
+// These look at the identities that signedIn() has found.
+
+/** The credentials that this jurisdiction issued. The same name elsewhere is another person. */
+export function localPeople({ people, jurisdiction: { naming } }: Visit): Credentials[] {
+  return people.filter((person) =>
+    sameIdentity(person, identityIn(naming, person.username), naming),
+  );
+}
+
+export function actsAsAdministrator({ jurisdiction, people }: Visit): boolean {
+  return isAdministrator(jurisdiction, people);
+}
+
+export function requireAdministrator(visit: Visit): void {
+  if (!actsAsAdministrator(visit))
+    throw notAllowed('only an administrator may do this; sign in as one');
+}
+
+/** Writes an audit line that names who made the change. */
+export function auditChange(
+  { log, people }: Visit,
+  event: string,
+  message: string,
+  username?: string,
+): void {
+  log.audit(event, message, { username, by: people.map(formatIdentity).join(' ') || undefined });
+}

@@ -1,0 +1,134 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { failure } from '../../auth/failure.js';
+import type { Issued } from '../../auth/issue.js';
+import { signIn } from '../../auth/sign-in.js';
+import { handlerFor, type Handler } from '../../config/handlers.js';
+import { signOut } from '../../credentials/endings.js';
+import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
+import { present } from '../arguments.js';
+import {
+  allowedLocation,
+  checkedLocation,
+  refuseOtherSites,
+  wantedReturn,
+} from '../browser-rules.js';
+import { credentialsAnswer, signedInPage } from '../describe-credentials.js';
+import { render, renderRefusal } from '../formats.js';
+import { handlerReply } from '../handlers.js';
+import type { Page } from '../pages.js';
+import { promptReply } from '../prompting.js';
+import { Refusal } from '../refusal.js';
+import { redirect, withCookies, withHeaders, type Reply } from '../reply.js';
+import type { Service } from '../service.js';
+import { cookieExpiry, setCookie } from '../set-cookie.js';
+import { failureAlert, signInForm } from '../sign-in-form.js';
+import { signedIn, trackerOf, type Visit } from '../visit.js';
+
+const ROOT = 'dacs_auth_reply';
+const CAUSES = {
+  800: 'invalid authenticating information',
+  801: 'invalid argument',
+  802: 'internal error',
+} as const;
+
+function ifEnabled({ args }: Visit, choose: () => Handler | undefined): () => Handler | undefined {
+  return () => (args.get('ENABLE_AUTH_HANDLERS') === '1' ? choose() : undefined);
+}
+
+async function successReply(visit: Visit, { credentials }: Issued): Promise<Reply> {
+  const { jurisdiction, scope } = visit;
+  const handler = ifEnabled(visit, () => jurisdiction.setting('AUTH_SUCCESS_HANDLER', scope));
+  const page = signedInPage([credentials]);
+  const handled = await handlerReply(visit, handler, {
+    title: page.title,
+    status: 200,
+    args: [['DACS_USERNAME', credentials.username]],
+  });
+  if (handled) return handled;
+  const answer = credentialsAnswer(visit, [credentials], {
+    ...page,
+    withoutCookie: visit.args.get('DACS_BROWSER') !== '1',
+  });
+  return render(visit, { ...answer, root: ROOT, content: { [answer.root]: answer.content } });
+}
+
+async function succeed(visit: Visit, issued: Issued, next: string | undefined): Promise<Reply> {
+  const { jurisdiction, args, people, log } = visit;
+  const { credentials, cookie } = issued;
+  const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie)] : [];
+  // The browser drops the cookie that this replaces, after which it could never be signed out.
+  const replaced = people.find((other) => sameIdentity(other, credentials, jurisdiction.naming));
+  if (replaced && cookies.length > 0) await signOut(jurisdiction, replaced);
+  const reply = next === undefined ? await successReply(visit, issued) : redirect(next);
+  log.audit('sign-in', 'signed in', {
+    identity: formatIdentity(credentials),
+    auth_style: credentials.authStyle,
+    tracker: trackerOf(visit, credentials),
+  });
+  return withCookies(reply, cookies);
+}
+
+export async function failDelay({ jurisdiction, scope }: Visit, arrival: number): Promise<void> {
+  const due = arrival + jurisdiction.setting('AUTH_FAIL_DELAY_SECS', scope) * 1000;
+  // A timer may fire a little early.
+  while (performance.now() < due) await sleep(Math.ceil(due - performance.now()));
+}
+
+/** The caller's return URL, for a second try, unless it may not be followed. */
+function returnArguments(visit: Visit): [string, string][] {
+  return present(visit, ['DACS_AUTH_SUCCESS_HANDLER', 'DACS_ERROR_URL']).filter(
+    ([, value]) => value === 'DACS_ERROR_URL' || allowedLocation(visit, value) !== undefined,
+  );
+}
+
+export const authenticate: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const arrival = performance.now();
+    refuseOtherSites(visit);
+    cookieExpiry(visit);
+    // Checked first, so that a bad URL spends no one-time password.
+    const wanted = wantedReturn(visit);
+    const next = wanted && checkedLocation(visit, wanted, 'DACS_AUTH_SUCCESS_HANDLER');
+    await signedIn(visit).catch((error: unknown) => {
+      // A revoked user learns no more here than one with a wrong password.
+      throw error instanceof Refusal && error.failure.code === 800
+        ? new Refusal(failure(800, error.message))
+        : error;
+    });
+
+    const outcome = await signIn(visit, visit.args);
+    if (outcome.kind === 'success') return succeed(visit, outcome, next);
+    if (outcome.kind === 'prompt') return promptReply(visit, outcome);
+    if (outcome.kind === 'redirect')
+      return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));
+    await failDelay(visit, arrival);
+    throw new Refusal(outcome);
+  },
+
+  async refuse(visit, refusal) {
+    const { jurisdiction, scope, log, args } = visit;
+    const { code, reason, detail } = refusal.failure;
+    log.audit('sign-in-failed', reason, {
+      code,
+      username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
+    });
+    const handler = ifEnabled(visit, () =>
+      handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
+    );
+    const occasion = {
+      title: 'Sign-in failed',
+      status: refusal.status,
+      args: [['DACS_ERROR_CODE', String(code)] as const, ...returnArguments(visit)],
+    };
+    const handled = await handlerReply(visit, handler, occasion);
+    if (handled) return withHeaders(handled, refusal.headers);
+    const heading = `Authentication failed, ${CAUSES[code]}`;
+    const page = (): Page => ({
+      ...signInForm(visit),
+      alert: failureAlert(code, detail),
+      code: `${code} ${heading}`,
+    });
+    return renderRefusal(visit, refusal, { root: ROOT, heading, page });
+  },
+};

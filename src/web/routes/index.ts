@@ -1,0 +1,36 @@
+import { AUTH_MODULES, ROLES_MODULES } from '../../modules/registry.js';
+import type { Service } from '../service.js';
+import { authenticate } from './authenticate.js';
+import { currentCredentials } from './current-credentials.js';
+import { assets, dtds } from './files.js';
+import { listJurisdictions } from './list-jurisdictions.js';
+import { authEndpoint, rolesEndpoint } from './module-endpoint.js';
+import { account, HANDLER_PAGES, home, login } from './pages.js';
+import { passwd } from './passwd.js';
+import { signout } from './signout.js';
+import { version } from './version.js';
+
+/** By the path after the jurisdiction's own. A name that ends in a slash takes all below it. */
+const SERVICES = new Map<string, Service>([
+  ['dacs_authenticate', authenticate],
+  ['dacs_current_credentials', currentCredentials],
+  ['dacs_list_jurisdictions', listJurisdictions],
+  ['dacs_passwd', passwd],
+  ['dacs_signout', signout],
+  ['dacs_version', version],
+  ['', home],
+  ['login', login],
+  ['account', account],
+  ['assets/', assets],
+  ['dtd-xsd/', dtds],
+  ...Object.entries(HANDLER_PAGES).map(([file, page]) => [`handlers/${file}`, page] as const),
+  ...AUTH_MODULES.map((module) => [module.name, authEndpoint(module)] as const),
+  ...ROLES_MODULES.map((module) => [module.name, rolesEndpoint(module)] as const),
+]);
+
+export function serviceNamed(name: string): Service | undefined {
+  return (
+    SERVICES.get(name) ??
+    (name.includes('/') ? SERVICES.get(name.slice(0, name.indexOf('/') + 1)) : undefined)
+  );
+}

@@ -1,0 +1,132 @@
+import { checkNewPassword } from '../../accounts/password-rules.js';
+import { Accounts } from '../../accounts/passwords.js';
+import { sameName } from '../../names/identity.js';
+import { accountPage, ownNames } from '../account-page.js';
+import { chosen, required } from '../arguments.js';
+import { refuseForgery } from '../browser-rules.js';
+import { commonStatus, INTERNAL_ERROR, render, renderRefusal, type Answer } from '../formats.js';
+import { actsAsAdministrator, auditChange, requireAdministrator } from '../ownership.js';
+import { sentence, type Page } from '../pages.js';
+import { invalid, notAllowed } from '../refusal.js';
+import type { Service } from '../service.js';
+import { signedIn, type Visit } from '../visit.js';
+
+const ROOT = 'dacs_passwd';
+
+type Operation = (visit: Visit, accounts: Accounts) => Promise<Answer>;
+
+function done(visit: Visit, username: string, what: string, page: Partial<Page> = {}): Answer {
+  auditChange(visit, 'account', `the account ${what}`, username);
+  const text = `The account ${username} ${what}`;
+  return {
+    root: ROOT,
+    content: commonStatus(text),
+    text,
+    page: () => ({ template: 'message', title: 'Done', notice: `${text}.`, ...page }),
+  };
+}
+
+function newPassword(visit: Visit): string {
+  const password = required(visit, 'NEW_PASSWORD');
+  if (password !== required(visit, 'CONFIRM_NEW_PASSWORD'))
+    throw invalid('the new password and its confirmation differ');
+  return password;
+}
+
+const set: Operation = async (visit, accounts) => {
+  const { jurisdiction, scope, args } = visit;
+  refuseForgery(visit);
+  const own = ownNames(visit);
+  const isAdministrator = actsAsAdministrator(visit);
+  if (own.length === 0 && !isAdministrator)
+    throw notAllowed('sign in before you change a password');
+  // An administrator who forgets USERNAME must not reset their own password by it.
+  const username =
+    args.get('USERNAME') ||
+    (own.length === 1 && args.get('PASSWORD') && own[0]) ||
+    required(visit, 'USERNAME');
+  const isOwn = own.some((name) => sameName(name, username, jurisdiction.naming));
+  if (!isOwn) requireAdministrator(visit);
+  const password = newPassword(visit);
+  if (!isAdministrator)
+    checkNewPassword(password, jurisdiction.setting('PASSWORD_CONSTRAINTS', scope));
+  const proof = isAdministrator
+    ? (isOwn && args.get('PASSWORD')) || undefined
+    : required(visit, 'PASSWORD');
+  await accounts.setPassword(username, password, proof);
+  const page = {
+    template: 'signed-out',
+    title: 'Password changed',
+    notice: 'You are signed out everywhere. Sign in with your new password.',
+  };
+  return done(visit, username, 'has a new password', isOwn ? page : {});
+};
+
+function administrative(
+  what: string,
+  change: (accounts: Accounts, username: string, visit: Visit) => Promise<void>,
+): Operation {
+  return async (visit, accounts) => {
+    refuseForgery(visit);
+    requireAdministrator(visit);
+    const username = required(visit, 'USERNAME');
+    await change(accounts, username, visit);
+    return done(visit, username, what);
+  };
+}
+
+const list: Operation = async (visit, accounts) => {
+  requireAdministrator(visit);
+  const only = visit.args.get('USERNAME');
+  const listed = only
+    ? [{ username: only, account: await accounts.get(only) }]
+    : await accounts.list();
+  const rows = listed.map(({ username, account }) => ({
+    username,
+    status: account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged',
+  }));
+  return {
+    root: ROOT,
+    content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
+    text: rows.map(({ username, status }) => `${username} ${status}`).join('\n'),
+    page: () => ({
+      template: 'table',
+      title: 'Accounts',
+      columns: ['Username', 'Status'],
+      rows: rows.map((row) => ({ cells: Object.values(row) })),
+    }),
+  };
+};
+
+const OPERATIONS = {
+  SET: set,
+  ADD: administrative('is added', (accounts, username, visit) =>
+    accounts.add(username, newPassword(visit)),
+  ),
+  DELETE: administrative('is deleted', (accounts, username) => accounts.delete(username)),
+  ENABLE: administrative('is enabled', (accounts, username) => accounts.setEnabled(username, true)),
+  DISABLE: administrative('is disabled', (accounts, username) =>
+    accounts.setEnabled(username, false),
+  ),
+  LIST: list,
+};
+
+export const passwd: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const operation = chosen(visit, 'OPERATION', OPERATIONS);
+    await signedIn(visit);
+    return render(visit, await operation(visit, Accounts.of(visit.jurisdiction)));
+  },
+
+  refuse(visit, refusal) {
+    const { code, detail } = refusal.failure;
+    if (code === 800) auditChange(visit, 'account-refused', refusal.message);
+    if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
+    const alert = detail === undefined ? INTERNAL_ERROR : sentence(detail);
+    return renderRefusal(visit, refusal, {
+      root: ROOT,
+      page: async () => ({ ...(await accountPage(visit)), alert }),
+    });
+  },
+};

@@ -1,0 +1,74 @@
+import type { Socket } from 'node:net';
+import type { TlsOptions } from 'node:tls';
+import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import { jsonSink } from '../log/log.js';
+import { hasCode, messageOf } from '../text/messages.js';
+import { dispatch, notFound } from './dispatch.js';
+import { textReply, type Reply } from './reply.js';
+import type { Site } from './visit.js';
+
+const REQUEST_SECS = 15;
+const LIMITS = {
+  maxHeaderSize: 32 * 1024,
+  headersTimeout: REQUEST_SECS * 1000,
+  connectionsCheckingInterval: 1000,
+};
+
+function send(response: FastifyReply, { status, headers, body }: Reply): void {
+  void response.code(status).headers(headers).send(body);
+}
+
+/** Answers the request if it is for a service, and otherwise calls `next`. */
+export function answer(
+  site: Site,
+  request: FastifyRequest,
+  response: FastifyReply,
+  next: () => void,
+): void {
+  const fail = (error: unknown): void => {
+    (site.logging.sink ?? jsonSink())('error', messageOf(error), {});
+    send(response, textReply(503, '802 Internal error'));
+  };
+  try {
+    const reply = dispatch(site, request.raw);
+    if (reply instanceof Promise) reply.then((ready) => send(response, ready), fail);
+    else if (reply) send(response, reply);
+    else next();
+  } catch (error) {
+    fail(error);
+  }
+}
+
+function refuseConnection(error: Error, socket: Socket): void {
+  const [status, detail] = hasCode(error, 'HPE_HEADER_OVERFLOW')
+    ? ['431 Request Header Fields Too Large', 'the headers are over the limit of 32 KiB']
+    : hasCode(error, 'ERR_HTTP_REQUEST_TIMEOUT')
+      ? [
+          '408 Request Timeout',
+          `the request took longer than the limit of ${REQUEST_SECS} s to arrive`,
+        ]
+      : ['400 Bad Request', 'the request is not valid HTTP'];
+  const body = `801 Invalid argument: ${detail}\n`;
+  const head = `HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: ${body.length}`;
+  if (socket.writable) socket.write(`${head}\r\n\r\n${body}`);
+  socket.destroy();
+}
+
+/** A server that is ready to listen. `site` is asked afresh for each request. */
+export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstance {
+  const handle = (request: FastifyRequest, response: FastifyReply): void => {
+    const current = site();
+    answer(current, request, response, () => send(response, notFound(current, request.raw)));
+  };
+  const app = Fastify({
+    ...(tls
+      ? { https: { ...tls, ...LIMITS, handshakeTimeout: REQUEST_SECS * 1000 } }
+      : { http: LIMITS }),
+    requestTimeout: REQUEST_SECS * 1000,
+    clientErrorHandler: refuseConnection,
+    frameworkErrors: (_error, request, response) => handle(request, response),
+  });
+  // A hook, because routes depend on the configuration and services read their own bodies.
+  app.addHook('onRequest', handle);
+  return app;
+}

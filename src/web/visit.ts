@@ -1,0 +1,102 @@
+import type { IncomingMessage } from 'node:http';
+import { storeFunctions } from '../accounts/functions.js';
+import type { Configuration } from '../config/load.js';
+import { atLeastAsDetailed, openLog, type LogChoices } from '../config/logging.js';
+import { federationCookies } from '../credentials/cookies.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { identityFunctions } from '../credentials/identity-functions.js';
+import { readSession, type Caller } from '../credentials/session.js';
+import { userTracker, visitorTracker } from '../log/tracker.js';
+import type { Pairs } from '../text/url-encoding.js';
+import type { Location } from './locate.js';
+import { invalid, notAllowed } from './refusal.js';
+import { dacsNamespace, RequestEnvironment } from './request-namespaces.js';
+
+/** What a server answers from. */
+export interface Site {
+  readonly configuration: Configuration;
+  readonly logging: LogChoices;
+}
+
+/** One request to a service. */
+export interface Visit extends Caller, Location {
+  readonly request: IncomingMessage;
+  readonly method: string;
+  readonly pairs: Pairs;
+  readonly args: ReadonlyMap<string, string>;
+  /** What user() sees. Empty until signedIn() has checked the cookies. */
+  readonly people: Credentials[];
+}
+
+export function trackerOf(visit: Caller, credentials?: Credentials): string {
+  const visitor = visitorTracker(
+    visit.address,
+    visit.userAgent,
+    visit.connection().get('SSL_CLIENT_CERT') ?? '',
+  );
+  return credentials ? userTracker(visitor, credentials.unique) : visitor;
+}
+
+export function openVisit(
+  { logging }: Site,
+  request: IncomingMessage,
+  location: Location,
+  pairs: Pairs,
+  method = request.method ?? 'GET',
+): Visit {
+  const { jurisdiction, view, base, name } = location;
+  const subject = { request, method, jurisdiction, view };
+  const args = new Map(pairs);
+  const people: Credentials[] = [];
+  const Env = new RequestEnvironment(subject);
+  const scope = jurisdiction.variables.scope(
+    { Args: args, Env, DACS: dacsNamespace(subject) },
+    { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, people) },
+  );
+  const choices: LogChoices = args.has('DACS_DEBUG')
+    ? {
+        ...logging,
+        adjust: (level) => atLeastAsDetailed(logging.adjust?.(level) ?? level, 'debug'),
+      }
+    : logging;
+  const log = openLog(jurisdiction, choices, scope, () => ({
+    jurisdiction: jurisdiction.naming.jurisdiction,
+    service: name,
+    address: view.address,
+    tracker: trackerOf(visit, people[0]),
+  }));
+  const visit: Visit = {
+    request,
+    method,
+    jurisdiction,
+    view,
+    base,
+    name,
+    pairs,
+    args,
+    people,
+    scope,
+    log,
+    address: view.address,
+    userAgent: request.headers['user-agent'] ?? '',
+    connection: () => Env.certificate,
+  };
+  return visit;
+}
+
+export const SIGN_OUT_FIRST = '; sign out first';
+
+/** The request's good credentials. Throws a Refusal if they cannot be used together. */
+export async function signedIn(visit: Visit): Promise<readonly Credentials[]> {
+  const { credentials, fault } = await readSession(
+    visit,
+    federationCookies(visit.jurisdiction, visit.request.headers),
+  );
+  if (fault === 'duplicate')
+    throw invalid(`the request has two sets of credentials for one identity${SIGN_OUT_FIRST}`);
+  if (fault === 'too many')
+    throw invalid(`the request has more identities than ACS_CREDENTIALS_LIMIT${SIGN_OUT_FIRST}`);
+  if (fault === 'denied') throw notAllowed('access has been revoked');
+  visit.people.splice(0, Infinity, ...credentials);
+  return credentials;
+}

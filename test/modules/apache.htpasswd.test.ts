@@ -1,0 +1,132 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { startEitherWay, WAYS } from '../support/both-ways.js';
+import { temporaryFolder } from '../support/cleanup.js';
+import { SAVED_AS } from '../support/encodings.js';
+import { commandsIn, output } from '../support/processes.js';
+import { auth, PASSWD, startSite } from '../support/site.js';
+
+const clause = (kind: string, ...more: string[]) =>
+  auth(
+    'a',
+    'URL "local_apache_authenticate"',
+    `STYLE "${kind.includes('digest') ? 'digest' : 'pass'}"`,
+    'CONTROL "suff"',
+    'OPTION "AUTH_FILE=users"',
+    `OPTION "AUTH_MODULE=${kind}"`,
+    ...more,
+  );
+const line = async (flags: string, user: string, password: string) =>
+  `${(await output('htpasswd', ['-nb', ...flags.split(' '), user, password])).trim()}\n`;
+
+describe.each(WAYS)('%s', async (way) => {
+  const site = await startEitherWay(way, clause('mod_auth'), { files: { users: '' } });
+
+  test.each(['-m', '-B', '-2', '-5', '-5 -r 1234', '-s', '-d', '-p'])(
+    'htpasswd %s',
+    async (flags) => {
+      const passwords =
+        flags === '-d'
+          ? ['päss€', 'a:b']
+          : ['pässwörd€', 'a:b&c <d>', 'x'.repeat(32), 'y'.repeat(64)];
+      for (const PASSWORD of passwords) {
+        const users = await line(flags, 'ada', PASSWORD);
+        site.module.write({ users });
+        const wrong = [
+          `${PASSWORD}x`,
+          PASSWORD.slice(0, -1),
+          '',
+          ...(flags === '-p' ? [] : [users.slice(4).trim()]),
+        ];
+        expect(await site.signIn({ USERNAME: 'ada', PASSWORD })).toBe('HQ:ada');
+        for (const each of wrong)
+          expect(await site.signIn({ USERNAME: 'ada', PASSWORD: each })).toBe('800');
+        expect(await site.signIn({ USERNAME: 'bob', PASSWORD })).toBe('800');
+      }
+    },
+  );
+
+  test('htdigest', async () => {
+    const file = join(temporaryFolder({ users: '' }), 'users');
+    // Without a terminal of its own, the tool reads the password from stdin.
+    for (const [realm, password] of [
+      ['Staff Area', 'pässwörd€'],
+      ['Other', 'other'],
+    ])
+      await output('htdigest', [file, realm, 'ada'], {
+        input: `${password}\n${password}\n`,
+        detached: true,
+      });
+    const digest = await startEitherWay(
+      way,
+      clause('mod_auth_digest', 'OPTION "AUTH_REALM=Staff Area"'),
+      { files: { users: readFileSync(file) } },
+    );
+    expect(
+      await Promise.all(
+        ['pässwörd€', 'other', ''].map((PASSWORD) => digest.signIn({ USERNAME: 'ada', PASSWORD })),
+      ),
+    ).toEqual(['HQ:ada', '800', '800']);
+  });
+});
+
+describe('a file', async () => {
+  const site = await startSite(clause('HTPASSWD'), { files: { users: '' } });
+  const text = `${await line('-B', 'ada', 'one')}\n# Zoë\n#${await line('-m', 'bob', 'one')}${await line('-m', 'eve', 'one')}`;
+
+  test.each(Object.entries(SAVED_AS))(
+    'saved as %s lets its users in, and no commented one',
+    async (_, save) => {
+      site.write({ users: save(text) });
+      expect(
+        await Promise.all(
+          ['ada', 'eve', 'bob', '#bob'].map((USERNAME) =>
+            site.signIn({ USERNAME, PASSWORD: 'one' }),
+          ),
+        ),
+      ).toEqual(['HQ:ada', 'HQ:eve', '800', '800']);
+    },
+  );
+
+  test.each(['*', '!', 'x', '$apr1$cut', '{SSHA}abcd', '!$2y$05$abc'])(
+    'never takes %s for a plain password',
+    async (PASSWORD) => {
+      site.write({ users: `ada:${PASSWORD}\n` });
+      expect(await site.signIn({ USERNAME: 'ada', PASSWORD })).toBe('800');
+    },
+  );
+
+  test.each([
+    ['-d', 8],
+    ['-B', 72],
+  ])('cuts no password short with %s', async (flags, length) => {
+    site.write({ users: await line(flags, 'ada', 'x'.repeat(length)) });
+    expect(
+      await Promise.all(
+        [length, length + 1].map((count) =>
+          site.signIn({ USERNAME: 'ada', PASSWORD: 'x'.repeat(count) }),
+        ),
+      ),
+    ).toEqual(['HQ:ada', '800']);
+  });
+
+  test('that is absent is 802', async () => {
+    expect(
+      await (await startSite(clause('htpasswd'))).signIn({ USERNAME: 'ada', PASSWORD: 'one' }),
+    ).toBe('802');
+  });
+
+  test('is imported, and its hashes are renewed at the next sign-in', async () => {
+    const own = await startSite(PASSWD, { files: { users: `${text}nonsense\n` } });
+    const dacs = commandsIn(own.home);
+    expect(await dacs('dacspasswd -import users')).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/users:6: skipped[^]*added: 2/),
+    });
+    expect(await own.signIn({ USERNAME: 'ada', PASSWORD: 'one' })).toBe('HQ:ada');
+    expect((await dacs('dacspasswd -long')).stdout).toBe(
+      'ada enabled argon2\neve enabled MD5-crypt\n',
+    );
+  });
+});

@@ -1,0 +1,127 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { parseStoreUri, StorePool } from '../../src/store/open.js';
+import { Records } from '../../src/store/records.js';
+import { packagePath } from '../../src/text/package-file.js';
+import { atEnd } from '../support/cleanup.js';
+import { launch, output } from '../support/processes.js';
+
+export function openStore(
+  uri: string,
+  itemType = 'things',
+  warn = (_message: string) => void _message,
+) {
+  const pool = new StorePool(warn);
+  atEnd(() => pool.close());
+  return pool.open(parseStoreUri(uri, '/'), itemType);
+}
+
+/** Arguments for a Node process in which `store` is open. */
+export function withStore(uri: string, script: string) {
+  const open = `import { parseStoreUri, StorePool } from ${JSON.stringify(packagePath('dist/store/open.js'))};
+    const pool = new StorePool(() => {});
+    const store = pool.open(parseStoreUri(${JSON.stringify(uri)}, '/'), 'things');`;
+  return ['--input-type=module', '-e', `${open}\n${script}\nawait pool.close();`];
+}
+
+/** What every store must do. `fresh` gives the URI of an empty one. */
+export function conformance(fresh: () => string | Promise<string>) {
+  const increment = (count = '0') => String(Number(count) + 1);
+
+  test('starts empty, and puts, replaces, lists and removes', async () => {
+    const store = openStore(await fresh());
+    expect([await store.keys(), await store.get('a')]).toEqual([[], undefined]);
+    await store.update(['b', 'a', 'A'], (_, key) => `${key}1`);
+    await store.update('a', (old) => `${old}2`);
+    await store.update(['b', 'absent'], () => undefined);
+    expect([await store.keys(), await store.get('a'), await store.get('A')]).toEqual([
+      ['A', 'a'],
+      'a12',
+      'A1',
+    ]);
+  });
+
+  test('keeps any key and value exactly', async () => {
+    const uri = await fresh();
+    const [writer, reader] = [openStore(uri), openStore(uri)];
+    const odd = fc.constantFrom(
+      '',
+      '..',
+      '../x',
+      '.lock',
+      '#a',
+      'a:b',
+      ' a ',
+      '%',
+      '%41',
+      '__proto__',
+      'a\nb:c',
+      "';--",
+      '\\x{41}',
+    );
+    const text = fc.oneof(odd, fc.string({ unit: 'grapheme', maxLength: 8 }));
+    await fc.assert(
+      fc.asyncProperty(text, text, async (key, value) => {
+        await writer.update(key, () => value);
+        expect([await reader.keys(), await reader.get(key)]).toEqual([[key], value]);
+        await writer.update(key, () => undefined);
+      }),
+      { numRuns: 60 },
+    );
+  });
+
+  test('a change that throws leaves the value, and the store works on', async () => {
+    const store = openStore(await fresh());
+    await store.update('a', () => '1');
+    await expect(
+      store.update('a', () => {
+        throw new Error('no');
+      }),
+    ).rejects.toThrow('no');
+    await store.update('a', increment);
+    expect(await store.get('a')).toBe('2');
+  });
+
+  test('writers in several processes lose nothing', async () => {
+    const uri = await fresh();
+    const script = `await Promise.all(Array.from({ length: 25 }, () => store.update('n', (n = '0') => String(Number(n) + 1))));`;
+    const store = openStore(uri);
+    await Promise.all([
+      ...[1, 2, 3].map(() => output(process.execPath, withStore(uri, script))),
+      ...Array.from({ length: 25 }, () => store.update('n', increment)),
+    ]);
+    expect(await store.get('n')).toBe('100');
+  });
+
+  test('what was acknowledged survives the death of its writer', async () => {
+    const uri = await fresh();
+    const writer = launch(
+      process.execPath,
+      withStore(
+        uri,
+        `for (let n = 1; ; n++) { await store.update('n', () => String(n)); console.log(n); }`,
+      ),
+    );
+    await writer.until(() => writer.output.stdout.length > 20);
+    const acknowledged = Number((await writer.stop('SIGKILL')).stdout.trim().split('\n').at(-1));
+    const store = openStore(uri);
+    await store.update('n', increment);
+    expect(Number(await store.get('n'))).toBeGreaterThan(acknowledged);
+  });
+
+  test('a damaged record is named, is not overwritten, and stops no other', async () => {
+    const store = openStore(await fresh());
+    const records = new Records(store, {
+      version: 1,
+      read: ({ n }) => (typeof n === 'number' ? { n } : undefined),
+    });
+    await store.update('bad', () => '{"v":1,"n');
+    await store.update('newer', () => '{"v":2,"n":1}');
+    await records.update('good', () => ({ n: 1 }));
+    await expect(records.update('bad', () => ({ n: 2 }))).rejects.toThrow(
+      `${store.location}: the record "bad" is damaged`,
+    );
+    await expect(records.get('newer')).rejects.toThrow('newer release');
+    expect([await store.get('bad'), await records.get('good')]).toEqual(['{"v":1,"n', { n: 1 }]);
+  });
+}
