@@ -7,6 +7,13 @@ fc.configureGlobal({
   seed: Number(process.env.FUZZ_SEED ?? 1404),
   numRuns: Number(process.env.FUZZ_RUNS ?? 200),
 });
-for (const name of ['DACS_CONF', 'DACS_HOME', 'DEFAULT_JURISDICTION', 'FEDERATIONS_ROOT'])
+// What the tests start must not depend on how this machine is set up.
+for (const name of [
+  'DACS_CONF',
+  'DACS_HOME',
+  'DEFAULT_JURISDICTION',
+  'FEDERATIONS_ROOT',
+  'NODE_EXTRA_CA_CERTS',
+])
   delete process.env[name];
 afterAll(cleanUp);

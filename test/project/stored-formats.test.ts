@@ -1,0 +1,33 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { packagePath } from '../../src/text/package-file.js';
+import { temporaryFolder } from '../support/cleanup.js';
+import { startSite } from '../support/site.js';
+
+// Users have data like this. Never make a fixture again: add one for each new version.
+async function open(name: string) {
+  const home = temporaryFolder();
+  cpSync(packagePath(`test/fixtures/${name}`), home, { recursive: true });
+  const read = (file: string) => readFileSync(join(home, file), 'utf8');
+  return { ...(await startSite(read('dacs.conf'), { home })), read };
+}
+
+test('version 1 of keys, accounts, cookies and sign-outs', async () => {
+  const site = await open('accounts-v1');
+  const { good, signedOut, ended } = JSON.parse(site.read('cookies.json'));
+  expect([await site.who(good), await site.who(signedOut), await site.who(ended)]).toEqual([
+    'HQ:ada staff',
+    '',
+    '',
+  ]);
+  const tries = [
+    { USERNAME: 'ada' },
+    { USERNAME: 'bob' },
+    { USERNAME: '#guest', AUTH_ID: 'guest' },
+  ];
+  expect(
+    await Promise.all(tries.map((args) => site.signIn({ ...args, PASSWORD: 'pässwörd€' }))),
+  ).toEqual(['HQ:ada staff', '800', 'HQ:#guest']);
+  expect((await site.accounts.get('ada')).data).toBe('note');
+});
