@@ -12,6 +12,7 @@ export const NEEDS = {
   htpasswd: { packages: ['apache2-utils'], files: ['htpasswd', 'htdigest'] },
   openssl: { packages: ['openssl'], files: ['openssl'] },
   terminal: { packages: ['bsdutils'], files: ['script'] },
+  oathtool: { packages: ['oathtool'], files: ['oathtool'] },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

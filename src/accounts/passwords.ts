@@ -1,6 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { endAccountCredentials } from '../credentials/endings.js';
-import { DamagedRecordError, Records, type RecordFormat } from '../store/records.js';
+import { flatFormat, Records, type Listed } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import {
   DECOY_HASH,
@@ -19,22 +19,11 @@ export interface Account {
   readonly data?: string;
 }
 
-export interface Listed {
-  readonly username: string;
-  readonly account?: Account;
-  readonly damage?: string;
-}
-
-const FORMAT: RecordFormat<Account> = {
-  version: 1,
-  read({ hash, enabled, data }) {
-    if (typeof enabled !== 'boolean' || !(data === undefined || typeof data === 'string'))
-      return undefined;
-    return hash === undefined || (typeof hash === 'string' && schemeOf(hash))
-      ? { hash, enabled, data }
-      : undefined;
-  },
-};
+const FORMAT = flatFormat<Account>(
+  1,
+  { hash: 'string?', enabled: 'boolean', data: 'string?' },
+  ({ hash }) => hash === undefined || schemeOf(hash) !== undefined,
+);
 
 function existing(account: Account | undefined, username: string): Account {
   if (!account) throw new AccountError('unknown', `there is no account named ${username}`);
@@ -66,17 +55,8 @@ export class Accounts {
     return existing(await this.find(username), username);
   }
 
-  async list(): Promise<Listed[]> {
-    const listed: Listed[] = [];
-    for (const username of await this.records.store.keys()) {
-      try {
-        listed.push({ username, account: await this.find(username) });
-      } catch (error) {
-        if (!(error instanceof DamagedRecordError)) throw error;
-        listed.push({ username, damage: error.message });
-      }
-    }
-    return listed;
+  async list(only?: string): Promise<Listed<Account>[]> {
+    return only === undefined ? this.records.list() : [{ key: only, record: await this.get(only) }];
   }
 
   /** Why the password does not open the account, for the log; undefined if it does. */

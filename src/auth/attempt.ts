@@ -1,10 +1,13 @@
+import { MAX_PASSWORD_LENGTH } from '../accounts/password-rules.js';
 import type { Caller } from '../credentials/session.js';
 import type { Prompt } from '../modules/module.js';
 import { PROMPT_VAR_PREFIX } from '../modules/wire.js';
+import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { START, type Progress, type StackResult } from './auth-stack.js';
 import { snapshot } from './clause-options.js';
-import { failure, type Failure } from './failure.js';
+import { failure, openFailure, type Failure } from './failure.js';
+import { isSecondFactor } from './second-factor.js';
 import { stacksOf } from './stacks.js';
 import { resume, suspend } from './transactions.js';
 
@@ -62,6 +65,9 @@ export async function openAttempt(
   const answers = saved.varnames.map(
     (name) => [name, args.get(name.replace(PROMPT_VAR_PREFIX, () => prefix)) ?? ''] as const,
   );
+  if (answers.some(([, answer]) => characterCount(answer) > MAX_PASSWORD_LENGTH)) {
+    return openFailure(801, `an answer is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
+  }
   return {
     ...entered,
     startedAt: saved.startedAt,
@@ -72,18 +78,25 @@ export async function openAttempt(
 
 export async function awaitAnswers(
   attempt: Attempt,
-  { transid, prompts, progress, clause }: StackResult & { kind: 'prompt' },
+  { transid, prompts, progress, clause, seconds }: StackResult & { kind: 'prompt' },
 ): Promise<Prompting> {
   const { jurisdiction, scope, args, startedAt } = attempt;
-  const id = await suspend(jurisdiction, {
-    section: jurisdiction.uri.text,
-    clause: clause.id,
-    startedAt,
-    progress,
-    args,
-    variables: Object.fromEntries(CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)])),
-    transid,
-    varnames: prompts.flatMap(({ varname }) => varname ?? []),
-  });
+  const id = await suspend(
+    jurisdiction,
+    {
+      section: jurisdiction.uri.text,
+      clause: clause.id,
+      startedAt,
+      progress,
+      // Only second factors are left, so the password is not kept, even sealed.
+      args: isSecondFactor(clause) ? args.filter(([name]) => name !== 'PASSWORD') : args,
+      variables: Object.fromEntries(
+        CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)]),
+      ),
+      transid,
+      varnames: prompts.flatMap(({ varname }) => varname ?? []),
+    },
+    seconds,
+  );
   return { kind: 'prompt', transid: id, prompts };
 }

@@ -7,7 +7,7 @@ import { invokeAuth } from '../modules/invoke.js';
 import { rejected, type AuthResult } from '../modules/module.js';
 import { needsUsername, type Style } from '../modules/styles.js';
 import { authCallOf, overridden, standardArguments, valueIn } from '../modules/wire.js';
-import { isUsername } from '../names/identity.js';
+import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { AUTH_DIRECTIVES } from './clause-directives.js';
@@ -34,6 +34,8 @@ export interface Turn extends Caller {
   readonly style: Style;
   /** Whether the username that the module gives becomes the current one. */
   readonly names: boolean;
+  /** For a second factor: whom the earlier clauses have named, or empty if they have failed. */
+  readonly vouchedFor: string | undefined;
   readonly answers: Pairs;
 }
 
@@ -65,11 +67,14 @@ async function evaluate(turn: Turn): Promise<AuthResult> {
   return { kind: 'ok', username };
 }
 
-function userArguments({ scope, jurisdiction }: Turn): Pairs {
-  const given = ['USERNAME', 'PASSWORD', 'AUXILIARY'].map(
-    (name) => [name, toText(scope.get('Args', name) ?? '')] as const,
-  );
-  return [...given, ...standardArguments(jurisdiction.naming.jurisdiction)];
+function userArguments({ scope, jurisdiction, vouchedFor }: Turn): Pairs {
+  const given = (name: string): string => toText(scope.get('Args', name) ?? '');
+  return [
+    ['USERNAME', vouchedFor ?? given('USERNAME')],
+    ['PASSWORD', given('PASSWORD')],
+    ['AUXILIARY', given('AUXILIARY')],
+    ...standardArguments(jurisdiction.naming.jurisdiction),
+  ];
 }
 
 async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Failure> {
@@ -98,6 +103,12 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
 
 async function finish(turn: Turn, success: Success): Promise<Success | Failure> {
   const { clause, scope } = turn;
+  if (
+    turn.vouchedFor !== undefined &&
+    !sameName(success.username, turn.vouchedFor, turn.jurisdiction.naming)
+  ) {
+    return failure(800, 'the second factor belongs to another account');
+  }
   if (turn.names) scope.set('Auth', 'CURRENT_USERNAME', success.username);
   if (success.roles) scope.set('Auth', 'ROLES', success.roles);
   await clause.run('EXIT*', scope);
@@ -108,6 +119,7 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*, which ends the sign-in. */
 export async function runAuthClause(turn: Turn): Promise<Success | Failure | Interruption> {
   const { clause, scope, log } = turn;
+  if (turn.vouchedFor === '') return failure(800, 'no first factor has succeeded');
   resetOptions(scope, userArguments(turn));
   const applies = !clause.has('PREDICATE') || isTrue(await attempt(turn, 'PREDICATE'));
   const skip = skipped(turn);

@@ -7,6 +7,7 @@ import { runAuthClause, type Interruption, type Success, type Turn } from './aut
 import type { AuthClause } from './clause.js';
 import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
 import type { Failure } from './failure.js';
+import { firstFactorUser, isExcused, isSecondFactor } from './second-factor.js';
 
 /** How far a stack has come. Plain data, so that it can wait in a store for a prompt's answer. */
 export interface Progress {
@@ -79,13 +80,16 @@ export async function runAuthStack(
     const control = clause.value('CONTROL', scope);
     if (!isEnabled(control, clause.id, authId)) continue;
 
+    if (await isExcused(clause, caller, progress)) continue;
+
     const { style, rolesUse } = clause.value('STYLE', scope);
     const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
     const turn = {
       ...caller,
       clause,
       style,
-      names: ident || !progress.identified,
+      names: !isSecondFactor(clause) && (ident || !progress.identified),
+      vouchedFor: isSecondFactor(clause) ? firstFactorUser(caller, progress) : undefined,
       answers: index === from.next ? answers : [],
     };
     scope.set('Auth', 'ROLES', undefined);

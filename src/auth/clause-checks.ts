@@ -4,14 +4,14 @@ import { specIn } from '../config/types.js';
 import { isName } from '../names/identity.js';
 import { checkStyle } from '../modules/invoke.js';
 import type { Description } from '../modules/module.js';
-import { AUTH_MODULES, ROLES_MODULES } from '../modules/registry.js';
+import { AUTH_MODULES, builtInLike, ROLES_MODULES } from '../modules/registry.js';
 import { isStandardArgument } from '../modules/wire.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Option } from './clause-directives.js';
 import type { AnyClause, AuthClause, RolesClause } from './clause.js';
 
-function fault(clause: AnyClause, jurisdiction: Jurisdiction, message: string): void {
+export function fault(clause: AnyClause, jurisdiction: Jurisdiction, message: string): void {
   jurisdiction.reader.problems.error(
     clause.block,
     `<${clause.block.name} id="${clause.id}">: ${message}`,
@@ -43,9 +43,7 @@ function checkOptionNames(
 ): void {
   const { problems } = jurisdiction.reader;
   const builtIn = target instanceof URL ? undefined : target;
-  const lookalike = (each: Description): boolean =>
-    target instanceof URL && target.pathname.endsWith(`/${each.name}`);
-  const module = builtIn ?? [...AUTH_MODULES, ...ROLES_MODULES].find(lookalike);
+  const module = builtInLike(target, [...AUTH_MODULES, ...ROLES_MODULES]);
   const seen = new Set<string>();
   for (const {
     line,

@@ -39,9 +39,13 @@ const control = abbreviable({
   'user_suff[icient]': 'user_sufficient',
 });
 
-const flag = keyword({ ident: 'ident' });
+const flag = keyword({
+  ident: 'ident',
+  second_factor: 'second_factor',
+  if_enrolled: 'if_enrolled',
+});
 const flags: ValueType<readonly string[]> = {
-  label: 'ident',
+  label: 'ident, second_factor, if_enrolled',
   parse: (written, reading) =>
     written
       .split(/\s+/)
@@ -99,7 +103,9 @@ export const AUTH_DIRECTIVES = {
   },
   FLAGS: {
     type: flags,
-    meaning: "With `ident`, later clauses without it leave this clause's username alone.",
+    fixed: true,
+    meaning:
+      "With `ident`, later clauses without it leave this clause's username alone. With `second_factor`, the module must vouch for the user whom earlier clauses have named; `if_enrolled` then skips the clause for users who have no such factor.",
   },
   CREDENTIALS_LIFETIME_SECS: {
     type: lifetime,

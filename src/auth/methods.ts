@@ -1,12 +1,17 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Expression } from '../expr/compile.js';
+import type { Description } from '../modules/module.js';
+import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import { needsPassword, needsUsername } from '../modules/styles.js';
 import type { AuthClause } from './clause.js';
 import { isEnabled } from './control.js';
+import { isSecondFactor } from './second-factor.js';
 import { stacksOf } from './stacks.js';
 
 export interface Field {
   readonly required: boolean;
+  /** Set where the usual label would mislead. */
+  readonly label: string | undefined;
 }
 
 /** One way to sign in, as a form offers it. */
@@ -15,7 +20,7 @@ export interface Method {
   readonly id: string;
   readonly label: string;
   /** Those of USERNAME, PASSWORD and AUXILIARY that it reads. */
-  readonly fields: ReadonlyMap<string, Field>;
+  readonly fields: ReadonlyMap<string, Field | undefined>;
 }
 
 function argumentsRead(clause: AuthClause): string[] {
@@ -37,17 +42,36 @@ function argumentsNeeded(clause: AuthClause): string[] {
   ];
 }
 
-function describe(id: string, clauses: readonly AuthClause[]): Method {
-  const fields = new Map<string, Field>();
-  for (const name of ['USERNAME', 'PASSWORD', 'AUXILIARY']) {
-    const isUsed = clauses.some((clause) =>
+function labelsOf(clause: AuthClause): Readonly<Record<string, string | undefined>> {
+  return (
+    builtInLike(clause.constant('URL'), AUTH_MODULES)?.fields?.[
+      clause.constant('STYLE')?.style ?? 'password'
+    ] ?? {}
+  );
+}
+
+function fieldOf(name: string, clauses: readonly AuthClause[]): Field | undefined {
+  const users = clauses.filter(
+    (clause) =>
+      name in labelsOf(clause) ||
       [...argumentsNeeded(clause), ...argumentsRead(clause)].includes(name),
-    );
-    if (isUsed)
-      fields.set(name, {
-        required: clauses.every((clause) => argumentsNeeded(clause).includes(name)),
-      });
-  }
+  );
+  const [label, other] = new Set(users.map((clause) => labelsOf(clause)[name]));
+  if (users.length === 0) return undefined;
+  const required = clauses.every(
+    (clause) => isSecondFactor(clause) || argumentsNeeded(clause).includes(name),
+  );
+  return {
+    required,
+    label:
+      other === undefined && users.every((clause) => name in labelsOf(clause)) ? label : undefined,
+  };
+}
+
+function describe(id: string, clauses: readonly AuthClause[]): Method {
+  const fields = new Map(
+    ['USERNAME', 'PASSWORD', 'AUXILIARY'].map((name) => [name, fieldOf(name, clauses)]),
+  );
   const own = id === '' ? clauses : clauses.filter((clause) => clause.id === id);
   const fallback =
     id === '' ? 'Standard' : id.charAt(0).toUpperCase() + id.slice(1).replace(/[-_]+/g, ' ');
@@ -66,6 +90,12 @@ export function methodsOf(jurisdiction: Jurisdiction): Method[] {
     const enabled = auth.filter((clause) =>
       isEnabled(clause.constant('CONTROL') ?? 'optional', clause.id, id || undefined),
     );
-    return enabled.length === 0 ? [] : describe(id, enabled);
+    return enabled.every(isSecondFactor) ? [] : describe(id, enabled);
   });
+}
+
+export function usesModule(jurisdiction: Jurisdiction, module: Description): boolean {
+  return stacksOf(jurisdiction).auth.some(
+    (clause) => builtInLike(clause.constant('URL'), AUTH_MODULES) === module,
+  );
 }

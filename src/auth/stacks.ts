@@ -2,6 +2,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { checkAuthClause, checkIds, checkRolesClause, checkRolesUses } from './clause-checks.js';
 import { AUTH_DIRECTIVES, ROLES_DIRECTIVES } from './clause-directives.js';
 import { Clause, type AuthClause, type RolesClause } from './clause.js';
+import { checkSecondFactors } from './second-factor.js';
 
 export interface Stacks {
   readonly auth: readonly AuthClause[];
@@ -20,6 +21,7 @@ function compileStacks(jurisdiction: Jurisdiction): Stacks {
   checkIds(auth, jurisdiction);
   checkIds(roles, jurisdiction);
   checkRolesUses(auth, jurisdiction);
+  checkSecondFactors(auth, jurisdiction);
   return { auth, roles };
 }
 

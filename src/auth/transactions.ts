@@ -2,11 +2,11 @@ import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { federationKeys } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
-import { Records, type RecordFormat } from '../store/records.js';
+import { flatFormat, Records } from '../store/records.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Progress } from './auth-stack.js';
 
-const LIFETIME_MS = 60_000;
+const LIFETIME_SECS = 60;
 
 /** A sign-in that waits for the user to answer a module's prompts. */
 export interface Transaction {
@@ -22,11 +22,10 @@ export interface Transaction {
   readonly varnames: readonly string[];
 }
 
-const FORMAT: RecordFormat<{ expires: number; sealed: string }> = {
-  version: 1,
-  read: ({ expires, sealed }) =>
-    typeof expires === 'number' && typeof sealed === 'string' ? { expires, sealed } : undefined,
-};
+const FORMAT = flatFormat<{ expires: number; sealed: string }>(1, {
+  expires: 'number',
+  sealed: 'string',
+});
 
 // Hashed, so that reading the store does not give an identifier that works.
 function keyOf(id: string): string {
@@ -37,6 +36,7 @@ function keyOf(id: string): string {
 export async function suspend(
   jurisdiction: Jurisdiction,
   transaction: Transaction,
+  seconds = LIFETIME_SECS,
 ): Promise<string> {
   const id = randomBytes(24).toString('base64url');
   const sealed = seal(
@@ -44,7 +44,7 @@ export async function suspend(
     'transaction',
     JSON.stringify(transaction),
   );
-  const expires = jurisdiction.now() + LIFETIME_MS;
+  const expires = jurisdiction.now() + seconds * 1000;
   await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), () => ({
     expires,
     sealed,

@@ -27,6 +27,17 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     'dacspasswd',
     { summary: 'Manage password accounts', load: () => import('./commands/dacspasswd.js') },
   ],
+  [
+    'dacstoken',
+    { summary: 'Manage one-time password tokens', load: () => import('./commands/dacstoken.js') },
+  ],
+  [
+    'dacsgrid',
+    {
+      summary: 'Manage printed grids of one-time passwords',
+      load: () => import('./commands/dacsgrid.js'),
+    },
+  ],
 ]);
 
 /** How a user types the command. */

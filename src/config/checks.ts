@@ -15,6 +15,14 @@ const ITEM_TYPES = [
   'roles',
   'state',
   'pages',
+  'auth_token',
+  'auth_hotp_token',
+  'auth_totp_token',
+  'auth_token_keys',
+  'auth_token_demo',
+  'auth_token_hotp_demo',
+  'auth_token_totp_demo',
+  'auth_grid',
 ];
 const sharable = new Map<string, boolean>();
 

@@ -136,6 +136,19 @@ export const DIRECTIVES = {
     default: '1024',
     meaning: 'A sign-in whose roles are longer than this fails.',
   },
+  TOKEN_REQUIRES_PIN: {
+    type: yesNo,
+    default: 'no',
+    fixed: true,
+    meaning:
+      'Every token account must have a PIN. One that has none cannot sign in until it sets one.',
+  },
+  TOKEN_HOTP_ACCEPT_WINDOW: {
+    type: integer(0, 100),
+    default: '3',
+    fixed: true,
+    meaning: 'How many codes a counter-based token may be ahead.',
+  },
   LOG_LEVEL: {
     type: kinds.logLevel,
     default: 'info',
@@ -216,7 +229,7 @@ export const WITHOUT_EFFECT: readonly string[] = `
   AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_AUTH HTTP_AUTH_ENABLE
   HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PAMD_HOST PAMD_PORT PASSWORD_OPS_NEED_PASSWORD
   PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* RLINK SSL_PROG* STATUS_LINE TEMP_DIRECTORY
-  TOKEN_HOTP_ACCEPT_WINDOW TOKEN_REQUIRES_PIN TRACE_LEVEL UNAUTH_ROLES UPROXY_APPROVED
+  TRACE_LEVEL UNAUTH_ROLES UPROXY_APPROVED
   VERBOSE_LEVEL XSD_BASE_URL`
   .trim()
   .split(/\s+/);

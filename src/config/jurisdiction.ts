@@ -24,6 +24,7 @@ export interface Common {
 
 const DEFAULT_FILES = new Map([
   ['federation_keys', 'federation_keyfile'],
+  ['auth_token_keys', 'auth_token_keys'],
   ['revocations', 'acls/revocations'],
   ['acls', 'acls'],
 ]);

@@ -7,14 +7,11 @@ import {
   sameName,
   type Identity,
 } from '../names/identity.js';
-import { Records, type RecordFormat } from '../store/records.js';
+import { flatFormat, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import type { Credentials } from './credentials.js';
 
-const SIGN_OUT: RecordFormat<{ expires: number }> = {
-  version: 1,
-  read: ({ expires }) => (typeof expires === 'number' ? { expires } : undefined),
-};
+const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
 type Cutoff = readonly [identity: string, time: number];
 

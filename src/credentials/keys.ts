@@ -9,7 +9,8 @@ const VERSION = 1;
 export const KEY_ID_BYTES = 4;
 
 /** Each purpose has keys of its own, so that one kind of sealed value is never taken for another. */
-export type Purpose = 'credentials' | 'module call' | 'transaction';
+export type Purpose =
+  'credentials' | 'module call' | 'transaction' | 'challenge' | 'enrolment' | 'stored secret';
 
 interface StoredKey {
   readonly id: string;

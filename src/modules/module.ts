@@ -13,6 +13,8 @@ export interface Prompt {
   readonly label?: string;
   /** The argument that carries the answer. Absent if none is wanted. */
   readonly varname?: string;
+  /** Lets a browser offer a code that it has. */
+  readonly isCode?: boolean;
 }
 
 /** A reason goes to the log, never to the user. */
@@ -25,7 +27,12 @@ export type AuthResult =
     }
   | { readonly kind: 'rejected'; readonly reason: string }
   | { readonly kind: 'unavailable'; readonly reason: string }
-  | { readonly kind: 'prompt'; readonly transid: string; readonly prompts: readonly Prompt[] }
+  | {
+      readonly kind: 'prompt';
+      readonly transid: string;
+      readonly prompts: readonly Prompt[];
+      readonly seconds?: number;
+    }
   | { readonly kind: 'redirect'; readonly url: string };
 
 export interface Call {
@@ -44,6 +51,8 @@ export interface AuthCall extends Call {
   readonly style: Style;
   readonly password: string;
   readonly auxiliary: string;
+  /** An earlier clause has vouched for the username. */
+  readonly isSecondFactor: boolean;
   /** AUTH_TRANSID and the answers, when the user replies to the module's prompts. */
   readonly answers: Pairs;
 }
@@ -58,8 +67,15 @@ export interface Description<S extends Specs = Specs> {
   readonly passesOthers?: boolean;
 }
 
-export interface AuthModule extends Description {
+interface AuthTraits {
   readonly styles: readonly Style[];
+  /** The fields that a sign-in form needs for a style, with their labels, where they are unusual. */
+  readonly fields?: Partial<Record<Style, Readonly<Record<string, string>>>>;
+  /** For a module that can be a second factor which not everybody has. */
+  readonly isEnrolled?: (jurisdiction: Jurisdiction, username: string) => Promise<boolean>;
+}
+
+export interface AuthModule extends Description, AuthTraits {
   /** Throws if the options cannot work, and returns warnings about what may be put right later. */
   check(options: Pairs, jurisdiction: Jurisdiction, style: Style): string[];
   /** Rejecting the promise counts as `unavailable`. */
@@ -72,8 +88,7 @@ export interface RolesModule extends Description {
   roles(call: Call): Promise<string>;
 }
 
-interface AuthDefinition<S extends Specs> extends Description<S> {
-  readonly styles: readonly Style[];
+interface AuthDefinition<S extends Specs> extends Description<S>, AuthTraits {
   readonly check?: (options: OptionValues<S>, jurisdiction: Jurisdiction, style: Style) => string[];
   readonly authenticate: (call: AuthCall, options: OptionValues<S>) => Promise<AuthResult>;
 }

@@ -1,13 +1,15 @@
 import { webUrl, type ValueType } from '../config/types.js';
 import { didYouMean } from '../text/messages.js';
 import { apache } from './apache.js';
+import { grid } from './grid.js';
 import { http } from './http.js';
 import { localRoles } from './local-roles.js';
 import type { AuthModule, Description, RolesModule } from './module.js';
 import { passwd } from './passwd.js';
 import { simple } from './simple.js';
+import { token } from './token.js';
 
-export const AUTH_MODULES: readonly AuthModule[] = [apache, http, passwd, simple];
+export const AUTH_MODULES: readonly AuthModule[] = [apache, grid, http, passwd, simple, token];
 export const ROLES_MODULES: readonly RolesModule[] = [localRoles];
 
 /** What a URL directive names: a built-in module, or where an external one is. */
@@ -27,4 +29,14 @@ export function moduleUrl<M extends Description>(modules: readonly M[]): ValueTy
       throw new Error(`"${name}" is not a built-in module${hint}`);
     },
   };
+}
+
+/** The module itself or, for a URL that ends in a built-in module's name, that one. */
+export function builtInLike<M extends Description>(
+  target: M | URL | undefined,
+  modules: readonly M[],
+): M | undefined {
+  return target instanceof URL
+    ? modules.find(({ name }) => target.pathname.endsWith(`/${name}`))
+    : target;
 }

@@ -41,6 +41,15 @@ export function isAnswer(name: string): boolean {
   return name === 'AUTH_TRANSID' || name.startsWith(PROMPT_VAR_PREFIX);
 }
 
+export function promptVar(number: number): string {
+  return `${PROMPT_VAR_PREFIX}${number}`;
+}
+
+/** The answer to a prompt, counted from 1. */
+export function answerTo({ answers }: AuthCall, number: number): string {
+  return valueIn(answers, promptVar(number)) ?? '';
+}
+
 export function standardArguments(jurisdiction: string): Pairs {
   return [
     ['DACS_JURISDICTION', jurisdiction],
@@ -80,6 +89,7 @@ export function authCallOf(place: Place, args: Pairs, usualStyle: AuthCall['styl
     username: valueIn(args, 'USERNAME') ?? '',
     password: valueIn(args, 'PASSWORD') ?? '',
     auxiliary: valueIn(args, 'AUXILIARY') ?? '',
+    isSecondFactor: /\bsecond_factor\b/i.test(valueIn(args, 'FLAGS') ?? ''),
     answers: args.filter(([name]) => isAnswer(name)),
   };
 }

@@ -7,7 +7,7 @@ import { SqliteStore } from './sqlite-store.js';
 import type { Store, Warn } from './store.js';
 
 /** Item types that are one document, kept under the item type's own name as key. */
-const DOCUMENTS = new Set(['federation_keys', 'revocations']);
+const DOCUMENTS = new Set(['federation_keys', 'auth_token_keys', 'revocations']);
 
 const SCHEMES = {
   'dacs-fs': (path, itemType) =>

@@ -8,7 +8,42 @@ export interface RecordFormat<T> {
   readonly read: (fields: RecordFields) => T | undefined;
 }
 
+export interface Listed<T> {
+  readonly key: string;
+  readonly record?: T;
+  readonly damage?: string;
+}
+
+export function statusOf(account: { readonly enabled: boolean } | undefined): string {
+  return account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged';
+}
+
 export class DamagedRecordError extends Error {}
+
+type Kind = 'string' | 'number' | 'boolean' | 'strings';
+
+/** A format whose fields are plain. A kind that ends in `?` is optional. */
+export function flatFormat<T>(
+  version: number,
+  kinds: Record<keyof T, Kind | `${Kind}?`>,
+  isSound: (record: T) => boolean = () => true,
+): RecordFormat<T> {
+  const entries = Object.entries<string>(kinds);
+  const fits = (value: unknown, kind: string): boolean => {
+    if (value === undefined) return kind.endsWith('?');
+    if (kind.startsWith('strings'))
+      return Array.isArray(value) && value.every((each) => typeof each === 'string');
+    return kind.startsWith(typeof value);
+  };
+  return {
+    version,
+    read(fields) {
+      if (!entries.every(([name, kind]) => fits(fields[name], kind))) return undefined;
+      const record = Object.fromEntries(entries.map(([name]) => [name, fields[name]])) as T;
+      return isSound(record) ? record : undefined;
+    },
+  };
+}
 
 export function parseFields(text: string): RecordFields | undefined {
   try {
@@ -38,6 +73,21 @@ export class Records<T extends object> {
 
   async get(key: string): Promise<T | undefined> {
     return this.decode(await this.store.get(key), key);
+  }
+
+  /** Every record. A damaged one comes with its fault, and stops no other. */
+  async list(): Promise<Listed<T>[]> {
+    const listed: Listed<T>[] = [];
+    for (const key of await this.store.keys()) {
+      try {
+        const record = await this.get(key);
+        if (record) listed.push({ key, record });
+      } catch (error) {
+        if (!(error instanceof DamagedRecordError)) throw error;
+        listed.push({ key, damage: error.message });
+      }
+    }
+    return listed;
   }
 
   /** Returning the current record writes nothing. */

@@ -1,5 +1,7 @@
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
+import { usesModule } from '../auth/methods.js';
+import { token as tokenModule } from '../modules/token.js';
 import { identityValues } from './describe-credentials.js';
 import { actsAsAdministrator, localPeople } from './ownership.js';
 import type { Page } from './pages.js';
@@ -25,11 +27,30 @@ async function passwordForms(visit: Visit): Promise<object[]> {
   return forms;
 }
 
+async function tokenSections(visit: Visit): Promise<object[]> {
+  const tokens = new (await import('../accounts/tokens/tokens.js')).Tokens(visit.jurisdiction);
+  const sections: object[] = [];
+  for (const { username } of localPeople(visit)) {
+    const token = await tokens.find(username);
+    const shown = token && {
+      mode: token.mode,
+      enabled: token.enabled,
+      hasPin: token.pin !== undefined,
+      left: token.recovery.length,
+    };
+    if (token ?? usesModule(visit.jurisdiction, tokenModule))
+      sections.push({ username, token: shown, index: sections.length });
+  }
+  return sections;
+}
+
 export async function accountPage(visit: Visit): Promise<Page> {
   return {
     template: 'account',
     title: 'Your account',
     ...identityValues(visit, visit.people),
     passwords: await passwordForms(visit),
+    tokens: await tokenSections(visit),
+    managesTokens: actsAsAdministrator(visit),
   };
 }

@@ -10,6 +10,7 @@ const MAX_LENGTHS = new Map([
   ['USERNAME', MAX_USERNAME_LENGTH],
   ['PASSWORD', MAX_PASSWORD_LENGTH],
   ['AUXILIARY', MAX_PASSWORD_LENGTH],
+  ['PIN', MAX_PASSWORD_LENGTH],
 ]);
 
 // An odd name may be the tail of a password with an unescaped "&", and this goes to the log.

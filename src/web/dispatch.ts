@@ -73,7 +73,10 @@ export function dispatch(site: Site, request: IncomingMessage): Reply | Promise<
   try {
     const location = locate(site.configuration.jurisdictions, request);
     const service = location && serviceNamed(location.name);
-    return service && serve(site, request, location, service);
+    if (!location || !service) return undefined;
+    if (typeof service === 'function')
+      return service().then((loaded) => serve(site, request, location, loaded));
+    return serve(site, request, location, service);
   } catch (error) {
     if (error instanceof Refusal)
       return textReply(error.status, `801 Invalid argument: ${error.message}`);

@@ -28,6 +28,8 @@ export interface Answer {
   readonly status?: number;
   /** Otherwise XML has status 200 whatever it says, because existing clients read the body. */
   readonly statusInXml?: boolean;
+  /** The text is sent also where HTML is asked for. */
+  readonly textForHtml?: boolean;
 }
 
 export function checkFormat(visit: Visit): void {
@@ -64,8 +66,9 @@ export function xmlReply(
 export async function render(visit: Visit, answer: Answer): Promise<Reply> {
   const { root, content, status = 200 } = answer;
   const format = formatOf(visit);
-  if (format === 'html') return renderPage(visit, await answer.page(), status);
-  if (format === 'text') return textReply(status, answer.text);
+  if (format === 'html' && !answer.textForHtml)
+    return renderPage(visit, await answer.page(), status);
+  if (format === 'text' || format === 'html') return textReply(status, answer.text);
   if (format === 'json')
     return reply(status, 'application/json', `${JSON.stringify({ [root]: content })}\n`);
   return xmlReply(visit, root, content, format, answer.statusInXml ? status : 200);
@@ -78,16 +81,21 @@ export function commonStatus(message: string, code = '0'): Content {
 const HEADINGS = { 800: 'Not allowed', 801: 'Invalid argument', 802: 'Internal error' } as const;
 export const INTERNAL_ERROR = 'Something went wrong on our side. Try again later.';
 
+export function alertFor({ failure: { detail } }: Pick<Refusal, 'failure'>): string {
+  return detail === undefined ? INTERNAL_ERROR : sentence(detail);
+}
+
 /** `style` replaces parts of the usual answer. */
 export async function renderRefusal(
   visit: Visit,
-  { failure: { code, detail }, status, headers }: Refusal,
+  { failure, status, headers }: Refusal,
   style: Pick<Answer, 'root'> &
     Partial<Pick<Answer, 'page' | 'statusInXml'>> & { heading?: string },
 ): Promise<Reply> {
+  const { code, detail } = failure;
   const { heading = HEADINGS[code], ...rest } = style;
   const text = `${code} ${heading}${detail === undefined ? '' : `: ${detail}`}`;
-  const alert = detail === undefined ? INTERNAL_ERROR : sentence(detail);
+  const alert = alertFor({ failure });
   const page = (): Page => ({
     template: 'message',
     title: status === 404 ? 'Not found' : heading,

@@ -51,12 +51,13 @@ export async function renderPage(
   await collect(jurisdiction, 'content', page.template, templates);
   await collect(jurisdiction, 'layout', 'layout', templates);
   const { federation, jurisdiction: name } = jurisdiction.naming;
+  // Last, so that no page's own value can hide these.
   const values = {
+    ...page,
     base,
     federation,
     jurisdiction: name,
     site: jurisdiction.variable('site_name') ?? name,
-    ...page,
   };
   const escape = (value: unknown): string => escapeMarkup(String(value));
   return htmlReply(

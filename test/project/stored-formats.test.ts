@@ -1,9 +1,12 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { Grids } from '../../src/accounts/grids/grids.js';
+import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
 import { packagePath } from '../../src/text/package-file.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { startSite } from '../support/site.js';
+import { CODES, KEY } from '../support/tokens.js';
 
 // Users have data like this. Never make a fixture again: add one for each new version.
 async function open(name: string) {
@@ -30,4 +33,20 @@ test('version 1 of keys, accounts, cookies and sign-outs', async () => {
     await Promise.all(tries.map((args) => site.signIn({ ...args, PASSWORD: 'pässwörd€' }))),
   ).toEqual(['HQ:ada staff', '800', 'HQ:#guest']);
   expect((await site.accounts.get('ada')).data).toBe('note');
+});
+
+test('version 1 of tokens, their export, and grids', async () => {
+  const site = await open('tokens-v1');
+  const results: string[] = [];
+  for (const PASSWORD of [CODES[1], CODES[2], site.read('recovery.txt').trim()])
+    results.push(await site.signIn({ USERNAME: 'ada', PASSWORD, AUXILIARY: '0042' }));
+  expect(results).toEqual(['800', 'HQ:ada', 'HQ:ada']);
+  expect(parseOtpauth(site.read('export.txt').trim())).toMatchObject({
+    key: KEY,
+    token: { next: 2, pin: expect.stringContaining('argon2id') },
+  });
+  const grids = new Grids(site.jurisdiction);
+  expect(await grids.cellsOf(await grids.get('ada'))).toEqual(
+    site.read('grid.txt').match(/\b[a-z]\d[a-z]\b/g),
+  );
 });

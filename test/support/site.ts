@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { loadConfiguration } from '../../src/config/load.js';
 import { generateKeys } from '../../src/credentials/keys.js';
+import { packageText } from '../../src/text/package-file.js';
 import { prepareToServe } from '../../src/web/readiness.js';
 import { createServer } from '../../src/web/server.js';
 import { atEnd, temporaryFolder, writeFiles, type Files } from './cleanup.js';
@@ -42,6 +43,15 @@ export function conf(body: string) {
   ];
   const sections = body.includes('<Jurisdiction') ? body : section('*', 'HQ', body);
   return `<Configuration>\n<Default>\n${defaults.join('\n')}\n</Default>\n${sections}</Configuration>\n`;
+}
+
+/** A file of config/, fit to be asked over plain HTTP. Each pair replaces a text in it. */
+export function example(name: string, ...replacements: [string, string][]) {
+  const text = packageText(`config/${name}.conf`).replace(
+    '<Default>',
+    '<Default>\nSECURE_MODE "off"\nAUTH_FAIL_DELAY_SECS 0',
+  );
+  return replacements.reduce((all, [from, to]) => all.replaceAll(from, () => to), text);
 }
 
 export function makeHome(body: string, files: Files = {}, home = temporaryFolder()) {

@@ -2,10 +2,12 @@ import { schemeOf } from '../../accounts/hashes/hashes.js';
 import { importHtpasswd } from '../../accounts/import.js';
 import { checkUsername } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
+import { statusOf } from '../../store/records.js';
 import { command } from '../command.js';
-import { formatOf, type CommonFlag } from '../common-options.js';
+import type { CommonFlag } from '../common-options.js';
 import { remark } from '../configuration.js';
 import { UsageError, type CommandLine, type Flags } from '../flags.js';
+import { printListing } from '../listing.js';
 import { withStore } from '../named-store.js';
 import { askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
 
@@ -40,25 +42,11 @@ async function password(line: Line): Promise<string> {
 }
 
 async function list(line: Line, accounts: Accounts, only: string | undefined): Promise<boolean> {
-  const listed =
-    only === undefined
-      ? await accounts.list()
-      : [{ username: only, account: await accounts.get(only) }];
-  const rows = listed.map(({ username, account }) => ({
-    username,
-    status: account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged',
-    hash: schemeOf(account?.hash ?? '')?.name ?? 'none',
+  return printListing(line, await accounts.list(only), line.has('-long'), ({ key, record }) => ({
+    username: key,
+    status: statusOf(record),
+    hash: schemeOf(record?.hash ?? '')?.name ?? 'none',
   }));
-  if (formatOf(line) === 'json') print(JSON.stringify(rows, undefined, 2));
-  else
-    print(
-      rows
-        .map((row) => (line.has('-long') ? Object.values(row).join(' ') : row.username))
-        .join('\n'),
-    );
-  const damage = listed.flatMap((each) => ('damage' in each ? (each.damage ?? []) : []));
-  for (const message of damage) tell(message);
-  return damage.length === 0;
 }
 
 async function add(line: Line, accounts: Accounts, username: string): Promise<void> {

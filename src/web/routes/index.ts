@@ -10,14 +10,18 @@ import { passwd } from './passwd.js';
 import { signout } from './signout.js';
 import { version } from './version.js';
 
-/** By the path after the jurisdiction's own. A name that ends in a slash takes all below it. */
-const SERVICES = new Map<string, Service>([
+/** By the path after the jurisdiction's own. A name that ends in a slash takes all below it. A function loads its service on first use. */
+const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
   ['dacs_authenticate', authenticate],
   ['dacs_current_credentials', currentCredentials],
   ['dacs_list_jurisdictions', listJurisdictions],
   ['dacs_passwd', passwd],
   ['dacs_signout', signout],
+  ['dacs_token', async () => (await import('./token.js')).token],
   ['dacs_version', version],
+  ['tokens', async () => (await import('./token.js')).tokenAdministration],
+  ['token_demo', async () => (await import('./token.js')).tokenDemo],
+  ['openapi.json', async () => (await import('./openapi.js')).openApi],
   ['', home],
   ['login', login],
   ['account', account],
@@ -28,7 +32,7 @@ const SERVICES = new Map<string, Service>([
   ...ROLES_MODULES.map((module) => [module.name, rolesEndpoint(module)] as const),
 ]);
 
-export function serviceNamed(name: string): Service | undefined {
+export function serviceNamed(name: string): Service | (() => Promise<Service>) | undefined {
   return (
     SERVICES.get(name) ??
     (name.includes('/') ? SERVICES.get(name.slice(0, name.indexOf('/') + 1)) : undefined)

@@ -1,12 +1,13 @@
 import { checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { sameName } from '../../names/identity.js';
+import { statusOf } from '../../store/records.js';
 import { accountPage, ownNames } from '../account-page.js';
 import { chosen, required } from '../arguments.js';
 import { refuseForgery } from '../browser-rules.js';
-import { commonStatus, INTERNAL_ERROR, render, renderRefusal, type Answer } from '../formats.js';
+import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../formats.js';
 import { actsAsAdministrator, auditChange, requireAdministrator } from '../ownership.js';
-import { sentence, type Page } from '../pages.js';
+import type { Page } from '../pages.js';
 import { invalid, notAllowed } from '../refusal.js';
 import type { Service } from '../service.js';
 import { signedIn, type Visit } from '../visit.js';
@@ -77,14 +78,8 @@ function administrative(
 
 const list: Operation = async (visit, accounts) => {
   requireAdministrator(visit);
-  const only = visit.args.get('USERNAME');
-  const listed = only
-    ? [{ username: only, account: await accounts.get(only) }]
-    : await accounts.list();
-  const rows = listed.map(({ username, account }) => ({
-    username,
-    status: account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged',
-  }));
+  const listed = await accounts.list(visit.args.get('USERNAME') || undefined);
+  const rows = listed.map(({ key, record }) => ({ username: key, status: statusOf(record) }));
   return {
     root: ROOT,
     content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
@@ -120,10 +115,9 @@ export const passwd: Service = {
   },
 
   refuse(visit, refusal) {
-    const { code, detail } = refusal.failure;
-    if (code === 800) auditChange(visit, 'account-refused', refusal.message);
+    if (refusal.failure.code === 800) auditChange(visit, 'account-refused', refusal.message);
     if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
-    const alert = detail === undefined ? INTERNAL_ERROR : sentence(detail);
+    const alert = alertFor(refusal);
     return renderRefusal(visit, refusal, {
       root: ROOT,
       page: async () => ({ ...(await accountPage(visit)), alert }),

@@ -1,0 +1,13 @@
+import { DECOY_HASH, hashPassword, verifyPassword } from './hashes/hashes.js';
+import { checkNewPassword } from './password-rules.js';
+
+export function hashPin(pin: string): Promise<string> {
+  checkNewPassword(pin, undefined, 'PIN');
+  return hashPassword(pin);
+}
+
+/** The work depends only on whether a PIN is given, so its time tells nothing about the account. */
+export async function pinFits(given: string, hash: string | undefined): Promise<boolean> {
+  const matches = given !== '' && (await verifyPassword(given, hash ?? DECOY_HASH));
+  return matches || hash === undefined;
+}

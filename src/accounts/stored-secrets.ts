@@ -1,0 +1,32 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { generateKeys, parseKeys } from '../credentials/keys.js';
+import { seal, unseal } from '../credentials/seal.js';
+import { documentReader } from '../store/parsed-document.js';
+
+const ITEM_TYPE = 'auth_token_keys';
+
+export const readSecretKeys = documentReader(ITEM_TYPE, (text, location) => {
+  if (text === undefined)
+    throw new Error(`${location} holds no keys, so no token or grid can be read; restore it`);
+  return parseKeys(text, location);
+});
+
+/** Encrypts a token's or a grid's secret for storing. The keys are made on first use. */
+export async function sealSecret(jurisdiction: Jurisdiction, secret: Buffer): Promise<string> {
+  const store = jurisdiction.store(ITEM_TYPE);
+  if ((await store.get(ITEM_TYPE)) === undefined)
+    await store.update(ITEM_TYPE, (keys) => keys ?? generateKeys());
+  return seal(await readSecretKeys(store), 'stored secret', secret.toString('base64'));
+}
+
+export async function openSecret(
+  jurisdiction: Jurisdiction,
+  sealed: string,
+  username: string,
+): Promise<Buffer> {
+  const store = jurisdiction.store(ITEM_TYPE);
+  const secret = unseal(await readSecretKeys(store), 'stored secret', sealed);
+  if (secret === undefined)
+    throw new Error(`the keys in ${store.location} do not open the secret of ${username}`);
+  return Buffer.from(secret, 'base64');
+}

@@ -1,0 +1,72 @@
+import type { Credentials } from '../../credentials/credentials.js';
+import { federationKeys } from '../../credentials/keys.js';
+import { seal, unseal } from '../../credentials/seal.js';
+import { AccountError } from '../password-rules.js';
+import { findCodes } from './otp.js';
+import { toOtpauth } from './otpauth.js';
+import { toBase32 } from './settings.js';
+import { newRecoveryCodes } from './spend.js';
+import { USUAL_DEVICE, type Token } from './token.js';
+import { randomKey, type Tokens } from './tokens.js';
+
+const LIFETIME_MS = 15 * 60_000;
+
+/** A key that is on offer. Nothing is stored until a first code shows that the app has it. */
+export interface Enrolment {
+  /** Sealed, and good only with the credentials that asked for it. */
+  readonly ticket: string;
+  readonly key: Buffer;
+}
+
+export async function beginEnrolment(
+  { jurisdiction }: Tokens,
+  owner: Credentials,
+): Promise<Enrolment> {
+  const key = randomKey();
+  const claim = `${owner.unique} ${jurisdiction.now() + LIFETIME_MS} ${key.toString('hex')}`;
+  return { key, ticket: seal(await federationKeys(jurisdiction), 'enrolment', claim) };
+}
+
+export async function resumeEnrolment(
+  { jurisdiction }: Tokens,
+  owner: Credentials,
+  ticket: string,
+): Promise<Enrolment> {
+  const [unique, expires, key = ''] =
+    unseal(await federationKeys(jurisdiction), 'enrolment', ticket)?.split(' ') ?? [];
+  if (unique === owner.unique && Number(expires) > jurisdiction.now())
+    return { ticket, key: Buffer.from(key, 'hex') };
+  throw new AccountError('refused', 'the enrolment has expired; start it again');
+}
+
+export function describeEnrolment(
+  tokens: Tokens,
+  username: string,
+  { key }: Enrolment,
+): { uri: string; typed: string } {
+  return {
+    uri: toOtpauth(username, { ...USUAL_DEVICE, issuer: tokens.issuer }, key),
+    typed: toBase32(key).replace(/.{4}(?!$)/g, '$& '),
+  };
+}
+
+/** Stores the token, and returns its recovery codes. `mayReplace` rejects unless the old one may go. */
+export async function confirmEnrolment(
+  tokens: Tokens,
+  username: string,
+  { key, code, pin }: { key: Buffer; code: string; pin: string },
+  mayReplace: () => Promise<void>,
+): Promise<{ token: Token; codes: string[] }> {
+  const match = findCodes(USUAL_DEVICE, key, code, tokens.jurisdiction.now(), 1);
+  if (!match)
+    throw new AccountError(
+      'refused',
+      "that is not the new app's code; check the clock of the device, and try again",
+    );
+  const old = await tokens.find(username);
+  const { codes, hashes } = newRecoveryCodes();
+  const draft = { ...match.after, recovery: hashes, pin: (await tokens.pinHash(pin)) ?? old?.pin };
+  tokens.checkPinRule(draft.pin);
+  if (old) await mayReplace();
+  return { token: await tokens.create(username, key, draft, old), codes };
+}

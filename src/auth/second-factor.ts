@@ -1,0 +1,71 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Caller } from '../credentials/session.js';
+import { toText } from '../expr/values.js';
+import type { AuthModule } from '../modules/module.js';
+import type { Progress } from './auth-stack.js';
+import { fault } from './clause-checks.js';
+import type { AuthClause } from './clause.js';
+
+export function isSecondFactor(clause: AuthClause): boolean {
+  return clause.constant('FLAGS')?.includes('second_factor') ?? false;
+}
+
+function isOptIn(clause: AuthClause): boolean {
+  return clause.constant('FLAGS')?.includes('if_enrolled') ?? false;
+}
+
+function enrolmentTest(clause: AuthClause): AuthModule['isEnrolled'] {
+  const target = clause.constant('URL');
+  return target instanceof URL ? undefined : target?.isEnrolled;
+}
+
+/** Empty if the stack has failed so far, so that a wrong password spends no code. */
+export function firstFactorUser({ scope }: Caller, { tally }: Progress): string {
+  return tally.succeeded && !tally.requiredFailure
+    ? toText(scope.get('Auth', 'CURRENT_USERNAME') ?? '')
+    : '';
+}
+
+/** An excused clause neither succeeds nor fails, so it can never let anyone in by itself. */
+export async function isExcused(
+  clause: AuthClause,
+  caller: Caller,
+  progress: Progress,
+): Promise<boolean> {
+  const isEnrolled = isOptIn(clause) ? enrolmentTest(clause) : undefined;
+  const username = isEnrolled ? firstFactorUser(caller, progress) : '';
+  return username !== '' && (await isEnrolled?.(caller.jurisdiction, username)) === false;
+}
+
+export function checkSecondFactors(
+  clauses: readonly AuthClause[],
+  jurisdiction: Jurisdiction,
+): void {
+  for (const [index, clause] of clauses.entries()) {
+    if (isOptIn(clause) && !(isSecondFactor(clause) && enrolmentTest(clause))) {
+      fault(
+        clause,
+        jurisdiction,
+        'if_enrolled needs second_factor, and a built-in module that users enrol in',
+      );
+    }
+    if (!isSecondFactor(clause)) continue;
+    if (!clause.constant('CONTROL')?.startsWith('requi'))
+      fault(clause, jurisdiction, 'a second factor needs CONTROL "required" or "requisite"');
+    if (index === 0) fault(clause, jurisdiction, 'a second factor must follow a first');
+    if (clauses.slice(index).some((later) => !isSecondFactor(later)))
+      fault(
+        clause,
+        jurisdiction,
+        'second factors come last, since a later clause could name another user',
+      );
+    for (const earlier of clauses
+      .slice(0, index)
+      .filter((each) => each.constant('CONTROL') === 'sufficient')) {
+      jurisdiction.reader.problems.warn(
+        earlier.block,
+        `whoever passes the sufficient clause ${earlier.id} skips the second factor ${clause.id}; "optional" would not`,
+      );
+    }
+  }
+}

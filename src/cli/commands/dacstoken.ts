@@ -1,0 +1,134 @@
+import { exportToken } from '../../accounts/tokens/otpauth.js';
+import { readDevice } from '../../accounts/tokens/settings.js';
+import { realShelf } from '../../accounts/tokens/shelf.js';
+import { signInObjection, spend } from '../../accounts/tokens/spend.js';
+import type { Mode } from '../../accounts/tokens/token.js';
+import { Tokens } from '../../accounts/tokens/tokens.js';
+import { tokenFields } from '../../web/tokens/answers.js';
+import { command } from '../command.js';
+import { UsageError } from '../flags.js';
+import { printListing } from '../listing.js';
+import { withStore } from '../named-store.js';
+import { print } from '../terminal.js';
+import { create, givenPin, importUris, set, showQr } from '../tokens/changes.js';
+import {
+  DEVICE_FLAGS,
+  KEY_FLAGS,
+  PIN_FLAGS,
+  TOKEN_FLAGS,
+  type TokenLine,
+} from '../tokens/flags.js';
+
+const OPERATIONS = [
+  '-create',
+  '-set',
+  '-delete',
+  '-delpin',
+  '-list',
+  '-current',
+  '-validate',
+  '-sync',
+  '-export',
+  '-import',
+] as const;
+const CHANGES = [
+  ...DEVICE_FLAGS.slice(1).map(([, flag]) => flag),
+  ...KEY_FLAGS,
+  ...PIN_FLAGS,
+  '-enable',
+  '-disable',
+] as const;
+
+function operationOf(line: TokenLine): (typeof OPERATIONS)[number] | '-qr' {
+  const changes = CHANGES.filter((flag) => line.has(flag));
+  const operation =
+    line.oneOf(...OPERATIONS) ?? (changes.length > 0 ? '-set' : line.has('-qr') ? '-qr' : '-list');
+  const stray = changes.find((flag) => !(operation === '-validate' && flag.startsWith('-pin')));
+  if (stray && !['-create', '-set', '-import'].includes(operation)) line.oneOf(operation, stray);
+  if (!['-export', '-delete', '-delpin', '-set', '-list'].includes(operation) && line.has('-all'))
+    throw new UsageError(`${operation} works on one user, not on -all`);
+  return operation;
+}
+
+async function chosenUsers(
+  line: TokenLine,
+  tokens: Tokens,
+  mode: Mode | undefined,
+): Promise<string[]> {
+  const [username] = line.operands(line.has('-all') ? 0 : 1);
+  if (username !== undefined) return [username];
+  if (!line.has('-all')) throw new UsageError('name the user');
+  return (await tokens.list())
+    .filter(({ record }) => !record || (mode ?? record.mode) === record.mode)
+    .map(({ key, record }) => record?.username ?? key);
+}
+
+async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
+  const operation = operationOf(line);
+  const { mode } = readDevice([['mode', '-mode']], (flag) => line.get(flag));
+  const value = line.get(operation) ?? '';
+  const [only] = line.operands(1);
+  if (operation === '-import') return importUris(line, tokens, value, only);
+  if (operation === '-list') {
+    const listed =
+      only === undefined
+        ? await tokens.list()
+        : [{ key: only, record: await tokens.get(only, mode) }];
+    return printListing(
+      line,
+      listed.filter(({ record }) => !mode || record?.mode === mode),
+      true,
+      ({ key, record }) => (record ? tokenFields(record) : { username: key, status: 'damaged' }),
+    );
+  }
+  const usernames = await chosenUsers(line, tokens, mode);
+  if (operation === '-set') await set(line, tokens, usernames);
+  for (const username of usernames) {
+    let objection: string | undefined;
+    if (operation === '-create') await create(line, tokens, username);
+    else if (operation === '-delete') await tokens.delete(username, mode);
+    else if (operation === '-delpin') await tokens.setPin(username, '', mode);
+    else if (operation === '-qr') await showQr(tokens, username);
+    else if (operation === '-current')
+      print(Object.values(await tokens.current(username, mode)).join(' '));
+    else if (operation === '-sync')
+      objection = await spend(tokens, username, { code: value, mode });
+    else if (operation === '-validate')
+      objection = await signInObjection(tokens, username, {
+        code: value,
+        mode,
+        pin: (await givenPin(line, false)) ?? '',
+      });
+    else if (operation === '-export')
+      print(
+        await tokens
+          .get(username, mode)
+          .then(async (token) => exportToken(token, await tokens.keyOf(token))),
+      );
+    if (objection !== undefined) throw new Error(objection);
+  }
+  return true;
+}
+
+export default command({
+  usage: '[OPERATION] [OPTIONS] [USER]',
+  description:
+    'Manages one-time password tokens. A new key, -disable and -delete sign the user out everywhere.',
+  flags: TOKEN_FLAGS,
+  formats: ['json'],
+  examples: [
+    'dacstoken -create -qr ada',
+    'dacstoken -create -mode hotp -key-prompt -serial 1042 -pin-prompt bob',
+    'dacstoken -sync 287082,359152,969429 bob',
+    'dacstoken -export -all > tokens.txt',
+  ],
+  run: (line) =>
+    withStore(line, line.get('-vfs'), 'auth_token', (store, jurisdiction) => {
+      if (!jurisdiction)
+        throw new UsageError('this needs a configuration, for the keys that encrypt the secrets');
+      return operate(
+        line,
+        new Tokens(jurisdiction, realShelf(jurisdiction, line.has('-vfs') ? store : undefined)),
+      );
+    }),
+});

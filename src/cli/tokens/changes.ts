@@ -1,0 +1,131 @@
+import { sealSecret } from '../../accounts/stored-secrets.js';
+import { parseOtpauth, toOtpauth } from '../../accounts/tokens/otpauth.js';
+import { readDevice, readKey } from '../../accounts/tokens/settings.js';
+import type { Token } from '../../accounts/tokens/token.js';
+import { randomKey, type Draft, type Tokens } from '../../accounts/tokens/tokens.js';
+import { contentLines } from '../../text/decode.js';
+import { messageOf } from '../../text/messages.js';
+import { remark } from '../configuration.js';
+import { UsageError } from '../flags.js';
+import { ask, askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
+import { DEVICE_FLAGS, KEY_FLAGS, PIN_FLAGS, type TokenLine } from './flags.js';
+
+export async function givenPin(line: TokenLine, isNew: boolean): Promise<string | undefined> {
+  const flag = line.oneOf(...PIN_FLAGS);
+  if (flag === '-pin-prompt') return isNew ? askNewSecret('PIN') : ask('PIN: ');
+  return flag === '-pin-file' ? readSecretFile(line.get(flag) ?? '') : line.get('-pin');
+}
+
+async function givenKey(line: TokenLine): Promise<Buffer | undefined> {
+  const flag = line.oneOf(...KEY_FLAGS);
+  if (flag === undefined || flag === '-rnd') return flag && randomKey();
+  const value = line.get(flag) ?? '';
+  const text =
+    flag === '-key' ? value : await (flag === '-key-file' ? readSecretFile(value) : ask('Key: '));
+  return readKey(text, line.get('-key-enc') ?? 'hex', line.has('-ignore-key-length'));
+}
+
+async function draftOf(line: TokenLine, tokens: Tokens): Promise<Draft> {
+  const device = readDevice(DEVICE_FLAGS, (flag) => line.get(flag));
+  const state = line.oneOf('-enable', '-disable');
+  const pin = await givenPin(line, true);
+  if (pin === '') throw new UsageError('the PIN is empty; -delpin removes one');
+  return {
+    ...device,
+    ...(state && { enabled: state === '-enable' }),
+    ...(pin && { pin: await tokens.pinHash(pin) }),
+  };
+}
+
+function checkMode(line: TokenLine, mode: string): void {
+  const misfit = (
+    mode === 'hotp'
+      ? (['-totp-drift', '-totp-timestep'] as const)
+      : (['-counter', '-hotp-window'] as const)
+  ).find((flag) => line.has(flag));
+  if (misfit) throw new UsageError(`${misfit} does not fit a token whose -mode is ${mode}`);
+}
+
+export async function showQr(tokens: Tokens, username: string): Promise<void> {
+  const token = await tokens.get(username);
+  const uri = toOtpauth(token.username, token, await tokens.keyOf(token));
+  const { default: qr } = await import('qrcode');
+  // Not through print(), since the colours keep it readable on any background.
+  process.stdout.write(`${await qr.toString(uri, { type: 'terminal', small: true })}\n`);
+  print(uri);
+}
+
+async function announce(
+  line: TokenLine,
+  tokens: Tokens,
+  username: string,
+  random: Buffer | undefined,
+): Promise<void> {
+  if (line.has('-qr')) await showQr(tokens, username);
+  else if (random) print(toOtpauth(username, await tokens.get(username), random));
+}
+
+export async function create(line: TokenLine, tokens: Tokens, username: string): Promise<void> {
+  const given = await givenKey(line);
+  const key = given ?? randomKey();
+  const draft = await draftOf(line, tokens);
+  checkMode(line, draft.mode ?? 'totp');
+  await tokens.create(username, key, draft);
+  await announce(line, tokens, username, !given || line.has('-rnd') ? key : undefined);
+}
+
+function revised(token: Token, draft: Draft, secret: string | undefined): Token {
+  if (secret !== undefined) return { ...token, next: 0, offset: 0, recovery: [], ...draft, secret };
+  if ((draft.next ?? token.next) < token.next)
+    throw new Error(`the counter is at ${token.next}, and going back would revive spent codes`);
+  // What is spent is counted in time steps, so it must be counted anew for another length.
+  const rescale = (steps: number): number =>
+    Math.ceil((steps * token.step) / (draft.step ?? token.step));
+  return { ...token, next: rescale(token.next), offset: rescale(token.offset), ...draft };
+}
+
+export async function set(
+  line: TokenLine,
+  tokens: Tokens,
+  usernames: readonly string[],
+): Promise<void> {
+  const key = await givenKey(line);
+  if (key && line.has('-all')) throw new UsageError('one key cannot serve -all accounts');
+  const draft = await draftOf(line, tokens);
+  for (const username of usernames) {
+    const { mode } = await tokens.get(username, draft.mode);
+    checkMode(line, mode);
+    const old = key && (await tokens.keyOf(await tokens.get(username)).catch(() => undefined));
+    const secret =
+      key && !old?.equals(key) ? await sealSecret(tokens.jurisdiction, key) : undefined;
+    await tokens[secret !== undefined || draft.enabled === false ? 'changeAndEnd' : 'change'](
+      username,
+      (token) => revised(token, draft, secret),
+    );
+    await announce(line, tokens, username, line.has('-rnd') ? key : undefined);
+  }
+}
+
+export async function importUris(
+  line: TokenLine,
+  tokens: Tokens,
+  file: string,
+  username: string | undefined,
+): Promise<boolean> {
+  const lines = contentLines(await readInput(file));
+  if (username !== undefined && lines.length !== 1)
+    throw new UsageError(`USER can rename only one URI, and there are ${lines.length}`);
+  const draft = await draftOf(line, tokens);
+  let added = 0;
+  for (const { number, text } of lines) {
+    try {
+      const { token, key } = parseOtpauth(text, line.has('-ignore-key-length'));
+      await tokens.create(username ?? token.username, key, { ...token, ...draft });
+      added++;
+    } catch (error) {
+      tell(`${file}:${number}: skipped: ${messageOf(error)}`);
+    }
+  }
+  remark(line, `Tokens added: ${added}; lines skipped: ${lines.length - added}`);
+  return added === lines.length;
+}

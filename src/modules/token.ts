@@ -1,0 +1,61 @@
+import type { Tokens } from '../accounts/tokens/tokens.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { integer } from '../config/types.js';
+import { authModule, verdict, type AuthCall, type AuthResult, type Prompt } from './module.js';
+import { answerTo, promptVar } from './wire.js';
+
+// Long enough to fetch a phone, or the recovery codes.
+const PROMPT_SECS = 300;
+const CODE: Prompt = { type: 'text', label: 'One-time code', varname: promptVar(1), isCode: true };
+const PIN: Prompt = { type: 'password', label: 'PIN', varname: promptVar(2) };
+
+async function tokensOf(jurisdiction: Jurisdiction): Promise<Tokens> {
+  return new (await import('../accounts/tokens/tokens.js')).Tokens(jurisdiction);
+}
+
+async function gather(
+  call: AuthCall,
+  tokens: Tokens,
+): Promise<{ code: string; pin: string } | AuthResult> {
+  if (call.style === 'password') return { code: call.password, pin: call.auxiliary };
+  if (call.answers.length > 0) return { code: answerTo(call, 1), pin: answerTo(call, 2) };
+  // Only someone who has passed a first factor may learn whether there is a PIN.
+  const asksPin = !call.isSecondFactor || (await tokens.find(call.username))?.pin !== undefined;
+  if (call.auxiliary !== '' && !asksPin) return { code: call.auxiliary, pin: '' };
+  return {
+    kind: 'prompt',
+    transid: 'token',
+    prompts: asksPin ? [CODE, PIN] : [CODE],
+    seconds: PROMPT_SECS,
+  };
+}
+
+export const token = authModule({
+  name: 'local_token_authenticate',
+  shortName: 'token',
+  summary:
+    'One-time passwords (HOTP and TOTP) and recovery codes. With the style `password` the code is PASSWORD and the PIN is AUXILIARY; with `prompted` the user is asked for them.',
+  styles: ['password', 'prompted'],
+  fields: {
+    password: { PASSWORD: 'One-time code', AUXILIARY: 'PIN, if you have one' },
+    prompted: { USERNAME: 'Username' },
+  },
+  options: {
+    ACCEPT_WINDOW: {
+      type: integer(0, 100),
+      meaning:
+        "How many codes ahead, or time steps each way, a token may be. It overrides the account's own.",
+    },
+  },
+  isEnrolled: async (jurisdiction, username) => (await tokensOf(jurisdiction)).isEnrolled(username),
+  async authenticate(call, { ACCEPT_WINDOW: window }) {
+    const tokens = await tokensOf(call.jurisdiction);
+    const given = await gather(call, tokens);
+    if ('kind' in given) return given;
+    const { signInObjection } = await import('../accounts/tokens/spend.js');
+    return verdict(
+      call.username,
+      await signInObjection(tokens, call.username, { ...given, window }),
+    );
+  },
+});

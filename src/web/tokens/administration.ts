@@ -1,0 +1,54 @@
+import { randomKey } from '../../accounts/tokens/tokens.js';
+import { required } from '../arguments.js';
+import { auditChange, requireAdministrator } from '../ownership.js';
+import { createdAnswer, tokenAnswer } from './answers.js';
+import { listPage, managePage, pageBehind, searchTokens } from './pages.js';
+import { draftOf, givenKey, modeOf, type Operation } from './request.js';
+
+export const current: Operation = async (visit, tokens) => {
+  requireAdministrator(visit);
+  const username = required(visit, 'USERNAME');
+  const { factor, code } = await tokens.current(username, modeOf(visit));
+  auditChange(visit, 'token', "the token's current code is shown", username);
+  const answer = tokenAnswer(`${factor} ${code}`, () => managePage(visit), {
+    current: { moving_factor: String(factor), otp: code },
+  });
+  return { ...answer, textForHtml: !visit.args.has('MANAGE') };
+};
+
+export const create: Operation = async (visit, tokens) => {
+  requireAdministrator(visit);
+  const username = required(visit, 'USERNAME');
+  const key = visit.args.get('KEY') ? givenKey(visit) : randomKey();
+  const token = await tokens.create(username, key, await draftOf(visit, tokens));
+  auditChange(visit, 'token', 'the token is created', username);
+  return createdAnswer(token, key, () => managePage(visit));
+};
+
+export function setEnabled(enabled: boolean): Operation {
+  return async (visit, tokens) => {
+    requireAdministrator(visit);
+    const username = required(visit, 'USERNAME');
+    await tokens.setEnabled(username, enabled, modeOf(visit));
+    const state = enabled ? 'enabled' : 'disabled';
+    auditChange(visit, 'token', `the token is ${state}`, username);
+    return tokenAnswer(`The token of ${username} is ${state}`, () => pageBehind(visit));
+  };
+}
+
+export const list: Operation = async (visit, tokens) => {
+  requireAdministrator(visit);
+  const only = visit.args.get('USERNAME');
+  const name = only && (await tokens.get(only)).username;
+  const mode = modeOf(visit);
+  const rows = (await searchTokens(visit, tokens)).filter(
+    (row) => (!name || row.username === name) && (!mode || row.mode === mode),
+  );
+  const answer = tokenAnswer(`Tokens: ${rows.length}`, () => listPage(visit), { token: rows });
+  return {
+    ...answer,
+    text: rows
+      .map(({ username, status, mode = '' }) => `${username} ${status} ${mode}`.trim())
+      .join('\n'),
+  };
+};

@@ -1,0 +1,33 @@
+import { demoShelf } from '../../accounts/tokens/shelf.js';
+import { Tokens } from '../../accounts/tokens/tokens.js';
+import { required } from '../arguments.js';
+import { notAllowed } from '../refusal.js';
+import type { Visit } from '../visit.js';
+import { createdAnswer, tokenAnswer } from './answers.js';
+import { demoPage } from './pages.js';
+import { draftOf, givenKey, prove, type Operation } from './request.js';
+
+function demoTokens({ jurisdiction }: Visit): Tokens {
+  const shelf = demoShelf(jurisdiction);
+  if (shelf.all.length === 0) throw notAllowed('demonstration accounts are turned off');
+  return new Tokens(jurisdiction, shelf);
+}
+
+export const demoCreate: Operation = async (visit) => {
+  const tokens = demoTokens(visit);
+  const key = givenKey(visit);
+  const token = await tokens.createDemo(key, await draftOf(visit, tokens));
+  return createdAnswer(token, key, () => demoPage(visit, token.username));
+};
+
+/** Neither issues credentials. */
+export function demoCheck(argument: string, message: string): Operation {
+  return async (visit) => {
+    const tokens = demoTokens(visit);
+    await prove(visit, tokens, required(visit, 'USERNAME'), {
+      code: required(visit, argument),
+      pin: visit.args.get('PIN') ?? '',
+    });
+    return tokenAnswer(message, () => demoPage(visit));
+  };
+}

@@ -1,0 +1,73 @@
+import { checkNewPassword } from '../../accounts/password-rules.js';
+import { readDevice, readKey } from '../../accounts/tokens/settings.js';
+import { spend, type Proof } from '../../accounts/tokens/spend.js';
+import type { Mode } from '../../accounts/tokens/token.js';
+import type { Draft, Tokens } from '../../accounts/tokens/tokens.js';
+import type { Credentials } from '../../credentials/credentials.js';
+import { sameName } from '../../names/identity.js';
+import { required } from '../arguments.js';
+import type { Answer } from '../formats.js';
+import { actsAsAdministrator, localPeople } from '../ownership.js';
+import { invalid, Refusal } from '../refusal.js';
+import type { Visit } from '../visit.js';
+
+const MIN_PIN = { L: 4, C: 0, D: 0, P: 0 };
+const DEVICE_ARGUMENTS = [
+  ['mode', 'MODE'],
+  ['algorithm', 'DIGEST_NAME'],
+  ['digits', 'NDIGITS'],
+  ['base', 'BASE'],
+  ['step', 'TIME_STEP'],
+  ['next', 'COUNTER'],
+  ['window', 'WINDOW'],
+  ['serial', 'SERIAL'],
+] as const;
+
+export type Operation = (visit: Visit, tokens: Tokens) => Promise<Answer>;
+
+export function modeOf(visit: Visit, isRequired = false): Mode | undefined {
+  if (isRequired) required(visit, 'MODE');
+  return readDevice([['mode', 'MODE']], (name) => visit.args.get(name)).mode;
+}
+
+export function ownerOf(visit: Visit, username: string): Credentials | undefined {
+  return localPeople(visit).find((person) =>
+    sameName(person.username, username, visit.jurisdiction.naming),
+  );
+}
+
+/** Empty if none is given. */
+export function newPin(visit: Visit): string {
+  const pin = visit.args.get('NEW_PIN') ?? '';
+  if (pin !== (visit.args.get('CONFIRM_NEW_PIN') ?? ''))
+    throw invalid('NEW_PIN and CONFIRM_NEW_PIN differ');
+  if (pin !== '') checkNewPassword(pin, actsAsAdministrator(visit) ? undefined : MIN_PIN, 'PIN');
+  return pin;
+}
+
+export function givenKey(visit: Visit): Buffer {
+  return readKey(required(visit, 'KEY'), required(visit, 'KEY_ENCODING'));
+}
+
+export async function draftOf(visit: Visit, tokens: Tokens): Promise<Draft> {
+  const device = readDevice(DEVICE_ARGUMENTS, (name) => visit.args.get(name));
+  if (modeOf(visit, true) === 'totp' && device.next) throw invalid('COUNTER is for MODE=hotp only');
+  return { ...device, pin: await tokens.pinHash(newPin(visit)) };
+}
+
+/** Spends a code or refuses. Only an administrator learns what was wrong. */
+export async function prove(
+  visit: Visit,
+  tokens: Tokens,
+  username: string,
+  proof: Proof,
+): Promise<void> {
+  const reason = await spend(tokens, username, proof);
+  if (reason === undefined) return;
+  const detail = actsAsAdministrator(visit)
+    ? reason
+    : proof.pin === undefined
+      ? 'the code is not valid'
+      : 'the username, code or PIN is not valid';
+  throw new Refusal({ kind: 'failure', code: 800, reason, detail });
+}
