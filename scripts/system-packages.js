@@ -1,6 +1,9 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { machine } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { run } from './setup.js';
+
+const LIBRARIES = `/usr/lib/${machine()}-linux-gnu`;
 
 /**
  * The outside programs that tests need. A test file names its needs before `.test.ts`,
@@ -13,6 +16,21 @@ export const NEEDS = {
   openssl: { packages: ['openssl'], files: ['openssl'] },
   terminal: { packages: ['bsdutils'], files: ['script'] },
   oathtool: { packages: ['oathtool'], files: ['oathtool'] },
+  slapd: { packages: ['slapd'], files: ['slapd', 'slapadd'] },
+  pam: {
+    packages: ['libpam-oath', 'db-util'],
+    files: ['db_load', `${LIBRARIES}/security/pam_oath.so`],
+  },
+  nss: {
+    packages: ['libnss-wrapper', 'whois'],
+    files: ['mkpasswd', `${LIBRARIES}/libnss_wrapper.so`],
+  },
+  freeradius: { packages: ['freeradius'], files: ['freeradius'] },
+  samba: { packages: ['samba', 'smbclient'], files: ['smbd', 'smbclient', 'pdbedit'] },
+  lemonldap: {
+    packages: ['lemonldap-ng', 'libimage-magick-perl', 'libgd-securityimage-perl', 'libio-string-perl', 'libxml-simple-perl', 'libunicode-string-perl', 'libemail-sender-perl', 'libmime-tools-perl', 'libstring-random-perl', 'libplack-perl'],
+    files: ['plackup', '/usr/share/lemonldap-ng/portal', '/usr/share/perl5/GD/SecurityImage.pm'],
+  },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

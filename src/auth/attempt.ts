@@ -1,17 +1,23 @@
 import { MAX_PASSWORD_LENGTH } from '../accounts/password-rules.js';
+import { unquote } from '../config/types.js';
 import type { Caller } from '../credentials/session.js';
+import { toText } from '../expr/values.js';
 import type { Prompt } from '../modules/module.js';
-import { PROMPT_VAR_PREFIX } from '../modules/wire.js';
+import { PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { START, type Progress, type StackResult } from './auth-stack.js';
 import { snapshot } from './clause-options.js';
+import type { AuthClause } from './clause.js';
 import { failure, openFailure, type Failure } from './failure.js';
 import { isSecondFactor } from './second-factor.js';
 import { stacksOf } from './stacks.js';
 import { resume, suspend } from './transactions.js';
 
 const CARRIED_NAMESPACES = ['Auth', ''];
+export const DETOUR_SECS = 600;
+
+type Paused = StackResult & { kind: 'prompt' | 'redirect' };
 
 /** A sign-in, new or taken up again after prompts. */
 export interface Attempt extends Caller {
@@ -26,6 +32,14 @@ export interface Prompting {
   readonly kind: 'prompt';
   readonly transid: string;
   readonly prompts: readonly Prompt[];
+  /** PAM_HANDLER_URL, and whether it stands in the configuration as it is. */
+  readonly handler?: { readonly url: string; readonly isFixed: boolean };
+}
+
+export interface Detour {
+  readonly kind: 'detour';
+  readonly transid: string;
+  readonly url: string;
 }
 
 function enter(caller: Caller, args: Pairs): Caller & Pick<Attempt, 'kind' | 'args'> {
@@ -63,9 +77,15 @@ export async function openAttempt(
   }
   const prefix = args.get('AUTH_PROMPT_VAR_PREFIX') || PROMPT_VAR_PREFIX;
   const answers = saved.varnames.map(
-    (name) => [name, args.get(name.replace(PROMPT_VAR_PREFIX, () => prefix)) ?? ''] as const,
+    ([given, wanted]) =>
+      [wanted, args.get(given.replace(PROMPT_VAR_PREFIX, () => prefix)) ?? ''] as const,
   );
-  if (answers.some(([, answer]) => characterCount(answer) > MAX_PASSWORD_LENGTH)) {
+  if (
+    answers.some(
+      ([name, answer]) =>
+        name.startsWith(PROMPT_VAR_PREFIX) && characterCount(answer) > MAX_PASSWORD_LENGTH,
+    )
+  ) {
     return openFailure(801, `an answer is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
   }
   return {
@@ -76,27 +96,72 @@ export async function openAttempt(
   };
 }
 
-export async function awaitAnswers(
+function save(
   attempt: Attempt,
-  { transid, prompts, progress, clause, seconds }: StackResult & { kind: 'prompt' },
-): Promise<Prompting> {
-  const { jurisdiction, scope, args, startedAt } = attempt;
-  const id = await suspend(
+  { progress, clause }: Paused,
+  transid: string,
+  varnames: Pairs,
+  seconds?: number,
+): Promise<string> {
+  const { jurisdiction, scope, startedAt } = attempt;
+  // If only second factors are left the password is not kept, even sealed.
+  const args = isSecondFactor(clause)
+    ? attempt.args.filter(([name]) => name !== 'PASSWORD')
+    : attempt.args;
+  const variables = Object.fromEntries(
+    CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)]),
+  );
+  return suspend(
     jurisdiction,
     {
       section: jurisdiction.uri.text,
       clause: clause.id,
       startedAt,
       progress,
-      // Only second factors are left, so the password is not kept, even sealed.
-      args: isSecondFactor(clause) ? args.filter(([name]) => name !== 'PASSWORD') : args,
-      variables: Object.fromEntries(
-        CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)]),
-      ),
+      args,
+      variables,
       transid,
-      varnames: prompts.flatMap(({ varname }) => varname ?? []),
+      varnames,
     },
     seconds,
   );
-  return { kind: 'prompt', transid: id, prompts };
+}
+
+function handlerOf({ scope }: Attempt, clause: AuthClause): Prompting['handler'] {
+  const written = toText(scope.get('Options', 'PAM_HANDLER_URL') ?? '');
+  const isFixed = clause.options.some(
+    ({ varies, value }) => !varies && value(scope)?.[1] === written,
+  );
+  return written === '' ? undefined : { url: unquote(written), isFixed };
+}
+
+export async function awaitAnswers(
+  attempt: Attempt,
+  paused: Paused & { kind: 'prompt' },
+): Promise<Prompting> {
+  // Handlers count on each answer's number being its prompt's place.
+  const prompts = paused.prompts.map((prompt, index) => ({
+    ...prompt,
+    varname: prompt.varname && promptVar(index + 1),
+  }));
+  const varnames = paused.prompts.flatMap(({ varname }, index) =>
+    varname ? [[promptVar(index + 1), varname] as const] : [],
+  );
+  const transid = await save(attempt, paused, paused.transid, varnames, paused.seconds);
+  return { kind: 'prompt', transid, prompts, handler: handlerOf(attempt, paused.clause) };
+}
+
+export async function awaitReturn(
+  attempt: Attempt,
+  paused: Paused & { kind: 'redirect' },
+): Promise<Detour> {
+  const varnames: Pairs = [
+    [RESPONSE, RESPONSE],
+    ['ticket', 'CAS_TICKET'],
+  ];
+  return {
+    kind: 'detour',
+    url: paused.url,
+    transid: await save(attempt, paused, 'return', varnames, DETOUR_SECS),
+  };
 }

@@ -5,7 +5,7 @@ import { isTrue, toText, type Value } from '../expr/values.js';
 import { externalAuthModule } from '../modules/external.js';
 import { invokeAuth } from '../modules/invoke.js';
 import { rejected, type AuthResult } from '../modules/module.js';
-import { needsUsername, type Style } from '../modules/styles.js';
+import { needsUsername, takesDetour, type Style } from '../modules/styles.js';
 import { authCallOf, overridden, standardArguments, valueIn } from '../modules/wire.js';
 import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
@@ -77,6 +77,18 @@ function userArguments({ scope, jurisdiction, vouchedFor }: Turn): Pairs {
   ];
 }
 
+function contextOf({ style, scope, detour }: Turn): Pairs {
+  if (style === 'native')
+    return ['REMOTE_USER', 'AUTH_TYPE'].map((name) => [name, toText(scope.get('Env', name) ?? '')]);
+  const trip = takesDetour(style) ? detour?.() : undefined;
+  return trip
+    ? [
+        ['AUTH_CALLBACK', trip.callback],
+        ['AUTH_STATE', trip.state],
+      ]
+    : [];
+}
+
 async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Failure> {
   const { clause, scope, style } = turn;
   const target =
@@ -96,7 +108,12 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
     return openFailure(801, 'USERNAME is missing');
   }
   const connection = snapshot(scope, 'Auth').filter(([name]) => name.startsWith('SSL_'));
-  const args = overridden(options, [...clause.directives(scope), ...connection, ...turn.answers]);
+  const args = overridden(options, [
+    ...clause.directives(scope),
+    ...connection,
+    ...contextOf(turn),
+    ...turn.answers,
+  ]);
   const module = target instanceof URL ? externalAuthModule(target, style) : target;
   return invokeAuth(module, authCallOf(turn, args, style));
 }

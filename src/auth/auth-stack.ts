@@ -21,6 +21,8 @@ export interface Progress {
   readonly roles: string;
   readonly rolesAreSet: boolean;
   readonly lifetime?: number;
+  /** When a certificate that has vouched for the user expires. */
+  readonly notAfter?: number;
 }
 
 export const START: Progress = {
@@ -40,6 +42,13 @@ export type StackResult =
 
 // A clause that does not succeed must not leave these to one that does.
 const OWN_TO_A_CLAUSE = ['CURRENT_USERNAME', 'CREDENTIALS_LIFETIME_SECS', 'MODULE_SKIP'];
+
+function certificateEnd({ style, clause, scope, connection }: Turn): number | undefined {
+  const reads = clause.value('EXPR', scope)?.reads ?? [];
+  const restsOnIt = style === 'certificate' || reads.some(({ name }) => /^SSL_CLIENT/i.test(name));
+  const end = restsOnIt ? connection().get('SSL_CLIENT_V_END') : undefined;
+  return end === undefined ? undefined : Date.parse(end);
+}
 
 function credit(
   progress: Progress,
@@ -61,6 +70,7 @@ function credit(
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
     rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',
     lifetime: success.lifetime,
+    notAfter: certificateEnd(turn) ?? progress.notAfter,
   };
 }
 

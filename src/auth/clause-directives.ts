@@ -15,6 +15,11 @@ import { timeout } from '../modules/wire.js';
 
 export type Option = readonly [name: string, value: string];
 
+/** Options that are safe only as constants. Each has a twin, ending in `*`, that escapes. */
+export function isUnescaped(name: string): boolean {
+  return name === 'LDAP_SEARCH_FILTER' || name === 'LDAP_USERNAME_URL';
+}
+
 export function parseOption(written: string, fromRequest: boolean): Option {
   const [, name, value = ''] = /^\s*([^\s=]+)=(?![ \t])(.*)$/s.exec(written) ?? [];
   if (name === undefined) throw new Error('write NAME=value, with no blank beside the "="');
@@ -23,6 +28,8 @@ export function parseOption(written: string, fromRequest: boolean): Option {
       `${name} is an expression, whose source may not come from the request; use OPTION with 'single quotes'`,
     );
   }
+  if (fromRequest && isUnescaped(name))
+    throw new Error(`${name} would take the request's text unescaped; use ${name}*`);
   return [name, value];
 }
 

@@ -9,7 +9,12 @@ import type { Scope } from '../expr/scope.js';
 import type { Value } from '../expr/values.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
-import type { AUTH_DIRECTIVES, Option, ROLES_DIRECTIVES } from './clause-directives.js';
+import {
+  isUnescaped,
+  type AUTH_DIRECTIVES,
+  type Option,
+  type ROLES_DIRECTIVES,
+} from './clause-directives.js';
 
 /** Directives that belong to one module, and reach it as options. */
 const MODULE_DIRECTIVE = /^(LDAP|CERT)_[A-Z_]+\*?$/;
@@ -111,6 +116,7 @@ function moduleDirective(name: string): Spec<Option> | undefined {
   return {
     meaning: '',
     repeats: 'section',
+    fixed: isUnescaped(name),
     type: {
       label,
       isSource,

@@ -52,7 +52,7 @@ export async function issueCredentials(
     ...person,
     ip: attempt.address,
     authTime: attempt.startedAt,
-    expires: jurisdiction.now() + lifetime * 1000,
+    expires: Math.min(jurisdiction.now() + lifetime * 1000, progress.notAfter ?? Infinity),
     authStyle: describeStyles(progress.styles),
     unique: newUnique(),
     uaHash: hashUserAgent(attempt.userAgent),

@@ -2,7 +2,7 @@ import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { federationKeys } from '../credentials/keys.js';
 import { revocationsOf } from '../credentials/revocations.js';
-import { trustedRoots } from '../modules/trust.js';
+import { trustedContext } from '../modules/trust.js';
 import { messageOf } from '../text/messages.js';
 import { stacksOf } from './stacks.js';
 
@@ -11,7 +11,7 @@ export function checkClauses({ jurisdictions, problems }: Configuration): void {
   for (const jurisdiction of jurisdictions) {
     stacksOf(jurisdiction);
     problems.attempt(placeOf(jurisdiction, 'TRUSTED_CA_FILE'), 'TRUSTED_CA_FILE', () =>
-      trustedRoots(jurisdiction),
+      trustedContext(jurisdiction),
     );
   }
   problems.throwIfAny();

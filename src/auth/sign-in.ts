@@ -3,10 +3,18 @@ import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation } from '../credentials/revocations.js';
 import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
+import { takesDetour } from '../modules/styles.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
-import { awaitAnswers, openAttempt, type Attempt, type Prompting } from './attempt.js';
+import {
+  awaitAnswers,
+  awaitReturn,
+  openAttempt,
+  type Attempt,
+  type Detour,
+  type Prompting,
+} from './attempt.js';
 import { Aborted } from './auth-clause.js';
 import { runAuthStack } from './auth-stack.js';
 import { failure, type Failure } from './failure.js';
@@ -15,7 +23,7 @@ import { runRolesStack } from './roles-stack.js';
 import { stacksOf } from './stacks.js';
 
 export type Outcome =
-  Issued | Failure | Prompting | { readonly kind: 'redirect'; readonly url: string };
+  Issued | Failure | Prompting | Detour | { readonly kind: 'redirect'; readonly url: string };
 
 /** From here on user() and dacs_admin() speak of the new identity, not of the request's cookies. */
 function actingAs(attempt: Attempt, person: Person): Attempt {
@@ -39,6 +47,8 @@ async function decide(attempt: Attempt): Promise<Outcome> {
 
   const result = await runAuthStack(stacks.auth, attempt, attempt.progress, attempt.answers);
   if (result.kind === 'prompt') return awaitAnswers(attempt, result);
+  if (result.kind === 'redirect' && takesDetour(result.clause.value('STYLE', scope).style))
+    return awaitReturn(attempt, result);
   if (result.kind !== 'passed') return result;
   const { progress } = result;
   const identity = identityIn(

@@ -19,7 +19,8 @@ export interface Transaction {
   readonly variables: Readonly<Record<string, Pairs>>;
   /** The module's own identifier, which the user never sees. */
   readonly transid: string;
-  readonly varnames: readonly string[];
+  /** For each answer, the argument that brings it and the one that the module wants it in. */
+  readonly varnames: Pairs;
 }
 
 const FORMAT = flatFormat<{ expires: number; sealed: string }>(1, {

@@ -50,10 +50,15 @@ async function runCommand(
   words: readonly string[],
 ): Promise<boolean> {
   const hasCommon = command.common !== false;
-  const help = { '--help': { ...HELP['--help'], aliases: ['-h', '-help'] } };
+  const help = {
+    '--help': {
+      ...HELP['--help'],
+      aliases: ['-h', '-help'].filter((each) => !(each in command.flags)),
+    },
+  };
   const line = parseCommandLine(
     words,
-    { ...command.flags, ...help },
+    { ...help, ...command.flags },
     hasCommon ? COMMON_FLAGS : {},
   );
   if (line.has('--help')) print(helpFor(name, command));

@@ -38,6 +38,13 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
       load: () => import('./commands/dacsgrid.js'),
     },
   ],
+  [
+    'pamd',
+    {
+      summary: 'Run PAM for a server that has no privilege',
+      load: () => import('./commands/pamd.js'),
+    },
+  ],
 ]);
 
 /** How a user types the command. */

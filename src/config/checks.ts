@@ -23,6 +23,9 @@ const ITEM_TYPES = [
   'auth_token_hotp_demo',
   'auth_token_totp_demo',
   'auth_grid',
+  'certnamemap',
+  'certmap',
+  'local_pam_authenticate',
 ];
 const sharable = new Map<string, boolean>();
 

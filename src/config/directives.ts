@@ -1,7 +1,9 @@
 import * as kinds from './directive-types.js';
 import { errorHandler, handler } from './handlers.js';
+import { PAMD_PORT, port } from './port.js';
 import {
   expression,
+  host,
   integer,
   keyword,
   lifetime,
@@ -149,6 +151,17 @@ export const DIRECTIVES = {
     fixed: true,
     meaning: 'How many codes a counter-based token may be ahead.',
   },
+  PAMD_HOST: {
+    type: host,
+    fixed: true,
+    meaning: 'Where pamd is. Without it the server runs PAM itself.',
+  },
+  PAMD_PORT: {
+    type: port,
+    default: String(PAMD_PORT),
+    fixed: true,
+    meaning: 'The port of pamd, as a number or a service name.',
+  },
   LOG_LEVEL: {
     type: kinds.logLevel,
     default: 'info',
@@ -227,7 +240,7 @@ export const WITHOUT_EFFECT: readonly string[] = `
   ACS_INACTIVITY_LIMIT_SECS ACS_POST_* ACS_PRE_AUTH ACS_SUCCESS ACS_TRACK_ACTIVITY
   ALLOW_HTTP_COOKIE AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_SINGLE_COOKIE AUTH_THROTTLE
   AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_AUTH HTTP_AUTH_ENABLE
-  HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PAMD_HOST PAMD_PORT PASSWORD_OPS_NEED_PASSWORD
+  HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PASSWORD_OPS_NEED_PASSWORD
   PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* RLINK SSL_PROG* STATUS_LINE TEMP_DIRECTORY
   TRACE_LEVEL UNAUTH_ROLES UPROXY_APPROVED
   VERBOSE_LEVEL XSD_BASE_URL`

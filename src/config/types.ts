@@ -54,6 +54,14 @@ export function specIn(specs: Specs, name: string): Spec | undefined {
 
 export const text: ValueType<string> = { label: 'text', parse: (value) => value };
 
+export const someText: ValueType<string> = {
+  label: 'text',
+  parse(value) {
+    if (value === '') throw new Error('it must not be empty');
+    return value;
+  },
+};
+
 export function matching(label: string, pattern: RegExp, rule: string): ValueType<string> {
   return {
     label,
@@ -141,6 +149,8 @@ export function seconds(least: number, most: number): ValueType<number> {
     },
   };
 }
+
+export const host = matching('host', /^[\da-z:][\w.:-]*$/i, 'a host name or an address');
 
 export const lifetime: ValueType<number> = { ...integer(1), label: 'seconds' };
 

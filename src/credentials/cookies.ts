@@ -32,15 +32,21 @@ export interface CookieHeaders {
   readonly authorization?: string;
 }
 
-/** This federation's cookies. Libraries keep one cookie a name, and a stale one may come first. */
-export function federationCookies(jurisdiction: Jurisdiction, headers: CookieHeaders): Cookie[] {
-  const authorization = /^DACS +(.*)$/i.exec(headers.authorization ?? '')?.[1];
-  if (headers.cookie === undefined && authorization === undefined) return [];
-  const prefix = prefixOf(jurisdiction, jurisdiction.naming.federation);
+export function cookiesStarting(prefix: string, header: string): Cookie[] {
   const cookies: Cookie[] = [];
-  for (const field of `${headers.cookie ?? ''};${authorization ?? ''}`.split(';')) {
+  for (const field of header.split(';')) {
     const [name, value] = splitOnce(field.trim(), '=') ?? ['', ''];
     if (name.startsWith(prefix) && /^[!-~]+$/.test(name)) cookies.push({ name, value });
   }
   return cookies;
+}
+
+/** This federation's cookies. Libraries keep one cookie a name, and a stale one may come first. */
+export function federationCookies(jurisdiction: Jurisdiction, headers: CookieHeaders): Cookie[] {
+  const authorization = /^DACS +(.*)$/i.exec(headers.authorization ?? '')?.[1];
+  if (headers.cookie === undefined && authorization === undefined) return [];
+  return cookiesStarting(
+    prefixOf(jurisdiction, jurisdiction.naming.federation),
+    `${headers.cookie ?? ''};${authorization ?? ''}`,
+  );
 }

@@ -10,7 +10,14 @@ export const KEY_ID_BYTES = 4;
 
 /** Each purpose has keys of its own, so that one kind of sealed value is never taken for another. */
 export type Purpose =
-  'credentials' | 'module call' | 'transaction' | 'challenge' | 'enrolment' | 'stored secret';
+  | 'credentials'
+  | 'module call'
+  | 'transaction'
+  | 'challenge'
+  | 'enrolment'
+  | 'stored secret'
+  | 'pamd'
+  | 'detour';
 
 interface StoredKey {
   readonly id: string;

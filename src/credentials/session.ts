@@ -16,6 +16,8 @@ export interface Caller {
   readonly log: Log;
   readonly address: string;
   readonly userAgent: string;
+  /** For a sign-in by way of another site: where the user comes back, and the mark of this trip. */
+  readonly detour?: () => { readonly callback: string; readonly state: string };
   /** The SSL_ variables. */
   readonly connection: () => ReadonlyMap<string, string>;
 }

@@ -12,7 +12,9 @@ import { keyword, path, text } from '../config/types.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { sameBytes } from '../text/constant-time.js';
 import { messageOf } from '../text/messages.js';
+import { readDbm } from './apache-dbm.js';
 import { authModule, verdict, type AuthCall } from './module.js';
+import { warningsOf } from './system.js';
 
 const MAX_CACHED_FILES = 64;
 const files = new Map<string, WatchedFile<ApacheFile>>();
@@ -26,21 +28,38 @@ function read(name: string): ApacheFile {
   return file;
 }
 
-async function htpasswdObjection(
-  { username, password, log }: AuthCall,
-  name: string,
-): Promise<string | undefined> {
+/** What is stored for a user, where it is, and something else to spend time on if there is nothing. */
+interface Stored {
+  readonly value: string | undefined;
+  readonly place: string;
+  readonly decoy: string;
+}
+
+function fromHtpasswd(name: string, username: string): Stored {
   const file = read(name);
   const entry = file.byUser.get(username)?.[0];
-  const secret = entry && secretOf(entry.rest);
-  if (!secret || secret.kind === 'unusable') {
-    if (entry)
-      log.write(
-        'warn',
-        `${name}:${entry.line}: the hash of "${username}" is locked, damaged or unknown`,
-      );
-    await matchesSecret(password, secretOf(decoyFor(file, username)?.rest ?? ''));
-    return entry ? 'the account has no usable hash' : 'unknown user';
+  return {
+    value: entry?.rest,
+    place: `${name}:${entry?.line}`,
+    decoy: decoyFor(file, username)?.rest ?? '',
+  };
+}
+
+function fromDbm(name: string, type: string | undefined, username: string): Stored {
+  if (type === undefined) throw new Error('DBM_TYPE is required for a DBM file');
+  return { ...readDbm(name, type, username), place: name };
+}
+
+async function hashObjection(
+  { username, password, log }: AuthCall,
+  { value, place, decoy }: Stored,
+): Promise<string | undefined> {
+  const secret = secretOf(value ?? '');
+  if (secret.kind === 'unusable') {
+    if (value !== undefined)
+      log.write('warn', `${place}: the hash of "${username}" is locked, damaged or unknown`);
+    await matchesSecret(password, secretOf(decoy));
+    return value === undefined ? 'unknown user' : 'the account has no usable hash';
   }
   if (await matchesSecret(password, secret)) return undefined;
   const { maxBytes = Infinity, name: scheme } = schemeOf(secret.text) ?? {};
@@ -73,7 +92,7 @@ export const apache = authModule({
   name: 'local_apache_authenticate',
   shortName: 'apache',
   summary:
-    "Files made by Apache's `htpasswd` (bcrypt, MD5, SHA-256, SHA-512, SHA-1, crypt and plain text) and `htdigest`. Edits apply at once.",
+    "Files made by Apache's `htpasswd` (bcrypt, MD5, SHA-256, SHA-512, SHA-1, crypt and plain text), `htdigest` and `htdbm`. Edits apply at once.",
   styles: ['password', 'digest'],
   options: {
     AUTH_MODULE: {
@@ -82,6 +101,8 @@ export const apache = authModule({
         htpasswd: 'htpasswd',
         mod_auth_digest: 'htdigest',
         htdigest: 'htdigest',
+        mod_auth_dbm: 'htdbm',
+        htdbm: 'htdbm',
       }),
       required: true,
       meaning: 'The kind of file.',
@@ -91,9 +112,16 @@ export const apache = authModule({
       required: true,
       meaning: 'The file, on the host that runs the module.',
     },
+    DBM_TYPE: {
+      type: keyword({ db: 'db', gdbm: 'gdbm', sdbm: 'sdbm', ndbm: 'ndbm' }),
+      meaning: "The format of a DBM file. Apache's libaprutil must have a driver for it.",
+    },
     AUTH_REALM: { type: text, meaning: 'The realm to use, if an htdigest file has several.' },
   },
-  check({ AUTH_MODULE, AUTH_FILE, AUTH_REALM }) {
+  check({ AUTH_MODULE, AUTH_FILE, AUTH_REALM, DBM_TYPE }) {
+    if (AUTH_MODULE === 'htdbm' && DBM_TYPE === undefined)
+      throw new Error('DBM_TYPE is required for a DBM file');
+    if (AUTH_MODULE === 'htdbm') return warningsOf(() => fromDbm(AUTH_FILE, DBM_TYPE, ''));
     try {
       if (AUTH_MODULE === 'htdigest' && AUTH_REALM === undefined) onlyRealm(AUTH_FILE);
       return read(AUTH_FILE).unreadable.map(
@@ -103,11 +131,14 @@ export const apache = authModule({
       return [messageOf(error)];
     }
   },
-  async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM }) {
-    const objection =
-      AUTH_MODULE === 'htdigest'
-        ? htdigestObjection(call, AUTH_FILE, AUTH_REALM)
-        : await htpasswdObjection(call, AUTH_FILE);
-    return verdict(call.username, objection);
+  async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, DBM_TYPE }) {
+    const { username } = call;
+    if (AUTH_MODULE === 'htdigest')
+      return verdict(username, htdigestObjection(call, AUTH_FILE, AUTH_REALM));
+    const stored =
+      AUTH_MODULE === 'htdbm'
+        ? fromDbm(AUTH_FILE, DBM_TYPE, username)
+        : fromHtpasswd(AUTH_FILE, username);
+    return verdict(username, await hashObjection(call, stored));
   },
 });

@@ -1,10 +1,11 @@
 import type { Dispatcher } from 'undici';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { decodeFile } from '../text/decode.js';
-import { messageOf } from '../text/messages.js';
+
 import { encodeForm, withQuery, type Pairs } from '../text/url-encoding.js';
+import { talkingTo, withDeadline } from './deadline.js';
 import type { Call } from './module.js';
-import { trustedRoots } from './trust.js';
+import { trustedContext } from './trust.js';
 
 const MAX_REPLY_BYTES = 256 * 1024;
 
@@ -37,7 +38,9 @@ async function exchange(
   const { Agent, request } = await import('undici');
   const dispatcher =
     agents.get(jurisdiction) ??
-    new Agent({ connect: { ca: trustedRoots(jurisdiction), rejectUnauthorized: true } });
+    new Agent({
+      connect: { secureContext: trustedContext(jurisdiction), rejectUnauthorized: true },
+    });
   agents.set(jurisdiction, dispatcher);
   const inQuery = method === 'GET' || method === 'HEAD';
   const reply = await request(inQuery ? withQuery(url.href, args) : url, {
@@ -68,21 +71,12 @@ async function exchange(
 }
 
 /** Follows no redirect, verifies certificates, and gives up at the time and size limits. */
-export async function httpCall(
+export function httpCall(
   outgoing: Outgoing,
   { jurisdiction, timeoutSecs }: Pick<Call, 'jurisdiction' | 'timeoutSecs'>,
 ): Promise<Incoming> {
-  const signal = AbortSignal.timeout(Math.ceil(timeoutSecs * 1000));
-  // The signal alone does not end a request that is still connecting.
-  const timeUp = new Promise<never>((_, reject) => {
-    signal.addEventListener('abort', () => reject(new Error('time is up')));
-  });
-  try {
-    return await Promise.race([exchange(outgoing, jurisdiction, signal), timeUp]);
-  } catch (error) {
-    const cause = signal.aborted
-      ? `no whole reply within the limit of ${timeoutSecs} s`
-      : messageOf(error);
-    throw new Error(`${describeUrl(outgoing.url)}: ${cause}`, { cause: error });
-  }
+  return talkingTo(
+    describeUrl(outgoing.url),
+    withDeadline(timeoutSecs, (signal) => exchange(outgoing, jurisdiction, signal)),
+  );
 }

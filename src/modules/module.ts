@@ -51,6 +51,8 @@ export interface AuthCall extends Call {
   readonly style: Style;
   readonly password: string;
   readonly auxiliary: string;
+  /** The client's, where the module runs in the server that the client has asked. */
+  readonly address: string;
   /** An earlier clause has vouched for the username. */
   readonly isSecondFactor: boolean;
   /** AUTH_TRANSID and the answers, when the user replies to the module's prompts. */

@@ -1,16 +1,39 @@
 import { webUrl, type ValueType } from '../config/types.js';
 import { didYouMean } from '../text/messages.js';
 import { apache } from './apache.js';
+import { cas } from './cas.js';
+import { cert } from './cert.js';
 import { grid } from './grid.js';
 import { http } from './http.js';
+import { ldap, ldapRoles } from './ldap/index.js';
 import { localRoles } from './local-roles.js';
 import type { AuthModule, Description, RolesModule } from './module.js';
+import { native } from './native.js';
+import { ntlm } from './ntlm.js';
+import { pam } from './pam/index.js';
 import { passwd } from './passwd.js';
+import { radius } from './radius/index.js';
 import { simple } from './simple.js';
 import { token } from './token.js';
+import { unix, unixRoles } from './unix/index.js';
 
-export const AUTH_MODULES: readonly AuthModule[] = [apache, grid, http, passwd, simple, token];
-export const ROLES_MODULES: readonly RolesModule[] = [localRoles];
+export const AUTH_MODULES: readonly AuthModule[] = [
+  apache,
+  cas,
+  cert,
+  grid,
+  http,
+  ldap,
+  native,
+  ntlm,
+  pam,
+  passwd,
+  radius,
+  simple,
+  token,
+  unix,
+];
+export const ROLES_MODULES: readonly RolesModule[] = [localRoles, ldapRoles, unixRoles];
 
 /** What a URL directive names: a built-in module, or where an external one is. */
 export function moduleUrl<M extends Description>(modules: readonly M[]): ValueType<M | URL> {

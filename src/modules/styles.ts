@@ -60,3 +60,8 @@ export function describeStyles(styles: readonly Style[]): string {
     .map((style) => (style === 'password' ? 'passwd,password' : style))
     .join(',');
 }
+
+/** The user is sent to another site, and comes back with its answer. */
+export function takesDetour(style: Style): boolean {
+  return style === 'cas';
+}

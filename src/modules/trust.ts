@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { rootCertificates } from 'node:tls';
+import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 
 export function readCertificates(file: string): string[] {
@@ -10,8 +10,15 @@ export function readCertificates(file: string): string[] {
   return found;
 }
 
-/** The roots for outgoing TLS, or undefined for Node's own. */
-export function trustedRoots(jurisdiction: Jurisdiction): string[] | undefined {
+const contexts = new WeakMap<Jurisdiction, SecureContext>();
+
+/** What outgoing TLS trusts, or undefined for Node's own roots. */
+export function trustedContext(jurisdiction: Jurisdiction): SecureContext | undefined {
   const file = jurisdiction.setting('TRUSTED_CA_FILE');
-  return file === undefined ? undefined : [...rootCertificates, ...readCertificates(file)];
+  if (file === undefined) return undefined;
+  const context =
+    contexts.get(jurisdiction) ??
+    createSecureContext({ ca: [...rootCertificates, ...readCertificates(file)] });
+  contexts.set(jurisdiction, context);
+  return context;
 }

@@ -8,6 +8,8 @@ import { styleList } from './styles.js';
 // How a call travels to a module's endpoint, in both directions.
 
 export const PROMPT_VAR_PREFIX = 'AUTH_PROMPT_VAR';
+/** The query with which another site has sent the user back. */
+export const RESPONSE = 'AUTH_RESPONSE';
 export const timeout = seconds(0.05, 600);
 
 const FRAME = {
@@ -23,6 +25,8 @@ const STANDARD = [
   'DACS_JURISDICTION',
   'DACS_VERSION',
 ];
+/** What the server says about the request, for the styles that need it. */
+const CONTEXT = ['REMOTE_USER', 'AUTH_TYPE', 'AUTH_CALLBACK', 'AUTH_STATE'];
 const DIRECTIVES =
   'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(
     ' ',
@@ -38,7 +42,12 @@ export function isStandardArgument(name: string): boolean {
 }
 
 export function isAnswer(name: string): boolean {
-  return name === 'AUTH_TRANSID' || name.startsWith(PROMPT_VAR_PREFIX);
+  return (
+    name === 'AUTH_TRANSID' ||
+    name === RESPONSE ||
+    name === 'CAS_TICKET' ||
+    name.startsWith(PROMPT_VAR_PREFIX)
+  );
 }
 
 export function promptVar(number: number): string {
@@ -68,6 +77,7 @@ export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): C
   const isOption = (name: string): boolean =>
     !isStandardArgument(name) &&
     !DIRECTIVES.includes(name) &&
+    !CONTEXT.includes(name) &&
     !isAnswer(name) &&
     !name.startsWith('SSL_');
   return {
@@ -82,12 +92,17 @@ export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): C
 }
 
 /** Built-in modules get their call from the same arguments, so the two ways cannot differ. */
-export function authCallOf(place: Place, args: Pairs, usualStyle: AuthCall['style']): AuthCall {
+export function authCallOf(
+  place: Place & { readonly address?: string },
+  args: Pairs,
+  usualStyle: AuthCall['style'],
+): AuthCall {
   return {
     ...rolesCallOf(place, args),
     style: readOptions(FRAME, args, place.jurisdiction).STYLE?.style ?? usualStyle,
     username: valueIn(args, 'USERNAME') ?? '',
     password: valueIn(args, 'PASSWORD') ?? '',
+    address: place.address ?? '',
     auxiliary: valueIn(args, 'AUXILIARY') ?? '',
     isSecondFactor: /\bsecond_factor\b/i.test(valueIn(args, 'FLAGS') ?? ''),
     answers: args.filter(([name]) => isAnswer(name)),

@@ -1,13 +1,20 @@
 import type { Prompting } from '../auth/attempt.js';
+import { asLocation } from '../config/handlers.js';
+import { DACS_VERSION } from '../config/version.js';
 import { promptsContent } from '../modules/replies.js';
+import { PROMPT_VAR_PREFIX } from '../modules/wire.js';
+import { withQuery, type Pairs } from '../text/url-encoding.js';
 import { present } from './arguments.js';
+import { checkedLocation } from './browser-rules.js';
 import { render } from './formats.js';
-import { hiddenFields } from './pages.js';
-import type { Reply } from './reply.js';
+import { servicePath } from './locate.js';
+import { hiddenFields, type Page } from './pages.js';
+import { redirect, type Reply } from './reply.js';
+import { originOf } from './view.js';
 import type { Visit } from './visit.js';
 
 /** The arguments that shape the final reply, and so must come back with the answers. */
-const CARRIED = [
+export const CARRIED = [
   'DACS_BROWSER',
   'ENABLE_AUTH_HANDLERS',
   'DACS_AUTH_SUCCESS_HANDLER',
@@ -17,30 +24,77 @@ const CARRIED = [
   'AUTH_ID',
 ];
 
+const ITEM_TYPE = 'local_pam_authenticate';
+
+function toHandler(
+  visit: Visit,
+  { transid, prompts }: Prompting,
+  { url, isFixed }: NonNullable<Prompting['handler']>,
+): Reply {
+  const { jurisdiction, view, base } = visit;
+  const whole = url.startsWith('/') ? originOf(view) + servicePath(jurisdiction) + url : url;
+  const asked = prompts.flatMap(({ type, label, varname }, index): Pairs => [
+    [`TYPE${index + 1}`, type === 'label' ? 'text' : type],
+    ...(label ? [[`LABEL${index + 1}`, label] as const] : []),
+    ...(varname ? [[`NAME${index + 1}`, varname] as const] : []),
+  ]);
+  return redirect(
+    withQuery(isFixed ? asLocation(whole) : checkedLocation(visit, whole, 'PAM_HANDLER_URL'), [
+      ['service', `${originOf(view)}${base}/dacs_authenticate`],
+      ['CSS_PATH', `${base}/assets`],
+      ['AUTH_TRANSID', transid],
+      ['auth_prompt_var_prefix', PROMPT_VAR_PREFIX],
+      ...asked,
+      ['DACS_VERSION', DACS_VERSION],
+      ['DACS_JURISDICTION', jurisdiction.naming.jurisdiction],
+      ...present(visit, [...CARRIED, 'FORMAT']),
+    ]),
+  );
+}
+
+/** The administrator's own pieces of HTML, by name. */
+async function itemsOf({ jurisdiction }: Visit): Promise<Record<string, string | undefined>> {
+  const names = jurisdiction.configuredStore(ITEM_TYPE)
+    ? ['header', 'prologue', 'instructions', 'form', 'epilogue', 'trailer']
+    : [];
+  return Object.fromEntries(
+    await Promise.all(
+      names.map(async (name) => [name, await jurisdiction.store(ITEM_TYPE).get(name)] as const),
+    ),
+  );
+}
+
+async function formPage(visit: Visit, { transid, prompts }: Prompting): Promise<Page> {
+  return {
+    template: 'prompts',
+    title: 'Sign in',
+    stylesheet: `${ITEM_TYPE}.css`,
+    items: await itemsOf(visit),
+    submit: visit.jurisdiction.variable('prompt_submit_label', visit.scope) ?? 'Continue',
+    hidden: hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]),
+    prompts: prompts.map((prompt) => ({
+      ...prompt,
+      varname: prompt.varname ?? '',
+      label: prompt.label?.trim() ?? '',
+      type: prompt.type === 'password' ? 'password' : 'text',
+      error: prompt.type === 'error',
+      first: prompt === prompts.find(({ varname }) => varname),
+    })),
+  };
+}
+
 /** Asks the user what a module wants to know. */
-export function promptReply(visit: Visit, { transid, prompts }: Prompting): Promise<Reply> {
+export async function promptReply(visit: Visit, prompting: Prompting): Promise<Reply> {
+  const { transid, prompts, handler } = prompting;
+  if (handler) return toHandler(visit, prompting, handler);
+  const lines = prompts.map(
+    ({ type, label = '', varname = '-' }) => `${type} ${varname} ${label.replace(/\s+/g, ' ')}`,
+  );
+  const text = [`AUTH_TRANSID ${transid}`, ...lines].join('\n');
   return render(visit, {
     root: 'dacs_auth_reply',
     content: { prompts: promptsContent(transid, prompts) },
-    text: [
-      `AUTH_TRANSID ${transid}`,
-      ...prompts.map(
-        ({ type, label = '', varname = '-' }) => `${type} ${varname} ${label.replace(/\s+/g, ' ')}`,
-      ),
-    ].join('\n'),
-    page: () => ({
-      template: 'prompts',
-      title: 'Sign in',
-      submit: visit.jurisdiction.variable('prompt_submit_label', visit.scope) ?? 'Continue',
-      hidden: hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]),
-      prompts: prompts.map((prompt) => ({
-        ...prompt,
-        varname: prompt.varname ?? '',
-        label: prompt.label ?? '',
-        type: prompt.type === 'password' ? 'password' : 'text',
-        error: prompt.type === 'error',
-        first: prompt === prompts.find(({ varname }) => varname),
-      })),
-    }),
+    text,
+    page: () => formPage(visit, prompting),
   });
 }

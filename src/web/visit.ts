@@ -23,7 +23,8 @@ export interface Visit extends Caller, Location {
   readonly request: IncomingMessage;
   readonly method: string;
   readonly pairs: Pairs;
-  readonly args: ReadonlyMap<string, string>;
+  /** Changed only by takeReturn(). */
+  readonly args: Map<string, string>;
   /** What user() sees. Empty until signedIn() has checked the cookies. */
   readonly people: Credentials[];
 }

@@ -61,7 +61,7 @@ test('dacs init makes a private, working site, and never overwrites it', async (
 test('dacs serve does not start with errors or without keys, and writes to LOG_FILE', async () => {
   expect(
     await commandsIn(makeHome('SECURE "on"\n<Auth id="a"/>'))('dacs serve --port 0'),
-  ).toMatchObject({ status: 1, stderr: expect.stringMatching(/dacs.conf:11: [^]*dacs.conf:12: /) });
+  ).toMatchObject({ status: 1, stderr: expect.stringMatching(/dacs.conf:12: [^]*dacs.conf:13: /) });
   expect(
     await commandsIn(temporaryFolder({ 'dacs.conf': conf('') }))('dacs serve --port 0'),
   ).toMatchObject(failure('make them with dacskey'));

@@ -67,13 +67,13 @@ test('DACS_HOME in the environment moves relative paths', () => {
 test('every error is reported at once, by file and line', () => {
   const body = `SECURE_MOD "on"\nVERIFY_IP "maybe"\n${auth('a', 'URL "paswd"', 'STYLE "pass"', 'CONTROL "suf"')}`;
   expect(() => checked(body)).toThrow(
-    /conf:11: SECURE_MOD: .*did you mean SECURE_MODE\?\n.*conf:12: VERIFY_IP: .*\n.*conf:14: URL: .*did you mean passwd\?\n.*conf:16: CONTROL/,
+    /conf:12: SECURE_MOD: .*did you mean SECURE_MODE\?\n.*conf:13: VERIFY_IP: .*\n.*conf:15: URL: .*did you mean passwd\?\n.*conf:17: CONTROL/,
   );
 });
 
 test.each([
   ['EVAL ${Conf::a} = ${Conf::b}\nEVAL ${Conf::b} = ${Conf::a}', /needs itself/],
-  ['COOKIE_PATH "/a"\nCOOKIE_PATH "/b"', /given already, on line 11/],
+  ['COOKIE_PATH "/a"\nCOOKIE_PATH "/b"', /given already, on line 12/],
   ['COOKIE_PATH "${Conf::nowhere}"', /not defined/],
   ['COOKIE_PATH nosuch(1)', /unknown function/],
   ['VFS "[roles]dacs-kvw-fs:x"', /did you mean dacs-kwv-fs/],

@@ -5,7 +5,7 @@ import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { SAVED_AS } from '../support/encodings.js';
 import { commandsIn, output } from '../support/processes.js';
-import { auth, PASSWD, startSite } from '../support/site.js';
+import { auth, example, PASSWD, startSite } from '../support/site.js';
 
 const clause = (kind: string, ...more: string[]) =>
   auth(
@@ -128,5 +128,27 @@ describe('a file', async () => {
     expect((await dacs('dacspasswd -long')).stdout).toBe(
       'ada enabled argon2\neve enabled MD5-crypt\n',
     );
+  });
+});
+
+describe.each(WAYS)('a DBM file, %s', (way) => {
+  test.each(['db', 'gdbm', 'sdbm'])('of the type %s', async (type) => {
+    const file = join(temporaryFolder(), 'users');
+    const site = await startEitherWay(
+      way,
+      example('apache-dbm', ['=users.db', `=${file}`], ['=db', `=${type}`]),
+    );
+    expect(await site.tryAll(['ada', 'pässwörd€'])).toEqual(['802']);
+    await output('htdbm', [
+      `-T${type.toUpperCase()}`,
+      '-cbBt',
+      file,
+      'ada',
+      'pässwörd€',
+      'a comment',
+    ]);
+    expect(
+      await site.tryAll(['ada', 'pässwörd€'], ['ada', 'wrong'], ['ada', ''], ['bob', 'pässwörd€']),
+    ).toEqual(['HQ:ada', '800', '800', '800']);
   });
 });

@@ -22,7 +22,7 @@ function lookUp(printed: string, question: string) {
 describe.each(WAYS)('%s', async (way) => {
   const site = await startEitherWay(
     way,
-    `AUTH_THROTTLE "off"\n${clause('password', 'OPTION "AUTH_GRID_CHALLENGE_SECS=30"', 'OPTION "AUTH_GRID_LIFETIME_SECS=3600"')}`,
+    `${clause('password', 'OPTION "AUTH_GRID_CHALLENGE_SECS=30"', 'OPTION "AUTH_GRID_LIFETIME_SECS=3600"')}`,
   );
   const grids = new Grids(site.module.jurisdiction);
   const printed = (await commandsIn(site.module.home)('dacsgrid -set -text -pin 007 ada')).stdout;

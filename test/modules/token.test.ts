@@ -129,9 +129,7 @@ test('secrets are encrypted and PINs hashed, in the store of their mode', async 
 test.each(['dacs-sqlite', 'dacs-kwv-fs'])(
   'on %s, one code sent 50 times to two processes signs in once, and stays spent',
   async (scheme) => {
-    const home = makeHome(
-      `AUTH_THROTTLE "off"\nVFS "[auth_token]${scheme}:tokens"\n${tokenClause()}`,
-    );
+    const home = makeHome(`VFS "[auth_token]${scheme}:tokens"\n${tokenClause()}`);
     await new Tokens(load(home).jurisdictions[0]).create('ada', KEY, { mode: 'hotp' });
     const servers = [await serve(home), await serve(home)];
     const args = { USERNAME: 'ada', PASSWORD: CODES[0] };

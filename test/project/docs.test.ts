@@ -39,5 +39,7 @@ const examples = [
 ];
 
 test.each(examples)('the configuration in %s loads', (_, text) => {
-  expect(() => checkFiles(load(makeHome(text)))).not.toThrow();
+  expect(() =>
+    checkFiles(load(makeHome(text, { 'ldap-password': 'x', 'radius-secret': 'x' }))),
+  ).not.toThrow();
 });

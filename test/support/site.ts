@@ -39,6 +39,7 @@ export function conf(body: string) {
     'FEDERATION_NAME "EX"',
     'SECURE_MODE "off"',
     'AUTH_FAIL_DELAY_SECS 0',
+    'AUTH_THROTTLE "off"',
     'ADMIN_IDENTITY "HQ:root"',
   ];
   const sections = body.includes('<Jurisdiction') ? body : section('*', 'HQ', body);
@@ -49,7 +50,7 @@ export function conf(body: string) {
 export function example(name: string, ...replacements: [string, string][]) {
   const text = packageText(`config/${name}.conf`).replace(
     '<Default>',
-    '<Default>\nSECURE_MODE "off"\nAUTH_FAIL_DELAY_SECS 0',
+    '<Default>\nSECURE_MODE "off"\nAUTH_FAIL_DELAY_SECS 0\nAUTH_THROTTLE "off"',
   );
   return replacements.reduce((all, [from, to]) => all.replaceAll(from, () => to), text);
 }
@@ -95,6 +96,10 @@ export function client(origin: string, defaults: Options = {}) {
         json.common_status?.message.slice(0, 3) ??
         describe(json.dacs_current_credentials.credentials[0])
       );
+    },
+    /** The results of several names and passwords, tried at once. */
+    tryAll(...tries: [string, string][]) {
+      return Promise.all(tries.map(([USERNAME, PASSWORD]) => this.signIn({ USERNAME, PASSWORD })));
     },
     async cookieFor(USERNAME: string, args: Args = {}, options?: Options) {
       const reply = await post(

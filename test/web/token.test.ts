@@ -56,7 +56,7 @@ describe('who may do what', () => {
 
   test.each(RULES)('%s with %j', async (OPERATION, args, statuses) => {
     const site = await start(
-      'AUTH_THROTTLE "off"\nVFS "[auth_token]dacs-kwv-fs:all"\nVFS "[auth_token_demo]dacs-kwv-fs:all"',
+      'VFS "[auth_token]dacs-kwv-fs:all"\nVFS "[auth_token_demo]dacs-kwv-fs:all"',
       '0042',
     );
     const store = site.jurisdiction.store('auth_token');

@@ -12,6 +12,7 @@ import { command } from '../command.js';
 import { logChoicesOf } from '../common-options.js';
 import { readConfiguration } from '../configuration.js';
 import { initialise } from '../first-run.js';
+import { stopSignal } from '../signals.js';
 import { print, tell } from '../terminal.js';
 
 export default command({
@@ -47,9 +48,7 @@ export default command({
         : error;
     });
     const stopHousekeeping = keepHouse(() => site);
-    const stopped = new Promise((resolve) =>
-      process.once('SIGTERM', resolve).once('SIGINT', resolve),
-    );
+    const stopped = stopSignal();
     if (
       !tls &&
       !isLoopback(host) &&

@@ -13,6 +13,7 @@ import {
   wantedReturn,
 } from '../browser-rules.js';
 import { credentialsAnswer, signedInPage } from '../describe-credentials.js';
+import { endTrip, leave, takeReturn, tripOf } from '../detour.js';
 import { render, renderRefusal } from '../formats.js';
 import { handlerReply } from '../handlers.js';
 import type { Page } from '../pages.js';
@@ -85,7 +86,8 @@ export const authenticate: Service = {
   root: ROOT,
   async answer(visit) {
     const arrival = performance.now();
-    refuseOtherSites(visit);
+    const returning = await takeReturn(visit);
+    if (!returning) refuseOtherSites(visit);
     cookieExpiry(visit);
     // Checked first, so that a bad URL spends no one-time password.
     const wanted = wantedReturn(visit);
@@ -97,8 +99,11 @@ export const authenticate: Service = {
         : error;
     });
 
-    const outcome = await signIn(visit, visit.args);
-    if (outcome.kind === 'success') return succeed(visit, outcome, next);
+    const trip = tripOf(visit, returning);
+    const outcome = await signIn({ ...visit, detour: trip }, visit.args);
+    if (outcome.kind === 'success')
+      return withCookies(await succeed(visit, outcome, next), endTrip(visit, returning));
+    if (outcome.kind === 'detour') return leave(visit, outcome, trip().state);
     if (outcome.kind === 'prompt') return promptReply(visit, outcome);
     if (outcome.kind === 'redirect')
       return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));

@@ -58,7 +58,7 @@ export function authEndpoint(module: AuthModule): Service {
   return endpoint('auth_reply', async (visit) => {
     const result = await invokeAuth(
       module,
-      authCallOf(visit, visit.pairs, module.styles[0] ?? 'password'),
+      authCallOf({ ...visit, address: '' }, visit.pairs, module.styles[0] ?? 'password'),
     );
     if (result.kind === 'unavailable') throw new Refusal(failure(802, result.reason));
     if (result.kind === 'rejected')

@@ -1,0 +1,87 @@
+import { decodeBytes } from '../text/decode.js';
+import { loadKoffi, loadLibrary } from './system.js';
+
+const APR_DBM_READONLY = 1;
+
+interface Datum {
+  readonly data: unknown;
+  readonly size: number;
+}
+
+type Native = (...args: unknown[]) => number;
+type Apr = Record<'createPool' | 'destroyPool' | 'open' | 'fetch' | 'first' | 'close', Native> & {
+  describe(status: number): string;
+};
+
+let loaded: Apr | undefined;
+
+function load(): Apr {
+  const koffi = loadKoffi();
+  const [core, util] = [
+    loadLibrary('libapr-1.so.0', 'libapr1'),
+    loadLibrary('libaprutil-1.so.0', 'libaprutil1'),
+  ];
+  const datum = koffi.struct({ data: 'void *', size: 'size_t' });
+  const strerror = core.func('const char *apr_strerror(int status, void *buffer, size_t size)');
+  core.func('int apr_initialize()')();
+  return {
+    createPool: core.func(
+      'int apr_pool_create_ex(_Out_ void **pool, void *parent, void *abort, void *allocator)',
+    ) as Native,
+    destroyPool: core.func('void apr_pool_destroy(void *pool)') as Native,
+    open: util.func(
+      'int apr_dbm_open_ex(_Out_ void **dbm, const char *type, const char *file, int mode, int permissions, void *pool)',
+    ) as Native,
+    fetch: util.func('apr_dbm_fetch', 'int', [
+      'void *',
+      datum,
+      koffi.out(koffi.pointer(datum)),
+    ]) as Native,
+    first: util.func('apr_dbm_firstkey', 'int', [
+      'void *',
+      koffi.out(koffi.pointer(datum)),
+    ]) as Native,
+    close: util.func('void apr_dbm_close(void *dbm)') as Native,
+    describe: (status) => String(strerror(status, Buffer.alloc(256), 256)),
+  };
+}
+
+/** The user's value in a file made by htdbm, and any one value to spend time on in its place. */
+export function readDbm(
+  file: string,
+  type: string,
+  username: string,
+): { value: string | undefined; decoy: string } {
+  const apr = (loaded ??= load());
+  const [pool, dbm]: [unknown[], unknown[]] = [[null], [null]];
+  const check = (status: number): void => {
+    if (status !== 0) throw new Error(`${file} cannot be read as ${type}: ${apr.describe(status)}`);
+  };
+  const fetch = (key: Datum): string | undefined => {
+    const found = { data: null, size: 0 };
+    check(apr.fetch(dbm[0], key, found));
+    return found.size > 0
+      ? decodeBytes(
+          Buffer.from(loadKoffi().decode(found.data, 'uint8_t', found.size) as Uint8Array),
+        )
+      : undefined;
+  };
+  check(apr.createPool(pool, null, null, null));
+  try {
+    check(apr.open(dbm, type, file, APR_DBM_READONLY, 0o600, pool[0]));
+    const key = Buffer.from(username);
+    const value = key.length > 0 ? fetch({ data: key, size: key.length }) : undefined;
+    const first = { data: null, size: 0 };
+    apr.first(dbm[0], first);
+    const copy = Buffer.from(
+      first.size > 0 ? (loadKoffi().decode(first.data, 'uint8_t', first.size) as Uint8Array) : [],
+    );
+    return {
+      value,
+      decoy: (copy.length > 0 ? fetch({ data: copy, size: copy.length }) : undefined) ?? '',
+    };
+  } finally {
+    if (dbm[0] !== null) apr.close(dbm[0]);
+    apr.destroyPool(pool[0]);
+  }
+}

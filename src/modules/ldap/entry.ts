@@ -1,0 +1,137 @@
+import type { Entry } from 'ldapts';
+import { isCgiVariable } from '../../config/request-variables.js';
+import type { Expression } from '../../expr/compile.js';
+import type { Namespace, Scope } from '../../expr/scope.js';
+import { isTrue, toText } from '../../expr/values.js';
+import { foldCase } from '../../names/identity.js';
+import { isRoleDescriptor, joinRoles } from '../../names/roles.js';
+import type { Call } from '../module.js';
+import type { LdapOptions } from './options.js';
+
+/** The module's own arguments come first, as they do at its endpoint. */
+function argumentsOf({ args, scope }: Call): Namespace {
+  const own = new Map(args);
+  return {
+    get: (name) => own.get(name) ?? scope.get('Args', name),
+    keys: () => [...own.keys(), ...scope.names('Args')],
+  };
+}
+
+// Valid in a DN and in a filter, and it leaves no "%" for a URL to decode.
+function hexEscape(text: string): string {
+  return text.replace(
+    /[^\w.@\u0080-\uffff-]/g,
+    (char) => `\\${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+/** Evaluates a DN or a filter, with every value that may come from the request escaped first. */
+export async function evaluateEscaped(expression: Expression, call: Call): Promise<string> {
+  const { scope, jurisdiction } = call;
+  const names = new Set([
+    'Args',
+    'Env',
+    'DACS',
+    ...expression.reads.map(({ namespace }) => namespace),
+  ]);
+  names.delete('Conf');
+  const escaping = (namespace: string): Namespace => {
+    const source =
+      namespace === 'Args'
+        ? argumentsOf(call)
+        : { get: (name: string) => scope.get(namespace, name), keys: () => scope.names(namespace) };
+    const get: Namespace['get'] = (name) => {
+      const value = source.get(name);
+      return value === undefined || (namespace === 'Env' && !isCgiVariable(name))
+        ? value
+        : hexEscape(toText(value));
+    };
+    return { get, keys: () => source.keys() };
+  };
+  return toText(
+    await expression.run(
+      jurisdiction.variables.rescope(
+        scope,
+        Object.fromEntries([...names].map((name) => [name, escaping(name)])),
+      ),
+    ),
+  );
+}
+
+/** Some servers send attributes such as memberOf only if they are asked for by name. */
+export function wantedAttributes(options: LdapOptions): string[] {
+  const reads = [options['LDAP_USERNAME_EXPR*'] ?? [], options['LDAP_ROLES_SELECTOR*']]
+    .flat()
+    .flatMap((each) => each.reads);
+  const named = reads.filter(
+    ({ namespace, name }) =>
+      namespace === 'LDAP' && !/^(attrname|attrvalue|USERNAME|dn)$/.test(name),
+  );
+  return [...new Set(['*', 'memberOf', 'isMemberOf', ...named.map(({ name }) => name)])];
+}
+
+function attributesOf({ dn, ...attributes }: Entry): [string, string[]][] {
+  const lists = Object.entries(attributes).map(([name, values]): [string, string[]] => [
+    name,
+    [values].flat().map(String),
+  ]);
+  return [['dn', [dn]], ...lists.filter(([, values]) => values.length > 0)];
+}
+
+function entryScope(entry: Entry, call: Call): Scope {
+  const values = new Map(
+    attributesOf(entry).map(([name, list]) => [foldCase(name), list.length === 1 ? list[0] : list]),
+  );
+  return call.scope.extend({
+    Args: argumentsOf(call),
+    LDAP: { get: (name) => values.get(foldCase(name)), keys: () => values.keys() },
+  });
+}
+
+/** Directories ignore case, so the entry's spelling is used: one account must be one identity. */
+function spelling(entry: Entry, typed: string): string {
+  const naming = attributesOf(entry)
+    .filter(([name]) => /^(uid|sAMAccountName|userPrincipalName|cn)$/i.test(name))
+    .sort(([a], [b]) => b.localeCompare(a));
+  return (
+    naming.flatMap(([, values]) => values).find((value) => foldCase(value) === foldCase(typed)) ??
+    foldCase(typed)
+  );
+}
+
+export async function interpret(
+  entry: Entry,
+  call: Call,
+  options: LdapOptions,
+): Promise<{ username: string; roles: string }> {
+  const scope = entryScope(entry, call);
+  const naming = options['LDAP_USERNAME_EXPR*'];
+  const username = naming ? toText(await naming.run(scope)) : spelling(entry, call.username);
+  scope.set('LDAP', 'USERNAME', username);
+  const roles: string[] = [];
+  for (const selector of options['LDAP_ROLES_SELECTOR*']) {
+    for (const [name, values] of attributesOf(entry).slice(1)) {
+      // As the selector spells it, since `eq` minds the case and LDAP does not.
+      scope.set(
+        'LDAP',
+        'attrname',
+        selector.words.find((word) => word === name) ??
+          selector.words.find((word) => foldCase(word) === foldCase(name)) ??
+          name,
+      );
+      for (const value of values) {
+        scope.set('LDAP', 'attrvalue', value);
+        const result = await selector.run(scope);
+        const role = isTrue(result) ? toText(result) : '';
+        // A group named "x,admin" must not give two roles.
+        const isSplit = role.includes(',') && /\\(,|2c)/i.test(value);
+        if (isRoleDescriptor(role) && !isSplit) roles.push(role);
+        else
+          call.log.write('info', 'LDAP_ROLES_SELECTOR* gave an invalid role, which is left out', {
+            role,
+          });
+      }
+    }
+  }
+  return { username, roles: joinRoles(...roles) };
+}

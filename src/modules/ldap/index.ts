@@ -1,0 +1,40 @@
+import { authModule, rejected, rolesModule } from '../module.js';
+import { valueIn } from '../wire.js';
+import { checkLdapOptions, LDAP_OPTIONS } from './options.js';
+
+export const ldap = authModule({
+  name: 'local_ldap_authenticate',
+  shortName: 'ldap',
+  summary:
+    'Binds to an LDAP directory or Active Directory as the user. Its options may also be written as directives.',
+  styles: ['password'],
+  options: LDAP_OPTIONS,
+  check: checkLdapOptions,
+  async authenticate(call, options) {
+    const found = await (
+      await import('./lookup.js')
+    ).lookUp({ call, options, password: call.password });
+    return typeof found === 'string' ? rejected(found) : { kind: 'ok', ...found };
+  },
+});
+
+export const ldapRoles = rolesModule({
+  name: 'local_ldap_roles',
+  shortName: 'ldap',
+  summary:
+    "Roles from the user's LDAP entry, however they signed in. The name is `${Args::DACS_USERNAME}`.",
+  options: LDAP_OPTIONS,
+  check: checkLdapOptions,
+  async roles(call, options) {
+    const password =
+      (options.LDAP_BIND_METHOD === 'direct' && valueIn(call.args, 'PASSWORD')) || undefined;
+    // What the user typed may name somebody else, if another module has signed them in.
+    const args = [...call.args, ['USERNAME', call.username] as const];
+    const found = await (
+      await import('./lookup.js')
+    ).lookUp({ call: { ...call, args }, options, password });
+    if (typeof found !== 'string') return found.roles;
+    call.log.write('info', `no roles from LDAP: ${found}`);
+    return '';
+  },
+});

@@ -1,0 +1,161 @@
+import { ResultCodeError, type Client, type Entry } from 'ldapts';
+import { messageOf } from '../../text/messages.js';
+import { talkingTo, withDeadline } from '../deadline.js';
+import type { Call } from '../module.js';
+import { asAdministrator, withConnection, type Route } from './connection.js';
+import { evaluateEscaped, interpret, wantedAttributes } from './entry.js';
+import {
+  checkLdapOptions,
+  parseLdapUrl,
+  unescapeUrl,
+  type LdapOptions,
+  type LdapUrl,
+} from './options.js';
+
+/** An entry, or why the user is refused. */
+type Found = Entry | string;
+
+interface Lookup {
+  readonly call: Call;
+  readonly options: LdapOptions;
+  /** Absent where only roles are wanted. */
+  readonly password: string | undefined;
+}
+
+const NO_SUCH_OBJECT = 32;
+// With that: a broken password policy, a bad DN, no password, a wrong one, a locked account.
+const REFUSALS = [NO_SUCH_OBJECT, 19, 34, 48, 49, 53];
+
+async function bindObjection(
+  client: Client,
+  dn: string,
+  password: string,
+): Promise<string | undefined> {
+  // Anything else could be taken for an anonymous bind, or for the name of a SASL mechanism.
+  if (!/[=@\\]/.test(dn)) return 'the name is not a DN';
+  try {
+    await client.bind(dn, password);
+    return undefined;
+  } catch (error) {
+    if (error instanceof ResultCodeError && REFUSALS.includes(error.code))
+      return `the directory refuses the bind (${error.name})`;
+    throw error;
+  }
+}
+
+async function readEntry(
+  client: Client,
+  dn: string,
+  options: LdapOptions,
+): Promise<Entry | undefined> {
+  try {
+    return (await client.search(dn, { scope: 'base', attributes: wantedAttributes(options) }))
+      .searchEntries[0];
+  } catch (error) {
+    if (error instanceof ResultCodeError && [NO_SUCH_OBJECT, 34, 50].includes(error.code))
+      return undefined;
+    throw error;
+  }
+}
+
+function limited(
+  { call, options }: Lookup,
+  { server }: LdapUrl,
+  work: (route: Route) => Promise<Found>,
+): Promise<Found> {
+  const seconds = options.LDAP_TIMEOUT_SECS ?? call.timeoutSecs;
+  return talkingTo(
+    server,
+    withDeadline(seconds, (signal) =>
+      work({ jurisdiction: call.jurisdiction, startTls: options.LDAP_STARTTLS, signal }),
+    ),
+  );
+}
+
+async function direct(lookup: Lookup): Promise<Found> {
+  const { call, options, password } = lookup;
+  const template = options['LDAP_USERNAME_URL*'];
+  const url =
+    options.LDAP_USERNAME_URL ??
+    parseLdapUrl(template ? await evaluateEscaped(template, call) : '');
+  const read = (client: Client): Promise<Entry | undefined> => readEntry(client, url.dn, options);
+  return limited(lookup, url, async (route) => {
+    if (password === undefined) {
+      const reader = options.LDAP_ADMIN_URL ?? { ...url, dn: '' };
+      return (
+        (await asAdministrator(reader, options.LDAP_ADMIN_PASSWORD ?? '', route, read)) ??
+        'there is no such entry'
+      );
+    }
+    return withConnection(url.server, route, async (client) => {
+      const found = (await bindObjection(client, url.dn, password)) ?? (await read(client));
+      if (found) return found;
+      if (options['LDAP_USERNAME_EXPR*'] ?? options['LDAP_ROLES_SELECTOR*'][0])
+        throw new Error('the user may not read their own entry; use the indirect method');
+      return { dn: url.dn };
+    });
+  });
+}
+
+async function filterOf({ call, options }: Lookup): Promise<string> {
+  const template = options['LDAP_SEARCH_FILTER*'];
+  const filter = template
+    ? await evaluateEscaped(template, call)
+    : (options.LDAP_SEARCH_FILTER ?? '');
+  // ldapts would take each escaped byte of UTF-8 for a character.
+  return (template?.calls.has('encode') ? unescapeUrl(filter) : filter).replace(
+    /(\\[89a-f][\da-f])+/gi,
+    (run) => unescapeUrl(run.replaceAll('\\', '%')),
+  );
+}
+
+async function indirect(lookup: Lookup): Promise<Found> {
+  const { options, password } = lookup;
+  const { LDAP_ADMIN_URL: url, LDAP_SEARCH_ROOT_DN: root = '' } = options;
+  if (!url) throw new Error('LDAP_ADMIN_URL is missing');
+  const search = {
+    scope: 'sub',
+    filter: await filterOf(lookup),
+    sizeLimit: 2,
+    attributes: wantedAttributes(options),
+  } as const;
+  return limited(lookup, url, async (route) => {
+    // Referrals come apart from the entries, and are not followed.
+    const { searchEntries } = await asAdministrator(
+      url,
+      options.LDAP_ADMIN_PASSWORD ?? '',
+      route,
+      (client) => client.search(root, search),
+    );
+    const [entry, other] = searchEntries;
+    const found = other ? 'the search finds several entries' : (entry ?? 'unknown user');
+    if (password === undefined) return found;
+    // An unknown user costs a bind too.
+    const dn = typeof found === 'string' ? `cn=dacs-no-such-user,${root}` : found.dn;
+    const objection = await withConnection(url.server, route, (client) =>
+      bindObjection(client, dn, password),
+    );
+    return typeof found === 'string' ? found : (objection ?? found);
+  });
+}
+
+function find(lookup: Lookup): Promise<Found> {
+  const method = lookup.options.LDAP_BIND_METHOD;
+  if (method !== 'both') return (method === 'direct' ? direct : indirect)(lookup);
+  return direct(lookup).then(
+    (found) => (typeof found === 'string' ? indirect(lookup) : found),
+    (error: unknown) => {
+      lookup.call.log.write('error', messageOf(error));
+      return indirect(lookup);
+    },
+  );
+}
+
+/** The user's name and roles, or why they are refused. */
+export async function lookUp(
+  lookup: Lookup,
+): Promise<{ username: string; roles: string } | string> {
+  checkLdapOptions(lookup.options);
+  const found = await find(lookup);
+  return typeof found === 'string' ? found : interpret(found, lookup.call, lookup.options);
+}

@@ -1,0 +1,114 @@
+import {
+  expression,
+  keyword,
+  text,
+  unquote,
+  yesNo,
+  type Specs,
+  type ValueType,
+} from '../../config/types.js';
+import type { Expression } from '../../expr/compile.js';
+import { percentDecode } from '../../text/url-encoding.js';
+import type { OptionValues } from '../options.js';
+import { timeout } from '../wire.js';
+
+export interface LdapUrl {
+  /** Such as ldap://host:389. */
+  readonly server: string;
+  readonly dn: string;
+}
+
+export function unescapeUrl(part: string): string {
+  return percentDecode(Buffer.from(part).toString('latin1')).toString();
+}
+
+export function parseLdapUrl(written: string): LdapUrl {
+  const [, scheme, authority, dn = ''] =
+    /^(ldaps?):\/\/((?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?)(?:\/(.*))?$/is.exec(
+      unquote(written.trim()),
+    ) ?? [];
+  if (scheme === undefined) throw new Error('write ldap://host[:port]/DN, or ldaps://…');
+  return { server: `${scheme.toLowerCase()}://${authority}`, dn: unescapeUrl(dn) };
+}
+
+const ldapUrl: ValueType<LdapUrl> = { label: 'LDAP URL', parse: parseLdapUrl };
+
+export interface Selector extends Expression {
+  /** The words of its source, among them the attributes that it looks for. */
+  readonly words: readonly string[];
+}
+
+const selector: ValueType<Selector> = {
+  ...expression,
+  parse: (source, reading) => ({
+    ...expression.parse(source, reading),
+    words: source.match(/[A-Za-z][A-Za-z\d-]*/g) ?? [],
+  }),
+};
+
+export const LDAP_OPTIONS = {
+  LDAP_BIND_METHOD: {
+    type: keyword({ direct: 'direct', indirect: 'indirect', both: 'both' }),
+    required: true,
+    meaning:
+      "`direct` builds the user's DN; `indirect` searches for it; `both` searches if the first fails.",
+  },
+  LDAP_USERNAME_URL: { type: ldapUrl, meaning: 'Direct: the server and one fixed DN.' },
+  'LDAP_USERNAME_URL*': {
+    type: expression,
+    meaning: "Direct: gives the server and the user's DN. Values from the request are escaped.",
+  },
+  LDAP_ADMIN_URL: {
+    type: ldapUrl,
+    meaning:
+      'Indirect: the server, and the DN that searches. Without a DN the search is anonymous.',
+  },
+  LDAP_ADMIN_PASSWORD: { type: text, meaning: 'The password of that DN.' },
+  LDAP_SEARCH_ROOT_DN: { type: text, meaning: 'Indirect: where the search starts.' },
+  LDAP_SEARCH_FILTER: { type: text, meaning: 'Indirect: one fixed filter.' },
+  'LDAP_SEARCH_FILTER*': {
+    type: expression,
+    meaning:
+      'Indirect: gives a filter that finds exactly one entry. Values from the request are escaped.',
+  },
+  'LDAP_USERNAME_EXPR*': {
+    type: expression,
+    meaning: "Gives the username, from the entry's attributes in the namespace `LDAP`.",
+  },
+  'LDAP_ROLES_SELECTOR*': {
+    type: selector,
+    repeats: 'section',
+    meaning:
+      'Runs for each value of each attribute, with `${LDAP::attrname}` and `${LDAP::attrvalue}`, and gives roles or nothing.',
+  },
+  LDAP_TIMEOUT_SECS: {
+    type: timeout,
+    meaning: 'The time for each method, instead of TIMEOUT_SECS.',
+  },
+  LDAP_STARTTLS: {
+    type: yesNo,
+    default: 'no',
+    meaning: 'Require StartTLS on an ldap:// connection.',
+  },
+} as const satisfies Specs;
+
+export type LdapOptions = OptionValues<typeof LDAP_OPTIONS>;
+
+export function checkLdapOptions(options: LdapOptions): string[] {
+  const method = options.LDAP_BIND_METHOD;
+  const needsOne = (...names: (keyof LdapOptions)[]): void => {
+    if (names.filter((name) => options[name] !== undefined).length === 1) return;
+    throw new Error(
+      `LDAP_BIND_METHOD ${method} needs ${names.length > 1 ? 'exactly one of ' : ''}${names.join(' and ')}`,
+    );
+  };
+  if (method !== 'indirect') needsOne('LDAP_USERNAME_URL', 'LDAP_USERNAME_URL*');
+  if (method !== 'direct') {
+    needsOne('LDAP_ADMIN_URL');
+    needsOne('LDAP_SEARCH_ROOT_DN');
+    needsOne('LDAP_SEARCH_FILTER', 'LDAP_SEARCH_FILTER*');
+  }
+  if (options.LDAP_ADMIN_URL?.dn && !options.LDAP_ADMIN_PASSWORD)
+    throw new Error('the DN in LDAP_ADMIN_URL needs LDAP_ADMIN_PASSWORD');
+  return [];
+}

@@ -1,0 +1,96 @@
+import { keyword, YES_NO } from '../../config/types.js';
+import { isUsername } from '../../names/identity.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import {
+  authModule,
+  rejected,
+  rolesModule,
+  verdict,
+  type AuthCall,
+  type AuthResult,
+} from '../module.js';
+import { Conversation } from '../pam/conversation.js';
+import { questionsIn, type Policy } from '../pam/daemon.js';
+import { CONFDIR, policyName } from '../pam/index.js';
+import { findProgram, loadLibrary, runProgram, warningsOf } from '../system.js';
+import { loadCrypt, shadowObjection, UNREADABLE, userExists } from './accounts.js';
+
+const NO_PRIVILEGE =
+  'this process lacks the privilege to read the shadow passwords; add its user to the group shadow, or use pamd';
+
+/** Anything but one plain question for the password is taken for a mistake in the policy. */
+async function throughPam(
+  { username, password, address, timeoutSecs }: AuthCall,
+  policy: Policy,
+): Promise<AuthResult> {
+  const conversation = new Conversation({ ...policy, username, address });
+  try {
+    const first = await conversation.next(timeoutSecs);
+    if (first.kind === 'rejected' || first.kind === 'unavailable') return first;
+    const [question, other] = questionsIn(first);
+    const isPlain =
+      question?.type === 'password' && question.label?.trim() === 'Password:' && !other;
+    const last = isPlain ? await conversation.next(timeoutSecs, [password]) : undefined;
+    if (!last || last.kind === 'prompt')
+      throw new Error(`the PAM policy ${policy.service} must ask for "Password:" and nothing else`);
+    return last;
+  } finally {
+    conversation.end();
+  }
+}
+
+export const unix = authModule({
+  name: 'local_unix_authenticate',
+  shortName: 'unix',
+  summary:
+    "This machine's accounts, with any hash that its libcrypt knows. Locked and expired ones are refused.",
+  styles: ['password'],
+  options: {
+    USE_PAM: {
+      type: keyword({ ...YES_NO, try: 'try', both: 'try' }, 'yes, no or try'),
+      default: 'try',
+      meaning: 'With `try` or `both`, PAM is used only if the shadow passwords cannot be read.',
+    },
+    PAM_SERVICE: { type: policyName, default: 'dacs-unix-auth', meaning: 'The PAM policy.' },
+    PAM_CONFDIR: CONFDIR,
+  },
+  check: ({ USE_PAM }) =>
+    USE_PAM === true
+      ? warningsOf(() => loadLibrary('libpam.so.0', 'libpam0g'))
+      : warningsOf(loadCrypt, () => findProgram('getent', 'libc-bin')),
+  async authenticate(call, { USE_PAM, PAM_SERVICE: service, PAM_CONFDIR: confdir }) {
+    const { username, password, timeoutSecs, jurisdiction, log } = call;
+    if (!isUsername(username)) return rejected('the username is not valid');
+    if (USE_PAM !== true) {
+      const objection = await shadowObjection(username, password, timeoutSecs, jurisdiction.now());
+      if (objection !== UNREADABLE) return verdict(username, objection);
+      if (USE_PAM === false) throw new Error(NO_PRIVILEGE);
+      log.write('warn', `trying PAM, because ${NO_PRIVILEGE}`);
+    }
+    return throughPam(call, { service, confdir });
+  },
+});
+
+export const unixRoles = rolesModule({
+  name: 'local_unix_roles',
+  shortName: 'unix',
+  summary: "The user's Unix groups. One whose name is not a valid role is left out.",
+  options: {},
+  check: () =>
+    warningsOf(
+      () => findProgram('id', 'coreutils'),
+      () => findProgram('getent', 'libc-bin'),
+    ),
+  async roles({ username, timeoutSecs }) {
+    if (!(await userExists(username, timeoutSecs))) return '';
+    const { stdout } = await runProgram(
+      findProgram('id', 'coreutils'),
+      ['-Gnz', '--', username],
+      timeoutSecs,
+    );
+    return stdout
+      .split('\0')
+      .filter((group) => /^[^,/]+$/.test(group) && isRoleDescriptor(group))
+      .join(',');
+  },
+});

@@ -1,0 +1,24 @@
+import { temporaryFolder, writeFiles } from '../cleanup.js';
+import { freePort } from '../http.js';
+import { launch } from '../processes.js';
+
+export const RADIUS_SECRET = 'sec$ret #1 and more';
+
+export async function startFreeRadius(users: string) {
+  const [folder, port] = [temporaryFolder({ users, dictionary: '' }), await freePort()];
+  const config = `
+    libdir = /usr/lib/freeradius
+    run_dir = ${folder}
+    security {\n reject_delay = 0\n }
+    client test {\n ipaddr = 127.0.0.1\n secret = '${RADIUS_SECRET}'\n require_message_authenticator = yes\n }
+    modules {\n files {\n filename = ${folder}/users\n }\n pap {\n }\n }
+    server default {
+      listen {\n type = auth\n ipaddr = 127.0.0.1\n port = ${port}\n }
+      authorize {\n files\n pap\n }
+      authenticate {\n Auth-Type PAP {\n pap\n }\n }
+    }\n`;
+  writeFiles(folder, { 'radiusd.conf': config });
+  const server = launch('freeradius', ['-f', '-l', 'stdout', '-d', folder]);
+  await server.until(() => server.output.stdout.includes('Ready to process'));
+  return port;
+}
