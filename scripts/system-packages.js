@@ -28,9 +28,23 @@ export const NEEDS = {
   freeradius: { packages: ['freeradius'], files: ['freeradius'] },
   samba: { packages: ['samba', 'smbclient'], files: ['smbd', 'smbclient', 'pdbedit'] },
   lemonldap: {
-    packages: ['lemonldap-ng', 'libimage-magick-perl', 'libgd-securityimage-perl', 'libio-string-perl', 'libxml-simple-perl', 'libunicode-string-perl', 'libemail-sender-perl', 'libmime-tools-perl', 'libstring-random-perl', 'libplack-perl'],
+    packages: [
+      'lemonldap-ng',
+      'libimage-magick-perl',
+      'libgd-securityimage-perl',
+      'libio-string-perl',
+      'libxml-simple-perl',
+      'libunicode-string-perl',
+      'libemail-sender-perl',
+      'libmime-tools-perl',
+      'libstring-random-perl',
+      'libplack-perl',
+    ],
     files: ['plackup', '/usr/share/lemonldap-ng/portal', '/usr/share/perl5/GD/SecurityImage.pm'],
   },
+  nginx: { packages: ['nginx-light'], files: ['nginx'] },
+  caddy: { packages: ['caddy'], files: ['caddy'] },
+  curl: { packages: ['curl'], files: ['curl'] },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

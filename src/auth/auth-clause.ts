@@ -77,7 +77,8 @@ function userArguments({ scope, jurisdiction, vouchedFor }: Turn): Pairs {
   ];
 }
 
-function contextOf({ style, scope, detour }: Turn): Pairs {
+function contextOf({ style, scope, detour, digest }: Turn): Pairs {
+  if (style === 'digest' && digest !== undefined) return [['AUTH_DIGEST', digest]];
   if (style === 'native')
     return ['REMOTE_USER', 'AUTH_TYPE'].map((name) => [name, toText(scope.get('Env', name) ?? '')]);
   const trip = takesDetour(style) ? detour?.() : undefined;

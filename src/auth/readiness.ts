@@ -1,3 +1,4 @@
+import { checkRules } from '../access/rule-set.js';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { federationKeys } from '../credentials/keys.js';
@@ -29,9 +30,12 @@ async function faultsOf(reads: readonly Promise<unknown>[]): Promise<string[]> {
 /** What is wrong with the keys, which may be made later, and with the files that people write. */
 export async function storedFaults({
   jurisdictions,
+  problems,
 }: Configuration): Promise<{ keys: string[]; files: string[] }> {
   return {
     keys: await faultsOf(jurisdictions.map(federationKeys)),
-    files: await faultsOf(jurisdictions.map(revocationsOf)),
+    files: await faultsOf(
+      jurisdictions.flatMap((each) => [revocationsOf(each), checkRules(each, problems)]),
+    ),
   };
 }

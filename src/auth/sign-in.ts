@@ -1,6 +1,6 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
-import { findRevocation } from '../credentials/revocations.js';
+import { findRevocation, revocationsOf } from '../credentials/revocations.js';
 import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { takesDetour } from '../modules/styles.js';
@@ -67,7 +67,12 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   const person = { ...identity, roles };
 
   // After the roles, so that a line can name one.
-  const revocation = await findRevocation('sign-in', [person], known);
+  const revocation = await findRevocation(
+    await revocationsOf(jurisdiction),
+    'sign-in',
+    [person],
+    known,
+  );
   if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
 
   const issued = await issueCredentials(known, person, progress);

@@ -45,6 +45,10 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
       load: () => import('./commands/pamd.js'),
     },
   ],
+  [
+    'dacscheck',
+    { summary: 'Explain an access decision', load: () => import('./commands/dacscheck.js') },
+  ],
 ]);
 
 /** How a user types the command. */

@@ -10,6 +10,7 @@ import type { Spec } from './types.js';
 const ITEM_TYPES = [
   'federation_keys',
   'revocations',
+  'acls',
   'passwds',
   'simple',
   'roles',

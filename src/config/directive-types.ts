@@ -120,3 +120,32 @@ export const countOrNone: ValueType<number> = {
   parse: (text, reading) =>
     /^\s*none\s*$/i.test(text) ? Infinity : integer(1).parse(text, reading),
 };
+
+export interface HttpAuth {
+  readonly scheme: 'Basic' | 'Digest';
+  readonly realm: string;
+  readonly patterns: readonly string[];
+}
+
+export function checkUrlPattern(pattern: string): string {
+  if (/^(\/[^*?]*|(\/[^*?]*)?\/\*|\*)$/.test(pattern) && !/\/\.\.?(\/|$)/.test(pattern))
+    return pattern === '*' ? '/*' : pattern;
+  throw new Error(`"${pattern}" is not a path such as /page or /folder/*`);
+}
+
+export const httpAuth: ValueType<HttpAuth> = {
+  label: 'scheme, realm and paths',
+  parse(text) {
+    const [, scheme, quoted, bare, rest = ''] =
+      /^\s*(basic|digest)\s+(?:"([ !#-[\]-~]+)"|([\w.@-]+))\s+(\S.*)$/is.exec(text) ?? [];
+    if (scheme === undefined)
+      throw new Error(
+        'write Basic or Digest, a realm of plain ASCII in double quotes, and one or more paths',
+      );
+    return {
+      scheme: /^b/i.test(scheme) ? 'Basic' : 'Digest',
+      realm: quoted ?? bare ?? '',
+      patterns: rest.trim().split(/\s+/).map(checkUrlPattern),
+    };
+  },
+};

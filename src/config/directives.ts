@@ -89,6 +89,18 @@ export const DIRECTIVES = {
     repeats: 'all',
     meaning: 'The reply to a failed sign-in with ENABLE_AUTH_HANDLERS=1. An exact code beats `*`.',
   },
+  ACS_ERROR_HANDLER: {
+    type: errorHandler,
+    repeats: 'all',
+    meaning: 'The reply to a denied request, by code. Without one, 902 leads to `/login`.',
+  },
+  HTTP_AUTH_ENABLE: { type: yesNo, default: 'no', meaning: 'Whether HTTP_AUTH lines apply.' },
+  HTTP_AUTH: {
+    type: kinds.httpAuth,
+    repeats: 'all',
+    fixed: true,
+    meaning: 'Ask for HTTP authentication on some paths, as in `Basic "Realm" /api/*`.',
+  },
   SIGNOUT_HANDLER: { type: handler, meaning: 'The HTML reply to signing out.' },
   VERIFY_IP: {
     type: keyword({ ...YES_NO, warn: 'warn' }, 'yes, no or warn'),
@@ -236,10 +248,10 @@ export type DirectiveValue<N extends DirectiveName> = ValueOf<(typeof DIRECTIVES
 
 /** Directives that load with a warning and do nothing. A final `*` stands for any ending. */
 export const WITHOUT_EFFECT: readonly string[] = `
-  ACCEPT_ALIEN_CREDENTIALS ACS_AUTHENTICATED_ONLY ACS_EMIT_APPROVAL ACS_ERROR_HANDLER ACS_FAIL
+  ACCEPT_ALIEN_CREDENTIALS ACS_AUTHENTICATED_ONLY ACS_EMIT_APPROVAL ACS_FAIL
   ACS_INACTIVITY_LIMIT_SECS ACS_POST_* ACS_PRE_AUTH ACS_SUCCESS ACS_TRACK_ACTIVITY
   ALLOW_HTTP_COOKIE AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_SINGLE_COOKIE AUTH_THROTTLE
-  AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_AUTH HTTP_AUTH_ENABLE
+  AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL
   HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PASSWORD_OPS_NEED_PASSWORD
   PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* RLINK SSL_PROG* STATUS_LINE TEMP_DIRECTORY
   TRACE_LEVEL UNAUTH_ROLES UPROXY_APPROVED

@@ -41,11 +41,15 @@ export class Problems {
     }
   }
 
+  get errors(): string[] {
+    return format(this.faults);
+  }
+
   get warnings(): string[] {
     return format(this.doubts);
   }
 
   throwIfAny(): void {
-    if (this.faults.length > 0) throw new Error(format(this.faults).join('\n'));
+    if (this.faults.length > 0) throw new Error(this.errors.join('\n'));
   }
 }

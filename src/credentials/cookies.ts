@@ -50,3 +50,7 @@ export function federationCookies(jurisdiction: Jurisdiction, headers: CookieHea
     `${headers.cookie ?? ''};${authorization ?? ''}`,
   );
 }
+
+export function selectionCookieName(jurisdiction: Jurisdiction): string {
+  return `${prefixOf(jurisdiction, jurisdiction.naming.federation)}${jurisdiction.setting('COOKIE_NAME_TERMINATORS')[3]}SELECTED`;
+}

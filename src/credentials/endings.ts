@@ -26,6 +26,13 @@ const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
     Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined,
 };
 
+let endings = 0;
+
+/** Changes whenever this process has ended credentials, so that its caches can tell at once. */
+export function endingsSoFar(): number {
+  return endings;
+}
+
 function cutoffKey(identity: string): string {
   return `ended/${foldCase(identity).replaceAll(':', '/')}`;
 }
@@ -45,6 +52,7 @@ export async function signOut(
       `signout/${unique}`,
       (current) => current ?? { expires },
     );
+    endings++;
   }
 }
 
@@ -60,6 +68,7 @@ export async function endCredentials(
       const cutoffs = new Map(current?.cutoffs);
       return { cutoffs: [...cutoffs.set(name, Math.max(now, cutoffs.get(name) ?? 0))] };
     });
+    endings++;
   }
   // So that a sign-in which follows at once falls after the cutoff.
   await sleep(2);

@@ -9,7 +9,11 @@ export function isAdministrator(jurisdiction: Jurisdiction, people: readonly Per
     .some((admin) => people.some((person) => matchesUser(admin, person, jurisdiction.naming)));
 }
 
-function isUser(name: string, jurisdiction: Jurisdiction, people: readonly Person[]): boolean {
+export function isUser(
+  name: string,
+  jurisdiction: Jurisdiction,
+  people: readonly Person[],
+): boolean {
   if (/^any$/i.test(name)) return true;
   if (/^auth(enticated)?$/i.test(name)) return people.length > 0;
   if (/^unauth(enticated)?$/i.test(name)) return people.length === 0;

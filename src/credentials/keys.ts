@@ -17,7 +17,9 @@ export type Purpose =
   | 'enrolment'
   | 'stored secret'
   | 'pamd'
-  | 'detour';
+  | 'detour'
+  | 'selection'
+  | 'nonce';
 
 interface StoredKey {
   readonly id: string;

@@ -57,11 +57,12 @@ export function revocationsOf(jurisdiction: Jurisdiction): Promise<readonly Revo
 
 /** The first line that applies to these people. A line that fails to evaluate applies. */
 export async function findRevocation(
+  revocations: readonly Revocation[],
   occasion: Occasion,
   people: readonly Person[],
   { jurisdiction, scope, log }: { jurisdiction: Jurisdiction; scope: Scope; log: Log },
 ): Promise<Revocation | undefined> {
-  for (const revocation of await revocationsOf(jurisdiction)) {
+  for (const revocation of revocations) {
     if (!revocation.occasions.includes(occasion)) continue;
     try {
       const theirs = scope.extend({}, identityFunctions(jurisdiction, people));

@@ -2,12 +2,14 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Scope } from '../expr/scope.js';
 import type { Log } from '../log/log.js';
 import { formatIdentity, sameIdentity } from '../names/identity.js';
+import { recently } from '../store/recent.js';
 import { DamagedRecordError } from '../store/records.js';
-import { cookieName, type Cookie } from './cookies.js';
-import { hashUserAgent, openCredentials, type Credentials } from './credentials.js';
-import { hasEnded } from './endings.js';
-import { federationKeys } from './keys.js';
-import { findRevocation } from './revocations.js';
+import type { Cookie } from './cookies.js';
+import { hashUserAgent, type Credentials } from './credentials.js';
+import { federationKeys, type KeyRing } from './keys.js';
+import { findRevocation, revocationsOf, type Revocation } from './revocations.js';
+import { applySelection } from './selection.js';
+import { isRecentlyAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */
 export interface Caller {
@@ -18,82 +20,114 @@ export interface Caller {
   readonly userAgent: string;
   /** For a sign-in by way of another site: where the user comes back, and the mark of this trip. */
   readonly detour?: () => { readonly callback: string; readonly state: string };
+  /** In place of a password: the fields of an HTTP Digest response, as a form. */
+  readonly digest?: string;
   /** The SSL_ variables. */
   readonly connection: () => ReadonlyMap<string, string>;
 }
 
 export interface Session {
+  /** The good credentials that count: all, or those that the user has selected. */
   readonly credentials: readonly Credentials[];
+  readonly all: readonly Credentials[];
+  readonly hasSelection: boolean;
   /** Set if the request as a whole must be refused. */
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
 
-/** What the cookie holds, if the federation sealed it under this very name. */
-export async function authenticCredentials(
-  jurisdiction: Jurisdiction,
-  { name, value }: Cookie,
-): Promise<Credentials | undefined> {
-  const credentials = openCredentials(await federationKeys(jurisdiction), value);
-  const belongs =
-    credentials?.federation === jurisdiction.naming.federation &&
-    cookieName(jurisdiction, credentials) === name;
-  return belongs ? credentials : undefined;
+interface Basis {
+  readonly keys: KeyRing;
+  readonly revocations: readonly Revocation[];
 }
 
-async function objection(caller: Caller, credentials: Credentials): Promise<string | undefined> {
+async function basisOf(jurisdiction: Jurisdiction): Promise<Basis> {
+  return {
+    keys: await federationKeys(jurisdiction),
+    revocations: await revocationsOf(jurisdiction),
+  };
+}
+
+const recentBasis = recently(basisOf);
+
+function plainObjection(caller: Caller, credentials: Credentials): string | undefined {
   const { jurisdiction, scope, log } = caller;
   if (credentials.expires <= jurisdiction.now()) return 'they have expired';
   if (credentials.ip !== caller.address) {
-    const verify = jurisdiction.setting('VERIFY_IP', scope);
-    if (verify === true) return 'they were issued to another address';
-    if (verify === 'warn')
+    const verifyIp = jurisdiction.setting('VERIFY_IP', scope);
+    if (verifyIp === true) return 'they were issued to another address';
+    if (verifyIp === 'warn')
       log.write('warn', 'credentials come from another address', { issued_to: credentials.ip });
   }
-  if (
+  const isMoved =
     jurisdiction.setting('VERIFY_UA', scope) &&
-    credentials.uaHash !== hashUserAgent(caller.userAgent)
-  ) {
-    return 'they were issued to another User-Agent';
-  }
+    credentials.uaHash !== hashUserAgent(caller.userAgent);
+  return isMoved ? 'they were issued to another User-Agent' : undefined;
+}
+
+async function storedObjection(
+  { jurisdiction, log }: Caller,
+  verified: Verified,
+): Promise<string | undefined> {
   try {
-    if (await hasEnded(jurisdiction, credentials)) return 'they have been ended';
+    return (await isStillAlive(jurisdiction, verified)) ? undefined : 'they have been ended';
   } catch (error) {
     if (!(error instanceof DamagedRecordError)) throw error;
     log.write('error', error.message);
     return 'their state cannot be read';
   }
-  return (await findRevocation('credentials', [credentials], caller)) && 'they are revoked';
 }
 
-/** The credentials that are good for this request. Stale and damaged cookies are left out. */
-export async function goodCredentials(
+/**
+ * Stale and damaged cookies are left out. With `mayLag`, for requests that change nothing,
+ * what other processes have changed in the last moment may be missed.
+ */
+export async function readSession(
   caller: Caller,
   cookies: readonly Cookie[],
-): Promise<Credentials[]> {
-  const good: Credentials[] = [];
+  mayLag = false,
+): Promise<Session> {
+  const { jurisdiction, scope, log } = caller;
+  const { keys, revocations } = await (mayLag ? recentBasis : basisOf)(jurisdiction);
+  const all: Credentials[] = [];
   for (const cookie of cookies) {
-    const credentials = await authenticCredentials(caller.jurisdiction, cookie);
-    const reason = credentials ? await objection(caller, credentials) : 'they are not authentic';
-    if (credentials && reason === undefined) good.push(credentials);
+    const verified = verify(jurisdiction, keys, cookie);
+    if (!verified) {
+      log.write('debug', 'a cookie is ignored: it holds no authentic credentials');
+      continue;
+    }
+    const { credentials } = verified;
+    let reason = plainObjection(caller, credentials);
+    if (!(mayLag && isRecentlyAlive(verified))) reason ??= await storedObjection(caller, verified);
+    if (revocations.length > 0)
+      reason ??=
+        (await findRevocation(revocations, 'credentials', [credentials], caller)) &&
+        'they are revoked';
+    if (reason === undefined) all.push(credentials);
     else
-      caller.log.write('debug', `credentials are ignored: ${reason}`, {
-        identity: credentials && formatIdentity(credentials),
+      log.write('debug', `credentials are ignored: ${reason}`, {
+        identity: formatIdentity(credentials),
       });
   }
-  return good;
-}
-
-export async function readSession(caller: Caller, cookies: readonly Cookie[]): Promise<Session> {
-  const { jurisdiction, scope } = caller;
-  const credentials = await goodCredentials(caller, cookies);
-  const repeated = credentials.some((each, index) =>
-    credentials.slice(0, index).some((other) => sameIdentity(each, other, jurisdiction.naming)),
-  );
-  if (repeated) return { credentials: [], fault: 'duplicate' };
-  if (credentials.length > jurisdiction.setting('ACS_CREDENTIALS_LIMIT', scope)) {
-    return { credentials: [], fault: 'too many' };
-  }
-  if (await findRevocation('request', credentials, caller))
-    return { credentials: [], fault: 'denied' };
-  return { credentials };
+  const selected =
+    cookies.length > all.length ? applySelection(jurisdiction, keys, cookies, all) : undefined;
+  const credentials = selected ?? all;
+  let fault: Session['fault'];
+  if (
+    all.length > 1 &&
+    all.some(
+      (each, index) =>
+        all.findIndex((other) => sameIdentity(each, other, jurisdiction.naming)) < index,
+    )
+  )
+    fault = 'duplicate';
+  else if (credentials.length > jurisdiction.setting('ACS_CREDENTIALS_LIMIT', scope))
+    fault = 'too many';
+  else if (revocations.length > 0 && (await findRevocation(revocations, 'request', all, caller)))
+    fault = 'denied';
+  return {
+    credentials: fault ? [] : credentials,
+    all,
+    hasSelection: selected !== undefined,
+    fault,
+  };
 }

@@ -82,6 +82,11 @@ export class Log {
     private readonly context: () => Fields = () => ({}),
   ) {}
 
+  /** Whether an ordinary line of this level would be written. */
+  takes(level: Level): boolean {
+    return LEVELS[level] >= LEVELS[this.thresholds.general];
+  }
+
   write(level: Level, message: string, fields: Fields = {}): void {
     const { general, audit, sensitive } = this.thresholds;
     const threshold =

@@ -15,6 +15,7 @@ import { messageOf } from '../text/messages.js';
 import { readDbm } from './apache-dbm.js';
 import { authModule, verdict, type AuthCall } from './module.js';
 import { warningsOf } from './system.js';
+import { valueIn } from './wire.js';
 
 const MAX_CACHED_FILES = 64;
 const files = new Map<string, WatchedFile<ApacheFile>>();
@@ -77,15 +78,22 @@ function onlyRealm(name: string): string {
   return realm ?? '';
 }
 
+const md5 = (text: string): string => hash('md5', text);
+
 function htdigestObjection(
-  { username, password }: AuthCall,
+  { username, password, args }: AuthCall,
   name: string,
-  realm = onlyRealm(name),
+  configured: string | undefined,
 ): string | undefined {
+  const digest = new URLSearchParams(valueIn(args, 'AUTH_DIGEST'));
+  const realm = configured ?? digest.get('realm') ?? onlyRealm(name);
   const lines = read(name).byUser.get(username) ?? [];
   const stored = lines.map(digestFields).find((fields) => fields?.realm === realm)?.hash;
-  if (sameBytes(hash('md5', `${username}:${realm}:${password}`), stored ?? '')) return undefined;
-  return stored === undefined ? 'unknown user' : 'wrong password';
+  const matches = digest.has('response')
+    ? sameBytes(md5(`${stored}:${digest.get('rest')}`), digest.get('response') ?? '')
+    : sameBytes(md5(`${username}:${realm}:${password}`), stored ?? '');
+  if (stored === undefined) return 'unknown user';
+  return matches && stored !== md5(`${username}:${realm}:`) ? undefined : 'wrong password';
 }
 
 export const apache = authModule({

@@ -11,6 +11,7 @@ import {
   type RolesModule,
 } from './module.js';
 import { needsPassword, needsUsername, type Style } from './styles.js';
+import { valueIn } from './wire.js';
 
 /** With the wrong style a module that asks for no password could pass for one that does. */
 export function checkStyle(module: AuthModule, style: Style): void {
@@ -23,7 +24,8 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
   try {
     checkStyle(module, call.style);
     if (needsUsername(call.style) && call.username === '') return rejected('the username is empty');
-    if (needsPassword(call.style) && !isUsablePassword(call.password))
+    const hasDigest = call.style === 'digest' && valueIn(call.args, 'AUTH_DIGEST') !== undefined;
+    if (needsPassword(call.style) && !hasDigest && !isUsablePassword(call.password))
       return rejected('the password is empty');
     return await module.authenticate(call);
   } catch (error) {

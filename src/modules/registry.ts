@@ -17,7 +17,7 @@ import { simple } from './simple.js';
 import { token } from './token.js';
 import { unix, unixRoles } from './unix/index.js';
 
-export const AUTH_MODULES: readonly AuthModule[] = [
+export const AUTH_MODULES: AuthModule[] = [
   apache,
   cas,
   cert,

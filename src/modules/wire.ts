@@ -26,7 +26,7 @@ const STANDARD = [
   'DACS_VERSION',
 ];
 /** What the server says about the request, for the styles that need it. */
-const CONTEXT = ['REMOTE_USER', 'AUTH_TYPE', 'AUTH_CALLBACK', 'AUTH_STATE'];
+const CONTEXT = ['REMOTE_USER', 'AUTH_TYPE', 'AUTH_CALLBACK', 'AUTH_STATE', 'AUTH_DIGEST'];
 const DIRECTIVES =
   'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(
     ' ',

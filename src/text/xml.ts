@@ -1,4 +1,4 @@
-import { parseXml, XmlElement } from '@rgrove/parse-xml';
+import { parseXml, XmlElement, XmlText } from '@rgrove/parse-xml';
 
 /**
  * An element's content: strings are attributes, objects and arrays are children.
@@ -13,7 +13,10 @@ export interface Element {
   readonly name: string;
   readonly attributes: Readonly<Record<string, string | undefined>>;
   readonly children: readonly Element[];
+  /** Its own text, without that of its children. */
   readonly text: string;
+  /** Where it starts in the document. */
+  readonly offset: number;
 }
 
 const NOT_XML = /[^\t\n\r\x20-\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/gu;
@@ -46,13 +49,14 @@ function simplify(element: XmlElement): Element {
     name: element.name.slice(element.name.indexOf(':') + 1),
     attributes: element.attributes,
     children: element.children.filter((node) => node instanceof XmlElement).map(simplify),
-    text: element.text,
+    text: element.children.map((node) => (node instanceof XmlText ? node.text : '')).join(''),
+    offset: element.start,
   };
 }
 
 /** Throws unless well-formed. The parser reads no DTD, so it expands no declared entity. */
 export function readXml(text: string): Element {
-  const { root } = parseXml(text);
+  const { root } = parseXml(text, { includeOffsets: true });
   if (!root) throw new Error('the document is empty');
   return simplify(root);
 }

@@ -7,6 +7,7 @@ import { checkFormat, renderRefusal } from './formats.js';
 import { locate, type Location } from './locate.js';
 import { asRefusal, invalid, Refusal } from './refusal.js';
 import { textReply, type Reply } from './reply.js';
+import { checkForProxy, FORWARD_AUTH, NGINX } from './routes/acs.js';
 import { serviceNamed } from './routes/index.js';
 import type { Service } from './service.js';
 import { splitTarget } from './view.js';
@@ -69,7 +70,11 @@ async function serve(
 
 /** Undefined if the request is for no service of this site. */
 export function dispatch(site: Site, request: IncomingMessage): Reply | Promise<Reply> | undefined {
-  if (splitTarget(request.url ?? '').path === '/healthz') return textReply(200, 'ok');
+  const { path } = splitTarget(request.url ?? '');
+  // These answer on any host: a proxy or a monitor calls them by the server's own address.
+  if (path.endsWith('/dacs_acs/auth-request')) return checkForProxy(site, request, NGINX);
+  if (path.endsWith('/dacs_acs/forward-auth')) return checkForProxy(site, request, FORWARD_AUTH);
+  if (path === '/healthz') return textReply(200, 'ok');
   try {
     const location = locate(site.configuration.jurisdictions, request);
     const service = location && serviceNamed(location.name);

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { readingsOf } from '../access/paths.js';
 import { isCgiVariable } from '../config/request-variables.js';
 import type { Namespace } from '../expr/scope.js';
 import { decodeBytes } from '../text/decode.js';
@@ -11,7 +12,7 @@ export interface Subject extends Pick<Location, 'jurisdiction' | 'view'> {
   readonly method: string;
 }
 
-function withQueryOf({ path, query }: View): string {
+export function withQueryOf({ path, query }: View): string {
   return query === '' ? path : `${path}?${query}`;
 }
 
@@ -53,7 +54,7 @@ const CGI: Readers = new Map([
 ] satisfies [string, (subject: Subject) => string | undefined][]);
 
 const DACS: Readers = new Map([
-  ['URI', ({ view }) => view.path],
+  ['URI', ({ view }) => readingsOf(view.path)?.[0]],
   ['CURRENT_URI', ({ view }) => urlOf(view)],
   ['METHOD', ({ method }) => method],
   ['QUERY', ({ view }) => view.query],

@@ -14,7 +14,7 @@ const LIMITS = {
   connectionsCheckingInterval: 1000,
 };
 
-function send(response: FastifyReply, { status, headers, body }: Reply): void {
+export function send(response: FastifyReply, { status, headers, body }: Reply): void {
   void response.code(status).headers(headers).send(body);
 }
 

@@ -48,18 +48,23 @@ export function originOf({ scheme, host, port }: Target): string {
   return `${scheme}://${host}${port === (scheme === 'https' ? 443 : 80) ? '' : `:${port}`}`;
 }
 
-export function directView(request: IncomingMessage): View {
+export function peerOf({ socket }: IncomingMessage): string {
+  return canonicalAddress(socket.remoteAddress ?? '') ?? '';
+}
+
+/** Express keeps the whole target apart once it has matched a part. */
+export function directView(request: IncomingMessage & { originalUrl?: string }): View {
   const { socket } = request;
   const scheme = 'encrypted' in socket ? 'https' : 'http';
   const { host, port } = parseAuthority(request.headers.host ?? '', scheme);
-  const { path, query } = splitTarget(request.url ?? '');
+  const { path, query } = splitTarget(request.originalUrl ?? request.url ?? '');
   return {
     scheme,
     host,
     port,
     path,
     query,
-    address: canonicalAddress(socket.remoteAddress ?? '') ?? '',
+    address: peerOf(request),
     proxied: false,
   };
 }
@@ -85,14 +90,19 @@ export function forwardedAddress(
   return address;
 }
 
-function lastOf(request: IncomingMessage, name: string): string | undefined {
+export function lastOf(request: IncomingMessage, name: string): string | undefined {
   const list = header(request, name);
   return list?.slice(list.lastIndexOf(',') + 1).trim();
 }
 
-export function forwardedSite(request: IncomingMessage, direct: View): Omit<Target, 'path'> {
-  const scheme = SCHEMES.get(lastOf(request, 'x-forwarded-proto')?.toLowerCase() ?? direct.scheme);
-  if (!scheme) throw invalid('X-Forwarded-Proto is neither http nor https');
+export function parseScheme(text: string): Target['scheme'] {
+  const scheme = SCHEMES.get(text.toLowerCase());
+  if (!scheme) throw invalid('the forwarded scheme is neither http nor https');
+  return scheme;
+}
+
+function forwardedSite(request: IncomingMessage, direct: View): Omit<Target, 'path'> {
+  const scheme = parseScheme(lastOf(request, 'x-forwarded-proto') ?? direct.scheme);
   return {
     scheme,
     ...parseAuthority(lastOf(request, 'x-forwarded-host') ?? request.headers.host ?? '', scheme),

@@ -5,7 +5,8 @@ import { atLeastAsDetailed, openLog, type LogChoices } from '../config/logging.j
 import { federationCookies } from '../credentials/cookies.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
-import { readSession, type Caller } from '../credentials/session.js';
+import { readSession, type Caller, type Session } from '../credentials/session.js';
+import type { Namespace } from '../expr/scope.js';
 import { userTracker, visitorTracker } from '../log/tracker.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Location } from './locate.js';
@@ -43,15 +44,17 @@ export function openVisit(
   request: IncomingMessage,
   location: Location,
   pairs: Pairs,
-  method = request.method ?? 'GET',
+  /** For a request that is being checked on behalf of an application. */
+  original?: { readonly method: string; readonly Args: Namespace },
 ): Visit {
   const { jurisdiction, view, base, name } = location;
+  const method = original?.method ?? request.method ?? 'GET';
   const subject = { request, method, jurisdiction, view };
   const args = new Map(pairs);
   const people: Credentials[] = [];
   const Env = new RequestEnvironment(subject);
   const scope = jurisdiction.variables.scope(
-    { Args: args, Env, DACS: dacsNamespace(subject) },
+    { Args: original?.Args ?? args, Env, DACS: dacsNamespace(subject) },
     { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, people) },
   );
   const choices: LogChoices = args.has('DACS_DEBUG')
@@ -87,12 +90,12 @@ export function openVisit(
 
 export const SIGN_OUT_FIRST = '; sign out first';
 
+export function sessionOf(visit: Visit, mayLag = false): Promise<Session> {
+  return readSession(visit, federationCookies(visit.jurisdiction, visit.request.headers), mayLag);
+}
+
 /** The request's good credentials. Throws a Refusal if they cannot be used together. */
-export async function signedIn(visit: Visit): Promise<readonly Credentials[]> {
-  const { credentials, fault } = await readSession(
-    visit,
-    federationCookies(visit.jurisdiction, visit.request.headers),
-  );
+export function admitted(visit: Visit, { credentials, fault }: Session): readonly Credentials[] {
   if (fault === 'duplicate')
     throw invalid(`the request has two sets of credentials for one identity${SIGN_OUT_FIRST}`);
   if (fault === 'too many')
@@ -100,4 +103,8 @@ export async function signedIn(visit: Visit): Promise<readonly Credentials[]> {
   if (fault === 'denied') throw notAllowed('access has been revoked');
   visit.people.splice(0, Infinity, ...credentials);
   return credentials;
+}
+
+export async function signedIn(visit: Visit): Promise<readonly Credentials[]> {
+  return admitted(visit, await sessionOf(visit));
 }

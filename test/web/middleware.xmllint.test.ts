@@ -71,6 +71,7 @@ describe.each(['xml', 'XMLSCHEMA', 'XMLDTD', 'XMLSIMPLE'])('FORMAT=%s', (FORMAT)
     'dacs_list_jurisdictions',
     'dacs_version',
     'dacs_passwd',
+    'dacs_prenv',
   ];
 
   test.each([

@@ -29,6 +29,7 @@ const CALLS: [string, number, () => Record<string, string>][] = [
   ['dacs_token', 200, () => ({ OPERATION: 'ENROL', USERNAME: 'admin' })],
   ['dacs_token', 400, () => ({ OPERATION: 'SYNC' })],
   ['dacs_list_jurisdictions', 200, () => ({})],
+  ['dacs_select_credentials', 200, () => ({ OPERATION: 'LIST' })],
   ['dacs_version', 200, () => ({})],
 ];
 

@@ -1,5 +1,6 @@
 import { storedFaults } from '../../auth/readiness.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import type { Configuration } from '../../config/load.js';
 import { checkFiles } from '../../web/readiness.js';
 import { command } from '../command.js';
 import { formatOf } from '../common-options.js';
@@ -40,6 +41,11 @@ function asText({ uri, directives, clauses }: Section): string {
   return [`# Jurisdiction ${uri}`, ...directives.map(asLine), ...blocks].join('\n');
 }
 
+async function checkEverything(configuration: Configuration): ReturnType<typeof storedFaults> {
+  checkFiles(configuration);
+  return storedFaults(configuration);
+}
+
 export default command({
   usage: '[-c FILE] [-uj NAME] [-q]',
   description:
@@ -50,11 +56,10 @@ export default command({
   async run(line) {
     line.operands(0);
     const configuration = readConfiguration(line);
-    try {
-      checkFiles(configuration);
-    } finally {
+    const stored = await checkEverything(configuration).finally(async () => {
       for (const warning of configuration.problems.warnings) tell(`warning: ${warning}`);
-    }
+      await configuration.stores.close();
+    });
     const sections = chosenSections(configuration, line).map(describe);
     if (!line.has('-q'))
       print(
@@ -62,11 +67,8 @@ export default command({
           ? JSON.stringify(sections, undefined, 2)
           : sections.map(asText).join('\n\n'),
       );
-    const { keys, files } = await storedFaults(configuration).finally(() =>
-      configuration.stores.close(),
-    );
-    for (const warning of keys) tell(`warning: ${warning}`);
-    if (files.length > 0) throw new Error(files.join('\n'));
+    for (const warning of stored.keys) tell(`warning: ${warning}`);
+    if (stored.files.length > 0) throw new Error(stored.files.join('\n'));
     return true;
   },
 });

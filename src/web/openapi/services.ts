@@ -43,6 +43,11 @@ export const DESCRIBED: Readonly<Record<string, Described>> = {
     root: 'dacs_current_credentials',
     args: FILTERS,
   },
+  dacs_select_credentials: {
+    summary: 'Choose which identities count, and list those',
+    root: 'dacs_current_credentials',
+    args: { OPERATION: ['SELECT', 'DESELECT', 'ADD', 'LIST', 'CLEAR'], ...FILTERS },
+  },
   dacs_passwd: {
     summary: 'Manage password accounts',
     root: 'dacs_passwd',

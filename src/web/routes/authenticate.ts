@@ -1,9 +1,10 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { failure } from '../../auth/failure.js';
 import type { Issued } from '../../auth/issue.js';
 import { signIn } from '../../auth/sign-in.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
 import { signOut } from '../../credentials/endings.js';
+import { selectionCookie } from '../../credentials/selection.js';
+import type { Session } from '../../credentials/session.js';
 import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
 import { present } from '../arguments.js';
 import {
@@ -14,8 +15,10 @@ import {
 } from '../browser-rules.js';
 import { credentialsAnswer, signedInPage } from '../describe-credentials.js';
 import { endTrip, leave, takeReturn, tripOf } from '../detour.js';
+import { failDelay } from '../fail-delay.js';
 import { render, renderRefusal } from '../formats.js';
 import { handlerReply } from '../handlers.js';
+import { Challenge, httpAuthFor, signInOverHttp } from '../http-auth.js';
 import type { Page } from '../pages.js';
 import { promptReply } from '../prompting.js';
 import { Refusal } from '../refusal.js';
@@ -23,7 +26,7 @@ import { redirect, withCookies, withHeaders, type Reply } from '../reply.js';
 import type { Service } from '../service.js';
 import { cookieExpiry, setCookie } from '../set-cookie.js';
 import { failureAlert, signInForm } from '../sign-in-form.js';
-import { signedIn, trackerOf, type Visit } from '../visit.js';
+import { admitted, sessionOf, trackerOf, type Visit } from '../visit.js';
 
 const ROOT = 'dacs_auth_reply';
 const CAUSES = {
@@ -53,13 +56,33 @@ async function successReply(visit: Visit, { credentials }: Issued): Promise<Repl
   return render(visit, { ...answer, root: ROOT, content: { [answer.root]: answer.content } });
 }
 
-async function succeed(visit: Visit, issued: Issued, next: string | undefined): Promise<Reply> {
-  const { jurisdiction, args, people, log } = visit;
+async function succeed(
+  visit: Visit,
+  session: Session,
+  issued: Issued,
+  next: string | undefined,
+): Promise<Reply> {
+  const { jurisdiction, args, log } = visit;
   const { credentials, cookie } = issued;
   const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie)] : [];
   // The browser drops the cookie that this replaces, after which it could never be signed out.
-  const replaced = people.find((other) => sameIdentity(other, credentials, jurisdiction.naming));
+  const replaced = session.all.find((other) =>
+    sameIdentity(other, credentials, jurisdiction.naming),
+  );
   if (replaced && cookies.length > 0) await signOut(jurisdiction, replaced);
+  // An earlier selection must not hide the identity that has just signed in.
+  const isSelecting = args.get('OPERATION')?.toUpperCase() === 'SELECT';
+  if (cookies.length > 0 && (isSelecting || session.hasSelection)) {
+    cookies.push(
+      setCookie(
+        visit,
+        await selectionCookie(jurisdiction, [
+          ...(isSelecting ? [] : session.credentials),
+          credentials,
+        ]),
+      ),
+    );
+  }
   const reply = next === undefined ? await successReply(visit, issued) : redirect(next);
   log.audit('sign-in', 'signed in', {
     identity: formatIdentity(credentials),
@@ -67,12 +90,6 @@ async function succeed(visit: Visit, issued: Issued, next: string | undefined): 
     tracker: trackerOf(visit, credentials),
   });
   return withCookies(reply, cookies);
-}
-
-export async function failDelay({ jurisdiction, scope }: Visit, arrival: number): Promise<void> {
-  const due = arrival + jurisdiction.setting('AUTH_FAIL_DELAY_SECS', scope) * 1000;
-  // A timer may fire a little early.
-  while (performance.now() < due) await sleep(Math.ceil(due - performance.now()));
 }
 
 /** The caller's return URL, for a second try, unless it may not be followed. */
@@ -92,17 +109,19 @@ export const authenticate: Service = {
     // Checked first, so that a bad URL spends no one-time password.
     const wanted = wantedReturn(visit);
     const next = wanted && checkedLocation(visit, wanted, 'DACS_AUTH_SUCCESS_HANDLER');
-    await signedIn(visit).catch((error: unknown) => {
-      // A revoked user learns no more here than one with a wrong password.
-      throw error instanceof Refusal && error.failure.code === 800
-        ? new Refusal(failure(800, error.message))
-        : error;
-    });
+    const session = await sessionOf(visit);
+    // A revoked user learns no more here than one with a wrong password.
+    if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
+    admitted(visit, session);
 
     const trip = tripOf(visit, returning);
-    const outcome = await signIn({ ...visit, detour: trip }, visit.args);
+    const http =
+      visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
+    const outcome = http
+      ? await signInOverHttp(visit, http)
+      : await signIn({ ...visit, detour: trip }, visit.args);
     if (outcome.kind === 'success')
-      return withCookies(await succeed(visit, outcome, next), endTrip(visit, returning));
+      return withCookies(await succeed(visit, session, outcome, next), endTrip(visit, returning));
     if (outcome.kind === 'detour') return leave(visit, outcome, trip().state);
     if (outcome.kind === 'prompt') return promptReply(visit, outcome);
     if (outcome.kind === 'redirect')
@@ -114,10 +133,11 @@ export const authenticate: Service = {
   async refuse(visit, refusal) {
     const { jurisdiction, scope, log, args } = visit;
     const { code, reason, detail } = refusal.failure;
-    log.audit('sign-in-failed', reason, {
-      code,
-      username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
-    });
+    if (!(refusal instanceof Challenge && refusal.isFirst))
+      log.audit('sign-in-failed', reason, {
+        code,
+        username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
+      });
     const handler = ifEnabled(visit, () =>
       handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
     );
@@ -126,7 +146,8 @@ export const authenticate: Service = {
       status: refusal.status,
       args: [['DACS_ERROR_CODE', String(code)] as const, ...returnArguments(visit)],
     };
-    const handled = await handlerReply(visit, handler, occasion);
+    const handled =
+      refusal instanceof Challenge ? undefined : await handlerReply(visit, handler, occasion);
     if (handled) return withHeaders(handled, refusal.headers);
     const heading = `Authentication failed, ${CAUSES[code]}`;
     const page = (): Page => ({

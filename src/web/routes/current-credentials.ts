@@ -1,13 +1,13 @@
 import { credentialsAnswer, signedInPage } from '../describe-credentials.js';
 import { render } from '../formats.js';
 import { READ_ONLY, type Service } from '../service.js';
-import { signedIn } from '../visit.js';
+import { admitted, sessionOf } from '../visit.js';
 
 export const currentCredentials: Service = {
   root: 'dacs_current_credentials',
   methods: READ_ONLY,
   async answer(visit) {
-    const list = await signedIn(visit);
+    const list = admitted(visit, await sessionOf(visit, true));
     return render(visit, credentialsAnswer(visit, list, signedInPage(list)));
   },
 };

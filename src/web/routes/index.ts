@@ -7,6 +7,8 @@ import { listJurisdictions } from './list-jurisdictions.js';
 import { authEndpoint, rolesEndpoint } from './module-endpoint.js';
 import { account, HANDLER_PAGES, home, login } from './pages.js';
 import { passwd } from './passwd.js';
+import { prenv } from './prenv.js';
+import { selectCredentials } from './select-credentials.js';
 import { signout } from './signout.js';
 import { version } from './version.js';
 
@@ -16,6 +18,8 @@ const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
   ['dacs_current_credentials', currentCredentials],
   ['dacs_list_jurisdictions', listJurisdictions],
   ['dacs_passwd', passwd],
+  ['dacs_prenv', prenv],
+  ['dacs_select_credentials', selectCredentials],
   ['dacs_signout', signout],
   ['dacs_token', async () => (await import('./token.js')).token],
   ['dacs_version', version],
@@ -28,13 +32,18 @@ const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
   ['assets/', assets],
   ['dtd-xsd/', dtds],
   ...Object.entries(HANDLER_PAGES).map(([file, page]) => [`handlers/${file}`, page] as const),
-  ...AUTH_MODULES.map((module) => [module.name, authEndpoint(module)] as const),
-  ...ROLES_MODULES.map((module) => [module.name, rolesEndpoint(module)] as const),
 ]);
+
+/** Looked up afresh, since a program may register modules of its own. */
+function endpointNamed(name: string): Service | undefined {
+  const auth = AUTH_MODULES.find((module) => module.name === name);
+  const roles = ROLES_MODULES.find((module) => module.name === name);
+  return auth ? authEndpoint(auth) : roles && rolesEndpoint(roles);
+}
 
 export function serviceNamed(name: string): Service | (() => Promise<Service>) | undefined {
   return (
     SERVICES.get(name) ??
-    (name.includes('/') ? SERVICES.get(name.slice(0, name.indexOf('/') + 1)) : undefined)
+    (name.includes('/') ? SERVICES.get(name.slice(0, name.indexOf('/') + 1)) : endpointNamed(name))
   );
 }

@@ -1,6 +1,8 @@
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
 import { hasEnded, signOut } from '../../credentials/endings.js';
-import { authenticCredentials, goodCredentials } from '../../credentials/session.js';
+import { federationKeys } from '../../credentials/keys.js';
+import { readSession } from '../../credentials/session.js';
+import { verify } from '../../credentials/verified.js';
 import { formatIdentity, sameName, type Identity } from '../../names/identity.js';
 import { refuseOtherSites } from '../browser-rules.js';
 import { credentialsAnswer } from '../describe-credentials.js';
@@ -39,7 +41,11 @@ export const signout: Service = {
     let ended = 0;
     // Also those that VERIFY_IP or a revocation holds back here, since they may be good elsewhere.
     for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
-      const credentials = await authenticCredentials(jurisdiction, cookie);
+      const credentials = verify(
+        jurisdiction,
+        await federationKeys(jurisdiction),
+        cookie,
+      )?.credentials;
       if (!passesFilters(visit, credentials)) {
         kept.push(cookie);
         continue;
@@ -64,7 +70,11 @@ export const signout: Service = {
       )) ??
       (await render(
         visit,
-        credentialsAnswer(visit, await goodCredentials(visit, kept), SIGNED_OUT),
+        credentialsAnswer(
+          visit,
+          kept.length > 0 ? (await readSession(visit, kept)).all : [],
+          SIGNED_OUT,
+        ),
       ));
     return withCookies(reply, removeCookies(visit, removed));
   },

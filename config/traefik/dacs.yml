@@ -1,0 +1,24 @@
+# UNTESTED: Traefik is not among Debian's packages, so no test has run this file.
+# It is dynamic configuration. Add the middleware "dacs" to each router that it should protect.
+http:
+  middlewares:
+    dacs:
+      forwardAuth:
+        address: http://127.0.0.1:8080/dacs_acs/forward-auth
+        authResponseHeaders:
+          - DACS-Identity
+          - DACS-Username
+          - DACS-Jurisdiction
+          - DACS-Federation
+          - DACS-Roles
+          - Remote-User
+  routers:
+    dacs:
+      rule: PathPrefix(`/cgi-bin/dacs/`) && !PathPrefix(`/cgi-bin/dacs/dacs_acs/`)
+      priority: 1000
+      service: dacs
+  services:
+    dacs:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:8080

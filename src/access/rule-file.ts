@@ -1,0 +1,181 @@
+import { checkUrlPattern } from '../config/directive-types.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { MAX_FILE_BYTES } from '../config/parse.js';
+import { Problems, type Place } from '../config/problems.js';
+import { comesFromRequest } from '../config/request-variables.js';
+import { keyword, parseValue } from '../config/types.js';
+import { isUser } from '../credentials/identity-functions.js';
+import { compile, type Expression } from '../expr/compile.js';
+import { toText, type Value } from '../expr/values.js';
+import { didYouMean, messageOf } from '../text/messages.js';
+import { readXml, type Element } from '../text/xml.js';
+
+export interface Test extends Place {
+  /** Absent in an empty element, which is true. */
+  readonly expression: Expression | undefined;
+}
+
+export interface Rule extends Place {
+  readonly users: readonly string[];
+  readonly predicates: readonly Test[];
+  readonly allowFirst: boolean;
+  readonly allows: readonly Test[];
+  readonly denies: readonly Test[];
+}
+
+export interface RuleFile {
+  readonly file: string;
+  /** Undefined if the file is so broken that nobody can tell what it covers. */
+  readonly patterns: readonly string[] | undefined;
+  readonly rules: readonly Rule[];
+  /** A file with any of these denies all that it covers. */
+  readonly errors: readonly string[];
+}
+
+const PASSED_OVER = 'constraint pass_credentials pass_http_cookie permit_caching permit_chaining';
+// Strict, because a misspelt <deny> would otherwise let people in.
+const GRAMMAR = new Map([
+  ['', ['acl_rule', '']],
+  ['acl_rule', ['services rule', `status name shared xmlns ${PASSED_OVER}`]],
+  ['services', ['service', 'shared']],
+  ['service', ['', 'id url_pattern url_expr']],
+  ['rule', ['precondition allow deny', `id order ${PASSED_OVER}`]],
+  ['precondition', ['user_list predicate', '']],
+  ['user_list', ['user', '']],
+  ['user', ['', 'id name']],
+  ['allow', ['', `id ${PASSED_OVER}`]],
+  ['deny', ['', 'id']],
+  ['predicate', ['', '']],
+]);
+const STATUS = keyword({ enabled: true, disabled: false });
+const ORDER = keyword({ 'allow,deny': true, 'deny,allow': false });
+
+/** Escapes the bare `&` and `<` that people write in expressions, and drops leading blanks. */
+function mended(text: string): string {
+  return text
+    .replace(
+      /<!\[CDATA\[[^]*?(?:\]\]>|$)|<!--[^]*?(?:-->|$)|(&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-f]+);)|<(?![a-z/!?]))/gi,
+      (whole, bare?: string) => (bare ? `&#${bare.charCodeAt(0)};` : whole),
+    )
+    .replace(/^(\s*)<\?xml[^>]*\?>/, '$1');
+}
+
+class Reader {
+  readonly problems = new Problems();
+
+  constructor(
+    private readonly text: string,
+    private readonly file: string,
+    private readonly jurisdiction: Jurisdiction,
+  ) {}
+
+  private place({ offset }: Element): Place {
+    return { file: this.file, line: this.text.slice(0, offset).split('\n').length };
+  }
+
+  attempt<T>(element: Element, step: () => T): T | undefined {
+    return this.problems.attempt(this.place(element), `<${element.name}>`, step);
+  }
+
+  checkGrammar(element: Element, parent: string): void {
+    const [allowed = [], attributes = []] = [
+      GRAMMAR.get(parent)?.[0],
+      GRAMMAR.get(element.name)?.[1],
+    ].map((names) => names?.split(' ').filter(Boolean));
+    this.attempt(element, () => {
+      if (!allowed.includes(element.name))
+        throw new Error(`it does not belong here${didYouMean(element.name, allowed)}`);
+      const stray = Object.keys(element.attributes).find((name) => !attributes.includes(name));
+      if (stray !== undefined)
+        throw new Error(`it has no attribute ${stray}${didYouMean(stray, attributes)}`);
+      if (!/^(allow|deny|predicate)$/.test(element.name) && element.text.trim() !== '')
+        throw new Error('it may hold no text');
+      for (const child of element.children) this.checkGrammar(child, element.name);
+    });
+  }
+
+  pattern({ attributes: { url_pattern: pattern, url_expr: source } }: Element): string {
+    if ((pattern === undefined) === (source === undefined))
+      throw new Error('give either url_pattern or url_expr');
+    if (pattern !== undefined) return checkUrlPattern(pattern.trim());
+    const { run, reads, calls } = compile(source ?? '');
+    if (
+      reads.some(comesFromRequest) ||
+      [...calls.values()].some((call) => call.dependsOn ?? call.waits)
+    )
+      throw new Error('url_expr may depend only on the configuration');
+    return checkUrlPattern(toText(run(this.jurisdiction.variables.scope()) as Value));
+  }
+
+  private tests(elements: readonly Element[]): Test[] {
+    return elements.map((element) => ({
+      ...this.place(element),
+      expression:
+        element.text.trim() === '' ? undefined : this.attempt(element, () => compile(element.text)),
+    }));
+  }
+
+  rule(element: Element): Rule {
+    const user = ({ attributes: { name = '' } }: Element): string => {
+      isUser(name, this.jurisdiction, []);
+      return name;
+    };
+    return {
+      ...this.place(element),
+      allowFirst:
+        this.attempt(element, () =>
+          parseValue(ORDER, element.attributes.order?.replace(/\s/g, '') ?? 'allow,deny'),
+        ) ?? true,
+      users: below(element, 'precondition', 'user_list', 'user').map(
+        (each) => this.attempt(each, () => user(each)) ?? '',
+      ),
+      predicates: this.tests(below(element, 'precondition', 'predicate')),
+      allows: this.tests(below(element, 'allow')),
+      denies: this.tests(below(element, 'deny')),
+    };
+  }
+}
+
+function below(element: Element, ...path: string[]): Element[] {
+  return path.reduce(
+    (parents, name) =>
+      parents.flatMap(({ children }) => children.filter((child) => child.name === name)),
+    [element],
+  );
+}
+
+export function parseRuleFile(written: string, file: string, jurisdiction: Jurisdiction): RuleFile {
+  let text: string;
+  let root: Element;
+  try {
+    if (written.length > MAX_FILE_BYTES) throw new Error('it is over the limit of 4 MiB');
+    root = readXml((text = mended(written)));
+  } catch (error) {
+    const line = error instanceof Error && 'line' in error ? Number(error.line) : 1;
+    return {
+      file,
+      patterns: undefined,
+      rules: [],
+      errors: [`${file}:${line}: ${messageOf(error).replace(/ \(line [^]*/, '')}`],
+    };
+  }
+  const reader = new Reader(text, file, jurisdiction);
+  const enabled = reader.attempt(root, () =>
+    parseValue(STATUS, root.attributes.status ?? 'enabled'),
+  );
+  if (enabled === false) return { file, patterns: [], rules: [], errors: [] };
+
+  const sections = below(root, 'services');
+  for (const section of sections) reader.checkGrammar(section, 'acl_rule');
+  const patterns = below(root, 'services', 'service').flatMap(
+    (each) => reader.attempt(each, () => reader.pattern(each)) ?? [],
+  );
+  if (patterns.length === 0)
+    reader.problems.error({ file, line: 1 }, 'the file needs <services> with a valid <service>');
+  const isKnown =
+    reader.problems.errors.length === 0 &&
+    root.children.every(({ name }) => name === 'services' || name === 'rule');
+  reader.checkGrammar(root, '');
+  const rules = below(root, 'rule').map((each) => reader.rule(each));
+  return { file, patterns: isKnown ? patterns : undefined, rules, errors: reader.problems.errors };
+}

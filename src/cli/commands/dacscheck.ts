@@ -1,0 +1,118 @@
+import { decide, denial, describePlace, type Decision } from '../../access/decide.js';
+import { readingsOf } from '../../access/paths.js';
+import { rulesOf } from '../../access/rule-set.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { findRevocation, revocationsOf } from '../../credentials/revocations.js';
+import type { Caller } from '../../credentials/session.js';
+import { formatIdentity } from '../../names/identity.js';
+import type { Person } from '../../names/user-pattern.js';
+import { parseForm } from '../../text/url-encoding.js';
+import {
+  originalOf,
+  parseOriginalUrl,
+  protectorOf,
+  type Original,
+} from '../../web/access/original-url.js';
+import { originOf } from '../../web/view.js';
+import { command } from '../command.js';
+import { logChoicesOf } from '../common-options.js';
+import { checkedAddress, parseConcise } from '../concise-identity.js';
+import { readConfiguration, remark, withJurisdiction } from '../configuration.js';
+import { UsageError } from '../flags.js';
+import { localCaller } from '../local-caller.js';
+import { print } from '../terminal.js';
+
+function pretend(
+  { scheme, host, port, path, query }: Original,
+  method: string,
+): Parameters<typeof localCaller>[2] {
+  const target = query === '' ? path : `${path}?${query}`;
+  return {
+    args: new Map(parseForm(query)),
+    env: {
+      SERVER_NAME: host,
+      SERVER_PORT: String(port),
+      HTTP_HOST: originOf({ scheme, host, port, path }).replace(/^\w+:\/\//, ''),
+      REQUEST_METHOD: method,
+      REQUEST_URI: target,
+      QUERY_STRING: query,
+      ...(scheme === 'https' && { HTTPS: 'on' }),
+    },
+    dacs: {
+      URI: readingsOf(path)?.[0] ?? path,
+      METHOD: method,
+      QUERY: query,
+      CURRENT_URI: originOf({ scheme, host, port, path }) + target,
+    },
+  };
+}
+
+async function explain(
+  caller: Caller,
+  readings: readonly string[],
+  given: readonly Person[],
+  note: (text: string) => void,
+): Promise<Decision> {
+  const revocations = await revocationsOf(caller.jurisdiction);
+  const people: Person[] = [];
+  for (const person of given) {
+    const revocation = await findRevocation(revocations, 'credentials', [person], caller);
+    if (revocation)
+      note(`${formatIdentity(person)} is ignored, because of ${describePlace(revocation)}`);
+    else people.push(person);
+  }
+  const refusal = await findRevocation(revocations, 'request', people, caller);
+  return refusal
+    ? denial(903, describePlace(refusal))
+    : decide(caller, await rulesOf(caller.jurisdiction), readings, people);
+}
+
+export default command({
+  usage: '[-i IDENT]... [-ip ADDRESS] [-method METHOD] URL',
+  description:
+    'Says whether the access rules grant a request, and which line decided. The exit status is 0\nfor a grant. URL may be just a path.',
+  flags: {
+    '-i': {
+      value: 'IDENT',
+      meaning:
+        'An identity that the request carries, such as ada or \'{u="ada",g="staff"}\'. Roles are not looked up.',
+    },
+    '-ip': { value: 'ADDRESS', meaning: "The client's address; 127.0.0.1 by default." },
+    '-method': { value: 'METHOD', meaning: 'GET by default.' },
+  },
+  examples: ['dacscheck -i \'{u="ada",g="staff"}\' https://wiki.example.com/edit/Home'],
+  async run(line) {
+    const [given] = line.operands(1);
+    if (given === undefined) throw new UsageError('name the URL');
+    const url = Buffer.from(given).toString('latin1');
+    const original = url.startsWith('/')
+      ? originalOf('https', 'localhost', url)
+      : parseOriginalUrl(url);
+    const work = async (jurisdiction: Jurisdiction): Promise<boolean> => {
+      const people = line
+        .all('-i')
+        .map((text) => parseConcise(text, jurisdiction.naming, jurisdiction.now()));
+      if (people.some((person) => person.isAdministrator))
+        throw new UsageError('a="a" has no effect here; name an ADMIN_IDENTITY');
+      const address = checkedAddress(line.get('-ip') ?? people[0]?.ip ?? '127.0.0.1');
+      const caller = localCaller(jurisdiction, logChoicesOf(line), {
+        ...pretend(original, line.get('-method')?.toUpperCase() ?? 'GET'),
+        address,
+      });
+      const readings = readingsOf(original.path) ?? [];
+      if (readings.length > 1) remark(line, `The path may mean any of: ${readings.join(' ')}`);
+      const decision = await explain(caller, readings, people, (text) => remark(line, text));
+      if (line.has('-q')) return decision.granted;
+      if (decision.granted)
+        print(
+          `grant to ${decision.person ? formatIdentity(decision.person) : 'an anonymous visitor'}: ${decision.by ? describePlace(decision.by) : ''}`,
+        );
+      else print(`deny ${decision.code}: ${decision.reason}`);
+      return decision.granted;
+    };
+    if (url.startsWith('/') || line.oneOf('-u', '-uj', '-us')) return withJurisdiction(line, work);
+    const { jurisdictions, problems, stores } = readConfiguration(line);
+    problems.throwIfAny();
+    return work(protectorOf(jurisdictions, original).jurisdiction).finally(() => stores.close());
+  },
+});

@@ -1,0 +1,38 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { formatIdentity, sameName } from '../names/identity.js';
+import { selectionCookieName, type Cookie } from './cookies.js';
+import type { Credentials } from './credentials.js';
+import { federationKeys, type KeyRing } from './keys.js';
+import { seal, unseal } from './seal.js';
+
+// A selection only ever narrows the credentials that a request carries.
+
+export async function selectionCookie(
+  jurisdiction: Jurisdiction,
+  chosen: readonly Credentials[],
+): Promise<Cookie> {
+  const value = seal(
+    await federationKeys(jurisdiction),
+    'selection',
+    chosen.map(formatIdentity).join(' '),
+  );
+  return { name: selectionCookieName(jurisdiction), value };
+}
+
+/** Undefined if there is no selection, or if all whom it names have gone. */
+export function applySelection(
+  jurisdiction: Jurisdiction,
+  keys: KeyRing,
+  cookies: readonly Cookie[],
+  all: readonly Credentials[],
+): Credentials[] | undefined {
+  const cookie = cookies.find(
+    ({ name }) => name.endsWith('SELECTED') && name === selectionCookieName(jurisdiction),
+  );
+  const text = cookie && unseal(keys, 'selection', cookie.value);
+  if (text === undefined) return undefined;
+  const selected = all.filter((each) =>
+    text.split(' ').some((name) => sameName(name, formatIdentity(each), jurisdiction.naming)),
+  );
+  return text === '' || selected.length > 0 ? selected : undefined;
+}

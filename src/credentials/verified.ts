@@ -1,0 +1,63 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { BoundedMap } from '../store/bounded-map.js';
+import { RECENT_MS } from '../store/recent.js';
+import { cookieName, type Cookie } from './cookies.js';
+import { openCredentials, type Credentials } from './credentials.js';
+import { endingsSoFar, hasEnded } from './endings.js';
+import type { KeyRing } from './keys.js';
+
+const CACHE_SIZE = 5000;
+
+/** A cookie that the federation has sealed. */
+export interface Verified {
+  readonly name: string;
+  readonly credentials: Credentials;
+  /** When the store last said that they have not ended, and endingsSoFar() at that time. */
+  aliveAt: number;
+  endings: number;
+}
+
+const caches = new WeakMap<
+  Jurisdiction,
+  { keys: KeyRing; cookies: BoundedMap<string, Verified> }
+>();
+
+/** Undefined unless these keys sealed the cookie, for this federation and under this very name. */
+export function verify(
+  jurisdiction: Jurisdiction,
+  keys: KeyRing,
+  { name, value }: Cookie,
+): Verified | undefined {
+  let cache = caches.get(jurisdiction);
+  if (cache?.keys !== keys)
+    caches.set(jurisdiction, (cache = { keys, cookies: new BoundedMap(CACHE_SIZE) }));
+  let verified = cache.cookies.get(value);
+  if (!verified) {
+    const credentials = openCredentials(keys, value);
+    if (credentials?.federation !== jurisdiction.naming.federation) return undefined;
+    verified = {
+      name: cookieName(jurisdiction, credentials),
+      credentials,
+      aliveAt: -Infinity,
+      endings: 0,
+    };
+    // A copy, since a part of a string keeps the whole header in memory.
+    cache.cookies.set(Buffer.from(value, 'latin1').toString('latin1'), verified);
+  }
+  return verified.name === name ? verified : undefined;
+}
+
+export function isRecentlyAlive({ aliveAt, endings }: Verified): boolean {
+  return endings === endingsSoFar() && performance.now() - aliveAt < RECENT_MS;
+}
+
+export async function isStillAlive(
+  jurisdiction: Jurisdiction,
+  verified: Verified,
+): Promise<boolean> {
+  const [asked, endings] = [performance.now(), endingsSoFar()];
+  const isAlive = !(await hasEnded(jurisdiction, verified.credentials));
+  verified.aliveAt = isAlive ? asked : -Infinity;
+  verified.endings = endings;
+  return isAlive;
+}

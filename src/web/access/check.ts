@@ -1,0 +1,124 @@
+import type { IncomingMessage } from 'node:http';
+import {
+  decide,
+  denial,
+  describePlace,
+  sessionDenial,
+  type Decision,
+} from '../../access/decide.js';
+import { recentRules } from '../../access/rule-set.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import type { Namespace } from '../../expr/scope.js';
+import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';
+import type { Person } from '../../names/user-pattern.js';
+import { parseForm, type Pairs } from '../../text/url-encoding.js';
+import { Challenge, httpAuthFor, signInOverHttp } from '../http-auth.js';
+import { servicePath } from '../locate.js';
+import { asRefusal } from '../refusal.js';
+import type { View } from '../view.js';
+import { openVisit, sessionOf, type Site, type Visit } from '../visit.js';
+
+/** The application might read either of two arguments with one name, so a rule may read neither. */
+function queryNamespace(query: string): Namespace {
+  let pairs: Pairs | undefined;
+  const all = (): Pairs => (pairs ??= parseForm(query));
+  return {
+    get(name) {
+      const [first, second] = all().filter(([key]) => key === name);
+      if (second) throw new Error(`the argument ${name} is given twice`);
+      return first?.[1];
+    },
+    keys: () => all().map(([name]) => name),
+  };
+}
+
+/** A request to an application, as rules and handlers see it. */
+export function openCheck(
+  site: Site,
+  request: IncomingMessage,
+  jurisdiction: Jurisdiction,
+  view: View,
+  method: string,
+): Visit {
+  const location = { jurisdiction, view, base: servicePath(jurisdiction), name: 'dacs_acs' };
+  return openVisit(site, request, location, [], { method, Args: queryNamespace(view.query) });
+}
+
+/** A denial may come with headers that ask for HTTP authentication. */
+export type Checked = Decision & { readonly headers?: Readonly<Record<string, string>> };
+export type Judge = (people: readonly Person[]) => Promise<Decision>;
+
+export function byRules(visit: Visit, readings: readonly string[]): Judge {
+  return async (people) => decide(visit, await recentRules(visit.jurisdiction), readings, people);
+}
+
+async function judged(visit: Visit, judge: Judge): Promise<Checked> {
+  const { jurisdiction, scope, view, people, log } = visit;
+  if (view.scheme !== 'https' && jurisdiction.setting('SECURE_MODE', scope))
+    return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
+  const session = await sessionOf(visit, true);
+  people.push(...session.credentials);
+  const decision = sessionDenial(session) ?? (await judge(people));
+  const http = !decision.granted && decision.code === 902 ? httpAuthFor(visit) : undefined;
+  if (!http) return decision;
+  const { credentials } = await signInOverHttp(visit, http);
+  people.push(credentials);
+  log.audit('sign-in', `signed in by HTTP ${http.scheme}`, {
+    identity: formatIdentity(credentials),
+    auth_style: credentials.authStyle,
+  });
+  return judge(people);
+}
+
+/** Never rejects: whatever goes wrong is a denial. */
+export async function check(visit: Visit, judge: Judge): Promise<Checked> {
+  const { log, people, view, method } = visit;
+  let checked: Checked;
+  try {
+    checked = await judged(visit, judge);
+  } catch (error) {
+    const refusal = asRefusal(error, log);
+    if (refusal instanceof Challenge && !refusal.isFirst)
+      log.audit('sign-in-failed', refusal.message, { code: refusal.failure.code });
+    checked = {
+      ...denial(refusal instanceof Challenge ? 902 : 998, refusal.message),
+      headers: refusal.headers,
+    };
+  }
+  if (checked.granted && !log.takes('debug')) return checked;
+  // The query is left out, since it may hold the application's secrets.
+  const fields = {
+    method,
+    host: view.host,
+    path: view.path,
+    identity: people.map(formatIdentity).join(' ') || undefined,
+  };
+  if (checked.granted)
+    log.write('debug', 'access granted', {
+      ...fields,
+      rule: checked.by && describePlace(checked.by),
+    });
+  else log.audit('access-denied', checked.reason, { ...fields, code: checked.code });
+  return checked;
+}
+
+/** All are always there, so that a proxy overwrites any that the visitor has sent. */
+export function identityHeaders(
+  { naming }: Jurisdiction,
+  person: Person | undefined,
+): Record<string, string> {
+  const { username = '', jurisdiction = '', federation = '', roles = '' } = person ?? {};
+  const isLocal =
+    !person ||
+    jurisdiction === naming.jurisdiction ||
+    sameIdentity(person, identityIn(naming, username), naming);
+  return {
+    'DACS-Identity': person ? formatIdentity(person) : '',
+    'DACS-Username': username,
+    'DACS-Jurisdiction': jurisdiction,
+    'DACS-Federation': federation,
+    'DACS-Roles': roles,
+    // Another jurisdiction's "admin" must not pass for ours.
+    'Remote-User': isLocal ? username : `${jurisdiction}:${username}`,
+  };
+}

@@ -1,0 +1,92 @@
+// All that the package exports. Each name here is a promise to its users.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
+import { loadConfiguration } from '../config/load.js';
+import { jsonSink } from '../log/log.js';
+import { guard, type DacsUser, type Requirement } from './guard.js';
+import { keepHouse } from './housekeeping.js';
+import { prepareToServe } from './readiness.js';
+import { answer, send } from './server.js';
+
+export { registerModule, type CustomModule } from '../modules/custom.js';
+export type { DacsUser, Requirement };
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Set by Dacs.hook(). */
+    dacs?: DacsUser;
+  }
+}
+
+declare module 'http' {
+  interface IncomingMessage {
+    /** Set by Dacs.middleware(). */
+    dacs?: DacsUser;
+  }
+}
+
+export interface Dacs {
+  /** Mounts the services. Where the application has a route for one of the pages, that wins. */
+  readonly plugin: FastifyPluginCallback;
+  /** A Fastify onRequest hook that lets only a fitting user through. */
+  hook(
+    requirement?: Requirement,
+  ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void;
+  /** The same for Connect and Express. */
+  middleware(
+    requirement?: Requirement,
+  ): (request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void) => void;
+  close(): Promise<void>;
+}
+
+/** Reads a dacs.conf, and rejects with every error in it. */
+export async function openDacs(options: { readonly config: string }): Promise<Dacs> {
+  const warn = (message: string): void => jsonSink()('warn', message, {});
+  const configuration = loadConfiguration({ file: options.config, env: process.env, warn });
+  await prepareToServe(configuration);
+  for (const warning of configuration.problems.warnings) warn(warning);
+  const site = { configuration, logging: {} };
+  const stopHousekeeping = keepHouse(() => site);
+
+  const plugin: FastifyPluginCallback = (app, _options, ready) => {
+    app.addHook('onRequest', (request, reply, done) => {
+      if (request.is404 || /^[^?]*\/(dacs_|local_|cgi-bin\/dacs\/)/.test(request.url))
+        answer(site, request, reply, done);
+      else done();
+    });
+    ready();
+  };
+  return {
+    // So that the hook reaches the whole application, and not only this plugin's routes.
+    plugin: Object.assign(plugin, { [Symbol.for('skip-override')]: true }),
+    hook(requirement = {}) {
+      const admit = guard(site, requirement);
+      return (request, reply, done) => {
+        admit(request.raw).then((result) => {
+          if ('status' in result) send(reply, result);
+          else {
+            request.dacs = result;
+            done();
+          }
+        }, done);
+      };
+    },
+    middleware(requirement = {}) {
+      const admit = guard(site, requirement);
+      return (request, response, next) => {
+        admit(request).then((result) => {
+          if ('status' in result)
+            response.writeHead(result.status, result.headers).end(result.body);
+          else {
+            request.dacs = result;
+            next();
+          }
+        }, next);
+      };
+    },
+    close() {
+      stopHousekeeping();
+      return configuration.stores.close();
+    },
+  };
+}
