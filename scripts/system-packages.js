@@ -45,6 +45,7 @@ export const NEEDS = {
   nginx: { packages: ['nginx-light'], files: ['nginx'] },
   caddy: { packages: ['caddy'], files: ['caddy'] },
   curl: { packages: ['curl'], files: ['curl'] },
+  postgres: { packages: ['postgresql'], files: ['/usr/lib/postgresql'] },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

@@ -1,7 +1,10 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { generateKeys, parseKeys } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
+import { entriesOf } from '../store/entries.js';
 import { documentReader } from '../store/parsed-document.js';
+import { parseFields } from '../store/records.js';
+import { realShelf } from './tokens/shelf.js';
 
 const ITEM_TYPE = 'auth_token_keys';
 
@@ -11,10 +14,23 @@ export const readSecretKeys = documentReader(ITEM_TYPE, (text, location) => {
   return parseKeys(text, location);
 });
 
+async function hasSecrets(jurisdiction: Jurisdiction): Promise<boolean> {
+  const stores = [
+    ...realShelf(jurisdiction).all.map(({ store }) => store),
+    jurisdiction.store('auth_grid'),
+  ];
+  for (const store of stores) {
+    for await (const page of entriesOf(store))
+      if (page.some(([, text]) => parseFields(text)?.secret)) return true;
+  }
+  return false;
+}
+
 /** Encrypts a token's or a grid's secret for storing. The keys are made on first use. */
 export async function sealSecret(jurisdiction: Jurisdiction, secret: Buffer): Promise<string> {
   const store = jurisdiction.store(ITEM_TYPE);
-  if ((await store.get(ITEM_TYPE)) === undefined)
+  // New keys beside secrets under lost ones would make a backup of those useless.
+  if ((await store.get(ITEM_TYPE)) === undefined && !(await hasSecrets(jurisdiction)))
     await store.update(ITEM_TYPE, (keys) => keys ?? generateKeys());
   return seal(await readSecretKeys(store), 'stored secret', secret.toString('base64'));
 }

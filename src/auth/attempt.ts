@@ -6,6 +6,7 @@ import type { Prompt } from '../modules/module.js';
 import { PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
+import type { Candidate } from './auth-clause.js';
 import { START, type Progress, type StackResult } from './auth-stack.js';
 import { snapshot } from './clause-options.js';
 import type { AuthClause } from './clause.js';
@@ -20,7 +21,7 @@ export const DETOUR_SECS = 600;
 type Paused = StackResult & { kind: 'prompt' | 'redirect' };
 
 /** A sign-in, new or taken up again after prompts. */
-export interface Attempt extends Caller {
+export interface Attempt extends Candidate {
   readonly kind: 'attempt';
   readonly args: Pairs;
   readonly startedAt: number;
@@ -42,13 +43,14 @@ export interface Detour {
   readonly url: string;
 }
 
-function enter(caller: Caller, args: Pairs): Caller & Pick<Attempt, 'kind' | 'args'> {
+function enter(caller: Caller, args: Pairs): Candidate & Pick<Attempt, 'kind' | 'args'> {
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
   return {
     ...caller,
     kind: 'attempt',
     args,
+    evidence: { refused: false, proved: false },
     scope: caller.jurisdiction.variables.rescope(caller.scope, { Args }),
   };
 }

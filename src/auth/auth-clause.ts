@@ -2,10 +2,11 @@ import { lifetime as lifetimeType, parseValue } from '../config/types.js';
 import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText, type Value } from '../expr/values.js';
+import { metrics, secondsSince } from '../log/metrics.js';
 import { externalAuthModule } from '../modules/external.js';
 import { invokeAuth } from '../modules/invoke.js';
 import { rejected, type AuthResult } from '../modules/module.js';
-import { needsUsername, takesDetour, type Style } from '../modules/styles.js';
+import { needsPassword, needsUsername, takesDetour, type Style } from '../modules/styles.js';
 import { authCallOf, overridden, standardArguments, valueIn } from '../modules/wire.js';
 import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
@@ -28,8 +29,19 @@ export class Aborted extends Error {}
 export type Success = AuthResult & { kind: 'ok' };
 export type Interruption = AuthResult & { kind: 'prompt' | 'redirect' };
 
+/** What modules have said of the secrets in this request, whatever the stack makes of it. */
+export interface Evidence {
+  refused: boolean;
+  /** One of them belongs to the name that was typed. */
+  proved: boolean;
+}
+
+export interface Candidate extends Caller {
+  readonly evidence: Evidence;
+}
+
 /** One clause's turn in a sign-in. */
-export interface Turn extends Caller {
+export interface Turn extends Candidate {
   readonly clause: AuthClause;
   readonly style: Style;
   /** Whether the username that the module gives becomes the current one. */
@@ -116,7 +128,25 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
     ...turn.answers,
   ]);
   const module = target instanceof URL ? externalAuthModule(target, style) : target;
-  return invokeAuth(module, authCallOf(turn, args, style));
+  const call = authCallOf(turn, args, style);
+  const start = performance.now();
+  const result = await invokeAuth(module, call);
+  metrics.record?.({
+    name: 'module',
+    module: module.shortName || 'external',
+    result: result.kind,
+    seconds: secondsSince(start),
+  });
+  const isOfSecret = needsPassword(style) || style === 'prompted' || style === 'cas';
+  if (isOfSecret && result.kind === 'rejected') turn.evidence.refused = true;
+  if (
+    isOfSecret &&
+    result.kind === 'ok' &&
+    (turn.vouchedFor ?? call.username === scope.get('Args', 'USERNAME')) &&
+    call.username !== ''
+  )
+    turn.evidence.proved = true;
+  return result;
 }
 
 async function finish(turn: Turn, success: Success): Promise<Success | Failure> {

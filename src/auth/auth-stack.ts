@@ -1,9 +1,14 @@
-import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import type { RolesUse, Style } from '../modules/styles.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
-import { runAuthClause, type Interruption, type Success, type Turn } from './auth-clause.js';
+import {
+  runAuthClause,
+  type Candidate,
+  type Interruption,
+  type Success,
+  type Turn,
+} from './auth-clause.js';
 import type { AuthClause } from './clause.js';
 import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
 import type { Failure } from './failure.js';
@@ -77,7 +82,7 @@ function credit(
 /** Runs the clauses from `progress.next` on. The answers are for the first of them. */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
-  caller: Caller,
+  caller: Candidate,
   from = START,
   answers: Pairs = [],
 ): Promise<StackResult> {

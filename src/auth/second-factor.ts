@@ -61,7 +61,7 @@ export function checkSecondFactors(
       );
     for (const earlier of clauses
       .slice(0, index)
-      .filter((each) => each.constant('CONTROL') === 'sufficient')) {
+      .filter((each) => each.constant('CONTROL')?.endsWith('sufficient'))) {
       jurisdiction.reader.problems.warn(
         earlier.block,
         `whoever passes the sufficient clause ${earlier.id} skips the second factor ${clause.id}; "optional" would not`,

@@ -1,9 +1,12 @@
 import { BusyError } from '../accounts/hashes/queue.js';
+import { guessesAt, throttled, type Verdict } from '../accounts/throttle/throttle.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation, revocationsOf } from '../credentials/revocations.js';
 import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
+import { metrics, secondsSince } from '../log/metrics.js';
 import { takesDetour } from '../modules/styles.js';
+import { valueIn } from '../modules/wire.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
@@ -29,13 +32,14 @@ export type Outcome =
 function actingAs(attempt: Attempt, person: Person): Attempt {
   return {
     ...attempt,
-    scope: attempt.scope.extend({}, identityFunctions(attempt.jurisdiction, [person])),
+    scope: attempt.scope.providing(identityFunctions(attempt.jurisdiction, [person])),
   };
 }
 
-async function runAuthSuccess({ jurisdiction, scope, log }: Attempt): Promise<void> {
+async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
+  const { jurisdiction, log } = attempt;
   try {
-    await jurisdiction.setting('AUTH_SUCCESS')?.run(scope);
+    await jurisdiction.setting('AUTH_SUCCESS')?.run(actingAs(attempt, person).scope);
   } catch (error) {
     log.write('error', `AUTH_SUCCESS: ${messageOf(error)}`);
   }
@@ -75,20 +79,45 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   );
   if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
 
-  const issued = await issueCredentials(known, person, progress);
-  if (issued.kind === 'success') await runAuthSuccess(actingAs(known, person));
-  return issued;
+  return issueCredentials(known, person, progress);
 }
 
-/** Rejects only with a BusyError. Any other fault is a failure. */
+function asFailure({ log }: Caller, error: unknown): Failure {
+  if (error instanceof BusyError) throw error;
+  if (error instanceof Aborted) return failure(800, error.message);
+  log.write('error', messageOf(error));
+  return failure(802, messageOf(error));
+}
+
+/** A wrong secret counts even if the stack goes on to let a guest in, or ends in a fault. */
+function verdictOn({ evidence: { refused, proved } }: Attempt, outcome: Outcome): Verdict {
+  if ((outcome.kind === 'failure' && outcome.code === 800) || (refused && !proved)) return 'wrong';
+  return outcome.kind === 'success' && proved ? 'right' : 'neither';
+}
+
+/** Rejects only with a BusyError, which a block is too. Any other fault is a failure. */
 export async function signIn(caller: Caller, args: ReadonlyMap<string, string>): Promise<Outcome> {
+  const start = performance.now();
+  let outcome: Outcome;
   try {
     const attempt = await openAttempt(caller, args);
-    return attempt.kind === 'failure' ? attempt : await decide(attempt);
+    if (attempt.kind === 'failure') return attempt;
+    const subjects = caller.isLocal
+      ? []
+      : guessesAt(caller.address, valueIn(attempt.args, 'USERNAME') ?? '');
+    const work = (): Promise<Outcome> =>
+      decide(attempt).catch((error: unknown) => asFailure(caller, error));
+    outcome = await throttled(caller.jurisdiction, subjects, work, (result) =>
+      verdictOn(attempt, result),
+    );
+    if (outcome.kind === 'success') await runAuthSuccess(attempt, outcome.credentials);
   } catch (error) {
-    if (error instanceof BusyError) throw error;
-    if (error instanceof Aborted) return failure(800, error.message);
-    caller.log.write('error', messageOf(error));
-    return failure(802, messageOf(error));
+    outcome = asFailure(caller, error);
   }
+  metrics.record?.({
+    name: 'sign-in',
+    result: outcome.kind === 'failure' ? String(outcome.code) : outcome.kind,
+    seconds: secondsSince(start),
+  });
+  return outcome;
 }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { configurationPath, loadConfiguration, type Configuration } from '../config/load.js';
 import { matchesUri, parseUri } from '../config/uri.js';
+import type { StorePool } from '../store/open.js';
 import { didYouMean } from '../text/messages.js';
 import { definesOf, type CommonLine } from './common-options.js';
 import { UsageError } from './flags.js';
@@ -11,6 +12,7 @@ import { tell } from './terminal.js';
 export function readConfiguration(
   line: CommonLine,
   warn = (message: string): void => tell(`warning: ${message}`),
+  stores?: StorePool,
 ): Configuration {
   if (line.has('-un')) throw new UsageError('this needs a configuration, so -un cannot be used');
   return loadConfiguration({
@@ -19,6 +21,7 @@ export function readConfiguration(
     env: process.env,
     defines: definesOf(line),
     warn,
+    stores,
   });
 }
 

@@ -50,6 +50,7 @@ export function localCaller(
     scope,
     address,
     userAgent: '',
+    isLocal: true,
     connection: () => new Map(),
     log: openLog(jurisdiction, { sink: terminalSink, ...logging }, scope),
   };

@@ -49,6 +49,22 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     'dacscheck',
     { summary: 'Explain an access decision', load: () => import('./commands/dacscheck.js') },
   ],
+  [
+    'blocks',
+    { summary: 'List and lift blocks for guessing', load: () => import('./commands/blocks.js') },
+  ],
+  [
+    'signout',
+    { summary: "End all of a user's credentials", load: () => import('./commands/signout.js') },
+  ],
+  [
+    'copy',
+    { summary: 'Copy an item type to another store', load: () => import('./commands/copy.js') },
+  ],
+  [
+    'backup',
+    { summary: 'Back up a running SQLite store', load: () => import('./commands/backup.js') },
+  ],
 ]);
 
 /** How a user types the command. */

@@ -11,6 +11,7 @@ const ITEM_TYPES = [
   'federation_keys',
   'revocations',
   'acls',
+  'user_info',
   'passwds',
   'simple',
   'roles',

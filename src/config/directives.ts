@@ -76,6 +76,48 @@ export const DIRECTIVES = {
     default: '2',
     meaning: 'A failed sign-in is answered no sooner than this after it arrived. 0 turns it off.',
   },
+  AUTH_THROTTLE: {
+    type: yesNo,
+    default: 'on',
+    fixed: true,
+    meaning: 'Block those who guess. A block is a 429 with Retry-After.',
+  },
+  AUTH_THROTTLE_FAILURES: {
+    type: integer(1),
+    default: '5',
+    fixed: true,
+    meaning: 'The failures of one account, from one address, that lead to a block.',
+  },
+  AUTH_THROTTLE_ADDRESS_FAILURES: {
+    type: integer(1),
+    default: '100',
+    fixed: true,
+    meaning: 'The failures from one address, or one IPv6 /64, that lead to a block.',
+  },
+  AUTH_THROTTLE_OTP_FAILURES: {
+    type: integer(1),
+    default: '5',
+    fixed: true,
+    meaning: "The wrong codes or PINs, from anywhere, that block an account's token and grid.",
+  },
+  AUTH_THROTTLE_WINDOW_SECS: {
+    type: lifetime,
+    default: '300',
+    fixed: true,
+    meaning: 'How long failures count, from the first.',
+  },
+  AUTH_THROTTLE_WAIT_SECS: {
+    type: lifetime,
+    default: '60',
+    fixed: true,
+    meaning: 'The first block. Each further one within a day is twice as long, up to an hour.',
+  },
+  USER_INFO_RETENTION_DAYS: {
+    type: integer(0, 36500),
+    default: '90',
+    fixed: true,
+    meaning: "How long a user's last 20 sign-ins and sign-outs are kept. 0 records none.",
+  },
   AUTH_SUCCESS: {
     type: expression,
     meaning: 'Runs after each successful sign-in. Its value is ignored and an error is logged.',
@@ -155,7 +197,7 @@ export const DIRECTIVES = {
     default: 'no',
     fixed: true,
     meaning:
-      'Every token account must have a PIN. One that has none cannot sign in until it sets one.',
+      'Every token account must have a PIN. One that has none cannot sign in until it sets one, on the page `/pin`.',
   },
   TOKEN_HOTP_ACCEPT_WINDOW: {
     type: integer(0, 100),
@@ -250,7 +292,7 @@ export type DirectiveValue<N extends DirectiveName> = ValueOf<(typeof DIRECTIVES
 export const WITHOUT_EFFECT: readonly string[] = `
   ACCEPT_ALIEN_CREDENTIALS ACS_AUTHENTICATED_ONLY ACS_EMIT_APPROVAL ACS_FAIL
   ACS_INACTIVITY_LIMIT_SECS ACS_POST_* ACS_PRE_AUTH ACS_SUCCESS ACS_TRACK_ACTIVITY
-  ALLOW_HTTP_COOKIE AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_SINGLE_COOKIE AUTH_THROTTLE
+  ALLOW_HTTP_COOKIE AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_SINGLE_COOKIE
   AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL
   HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PASSWORD_OPS_NEED_PASSWORD
   PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* RLINK SSL_PROG* STATUS_LINE TEMP_DIRECTORY

@@ -17,6 +17,8 @@ export interface LoadOptions {
   /** The DACS namespace, from the command line. */
   readonly defines?: ReadonlyMap<string, string>;
   readonly now?: () => number;
+  /** The stores of the configuration that this one replaces, which stay open. */
+  readonly stores?: StorePool;
   /** Told of faults in the files that stores read. */
   readonly warn: Warn;
 }
@@ -65,7 +67,7 @@ export function assemble(
   const home = env.DACS_HOME ? resolve(env.DACS_HOME) : dirname(file);
   const namespaces = { Env: new Map(Object.entries(env)), DACS: options.defines ?? new Map() };
   const jurisdictions: Jurisdiction[] = [];
-  const stores = new StorePool(options.warn);
+  const stores = options.stores ?? new StorePool(options.warn);
   const common: Common = {
     surroundings: { home, now, namespaces },
     predefined: predefined(home, env),

@@ -7,13 +7,19 @@ import {
   sameName,
   type Identity,
 } from '../names/identity.js';
+import { parseUserPattern } from '../names/user-pattern.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import type { Credentials } from './credentials.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
-type Cutoff = readonly [identity: string, time: number];
+/** `spared` is the mark of one set of credentials that outlives it. */
+type Cutoff = readonly [identity: string, time: number, spared?: string];
+
+function cuts([, time, spared]: Cutoff, { authTime, unique }: Credentials): boolean {
+  return authTime <= time && unique !== spared;
+}
 
 function isCutoff(value: unknown): value is Cutoff {
   return Array.isArray(value) && typeof value[0] === 'string' && typeof value[1] === 'number';
@@ -56,17 +62,21 @@ export async function signOut(
   }
 }
 
-/** Ends all credentials that have been issued to the identity so far. */
+/** Ends all credentials that have been issued to the identity so far, but for `spared`. */
 export async function endCredentials(
   jurisdiction: Jurisdiction,
   identity: Identity,
+  spared?: Credentials,
 ): Promise<void> {
   const name = formatIdentity(identity);
   const now = jurisdiction.now();
   for (const store of stateStores(jurisdiction)) {
     await new Records(store, CUTOFFS).update(cutoffKey(name), (current) => {
-      const cutoffs = new Map(current?.cutoffs);
-      return { cutoffs: [...cutoffs.set(name, Math.max(now, cutoffs.get(name) ?? 0))] };
+      const old = current?.cutoffs.find(([other]) => other === name);
+      const time = Math.max(now, old?.[1] ?? 0);
+      const cutoff: Cutoff =
+        spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
+      return { cutoffs: [...(current?.cutoffs.filter((other) => other !== old) ?? []), cutoff] };
     });
     endings++;
   }
@@ -98,9 +108,22 @@ export async function hasEnded(
   for (const username of [credentials.username, ...credentials.accounts]) {
     const name = formatIdentity({ ...credentials, username });
     const record = await new Records(store, CUTOFFS).get(cutoffKey(name));
-    const ended = ([identity, time]: Cutoff): boolean =>
-      credentials.authTime <= time && sameName(identity, name, jurisdiction.naming);
+    const ended = (cutoff: Cutoff): boolean =>
+      cuts(cutoff, credentials) && sameName(cutoff[0], name, jurisdiction.naming);
     if (record?.cutoffs.some(ended)) return true;
   }
   return false;
+}
+
+/** The one user whom an administrator names, as `ada` or `JUR:ada`. Throws on anything else. */
+export function namedUser({ naming }: Jurisdiction, text: string): Identity {
+  const {
+    kind,
+    name: username,
+    federation = naming.federation,
+    jurisdiction = naming.jurisdiction,
+  } = parseUserPattern(text);
+  if (kind !== 'user' || federation !== naming.federation)
+    throw new Error(`"${text}" is not one user of this federation`);
+  return { federation, jurisdiction, username };
 }

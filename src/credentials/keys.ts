@@ -21,18 +21,22 @@ export type Purpose =
   | 'selection'
   | 'nonce';
 
-interface StoredKey {
+export interface StoredKey {
   readonly id: string;
   readonly secret: string;
+  /** When it starts to seal, in milliseconds since the epoch. */
+  readonly from?: number;
 }
 
 export class Key {
   private readonly derived = new Map<Purpose, { cipher: KeyObject; mac: KeyObject }>();
   readonly id: string;
+  readonly from: number;
   readonly #secret: Buffer;
 
-  constructor({ id, secret }: StoredKey) {
+  constructor({ id, secret, from = 0 }: StoredKey) {
     this.id = id;
+    this.from = from;
     this.#secret = Buffer.from(secret, 'hex');
   }
 
@@ -48,19 +52,29 @@ export class Key {
 export interface KeyRing {
   /** Public, and the same for as long as the federation exists. */
   readonly id: string;
-  /** The first key seals. All of them open. */
+  /** The newest first. All of them open. */
   readonly keys: readonly [Key, ...Key[]];
 }
 
+export function sealingKey({ keys }: KeyRing): Key {
+  return keys.length === 1 ? keys[0] : (keys.find(({ from }) => from <= Date.now()) ?? keys[0]);
+}
+
+const hex = (bytes: number): string => randomBytes(bytes).toString('hex');
+
+export function newStoredKey(): StoredKey {
+  return { id: hex(KEY_ID_BYTES), secret: hex(32) };
+}
+
 export function generateKeys(): string {
-  const hex = (bytes: number): string => randomBytes(bytes).toString('hex');
-  const keys: StoredKey[] = [{ id: hex(KEY_ID_BYTES), secret: hex(32) }];
+  const keys = [newStoredKey()];
   return `${JSON.stringify({ format: FORMAT, version: VERSION, id: hex(8), keys }, undefined, 2)}\n`;
 }
 
 function isStoredKey(value: unknown): value is StoredKey {
-  const { id, secret } = (value ?? {}) as Record<string, unknown>;
+  const { id, secret, from = 0 } = (value ?? {}) as Record<string, unknown>;
   return (
+    typeof from === 'number' &&
     typeof id === 'string' &&
     typeof secret === 'string' &&
     /^[\da-f]{8} [\da-f]{64}$/.test(`${id} ${secret}`)

@@ -5,7 +5,7 @@ import {
   randomFillSync,
   timingSafeEqual,
 } from 'node:crypto';
-import { KEY_ID_BYTES, type KeyRing, type Purpose } from './keys.js';
+import { KEY_ID_BYTES, sealingKey, type KeyRing, type Purpose } from './keys.js';
 
 // version (1 byte) | key id (4) | IV (16) | AES-256-CTR ciphertext | HMAC-SHA-256 of all before (32)
 const VERSION = 1;
@@ -13,7 +13,8 @@ const IV_AT = 1 + KEY_ID_BYTES;
 const BODY_AT = IV_AT + 16;
 const MAC_BYTES = 32;
 
-export function seal({ keys: [key] }: KeyRing, purpose: Purpose, text: string): string {
+export function seal(ring: KeyRing, purpose: Purpose, text: string): string {
+  const key = sealingKey(ring);
   const { cipher, mac } = key.for(purpose);
   const head = Buffer.alloc(BODY_AT, VERSION);
   head.write(key.id, 1, 'hex');

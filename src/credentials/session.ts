@@ -22,6 +22,8 @@ export interface Caller {
   readonly detour?: () => { readonly callback: string; readonly state: string };
   /** In place of a password: the fields of an HTTP Digest response, as a form. */
   readonly digest?: string;
+  /** A command, whose user can read the stores anyway, and so is not throttled. */
+  readonly isLocal?: boolean;
   /** The SSL_ variables. */
   readonly connection: () => ReadonlyMap<string, string>;
 }

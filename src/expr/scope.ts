@@ -46,6 +46,17 @@ export class Scope {
     return inner;
   }
 
+  /** The same variables, assignments to come included, with other functions. */
+  providing(provided: Provided): Scope {
+    const { surroundings } = this;
+    const inner = new Scope({
+      ...surroundings,
+      provided: { ...surroundings.provided, ...provided },
+    });
+    inner.assigned = this.assigned ??= new Map();
+    return inner;
+  }
+
   private given(namespace: string): Namespace | undefined {
     const { namespaces } = this.surroundings;
     return Object.hasOwn(namespaces, namespace) ? namespaces[namespace] : undefined;

@@ -1,4 +1,5 @@
 import { BusyError } from '../accounts/hashes/queue.js';
+import { ThrottledError } from '../accounts/throttle/throttle.js';
 import { authorizeCall } from '../credentials/module-call.js';
 import { describeUrl, httpCall } from './http-call.js';
 import type { AuthModule, Call, RolesModule } from './module.js';
@@ -14,6 +15,7 @@ async function post(url: URL, call: Call): Promise<string> {
     call,
   );
   if (status === 200) return text;
+  if (status === 429) throw new ThrottledError(Number(headers['retry-after']) || 60);
   if (status === 503 && headers['retry-after']) throw new BusyError('a module has too much work');
   throw new Error(`${describeUrl(url)} answered with status ${status}; its own log may say why`);
 }

@@ -1,5 +1,6 @@
 import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../accounts/grids/challenges.js';
 import { Grids } from '../accounts/grids/grids.js';
+import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import { lifetime } from '../config/types.js';
 import { authModule, verdict } from './module.js';
 import { answerTo, promptVar, valueIn } from './wire.js';
@@ -46,9 +47,11 @@ export const grid = authModule({
       call.style === 'prompted'
         ? [valueIn(call.answers, 'AUTH_TRANSID'), answerTo(call, 1)]
         : [call.auxiliary, call.password];
+    const answer = (): Promise<string | undefined> =>
+      answerChallenge(grids, username, encoded, response, { challengeSecs, gridSecs });
     return verdict(
       username,
-      await answerChallenge(grids, username, encoded, response, { challengeSecs, gridSecs }),
+      await throttled(call.jurisdiction, codesOf(username), answer, byObjection),
     );
   },
 });

@@ -1,3 +1,4 @@
+import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import type { Tokens } from '../accounts/tokens/tokens.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { integer } from '../config/types.js';
@@ -53,9 +54,11 @@ export const token = authModule({
     const given = await gather(call, tokens);
     if ('kind' in given) return given;
     const { signInObjection } = await import('../accounts/tokens/spend.js');
+    const check = (): Promise<string | undefined> =>
+      signInObjection(tokens, call.username, { ...given, window });
     return verdict(
       call.username,
-      await signInObjection(tokens, call.username, { ...given, window }),
+      await throttled(call.jurisdiction, codesOf(call.username), check, byObjection),
     );
   },
 });

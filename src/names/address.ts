@@ -31,3 +31,17 @@ export function parseNetwork(text: string): Network {
 export function isLoopback(host: string): boolean {
   return host === 'localhost' || /^(127\.[\d.]+|::1)$/.test(canonicalAddress(host) ?? '');
 }
+
+/** An IPv4 address, or the /64 of an IPv6 one, since one client has all of that. */
+export function siteOf(canonical: string): string {
+  if (!canonical.includes(':')) return canonical;
+  const [head = [], tail = []] = canonical
+    .split('::')
+    .map((part) => part.split(':').filter(Boolean));
+  const groups = [
+    ...head,
+    ...Array<string>(Math.max(0, 8 - head.length - tail.length)).fill('0'),
+    ...tail,
+  ];
+  return `${canonicalAddress(`${groups.slice(0, 4).join(':')}::`) ?? canonical}/64`;
+}

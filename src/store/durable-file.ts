@@ -6,9 +6,9 @@ import { hasCode } from '../text/messages.js';
 
 const LOCK_WAIT_MS = 10_000;
 
-export async function syncFolder(path: string): Promise<void> {
-  const folder = await open(path, 'r');
-  await folder.sync().finally(() => folder.close());
+export async function syncPath(path: string): Promise<void> {
+  const handle = await open(path, 'r');
+  await handle.sync().finally(() => handle.close());
 }
 
 /** A file that root writes must stay readable to the server's own user. */
@@ -54,7 +54,7 @@ export async function replaceFile(name: string, text: string, forcePrivate = fal
   } finally {
     await file.close();
   }
-  await syncFolder(dirname(path));
+  await syncPath(dirname(path));
 }
 
 type TryLock = (descriptor: number) => boolean;

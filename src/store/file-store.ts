@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { decodeFile } from '../text/decode.js';
 import { hasCode } from '../text/messages.js';
 import { percentDecode, percentEncode } from '../text/url-encoding.js';
-import { replaceFile, syncFolder, withLock } from './durable-file.js';
+import { replaceFile, syncPath, withLock } from './durable-file.js';
 import { promised, type Change, type Store } from './store.js';
 import { WatchedFile } from './watched-file.js';
 
@@ -91,7 +91,7 @@ export class FolderStore implements Store {
         const current = this.read(key);
         const next = change(current, key);
         if (next === current) continue;
-        if (next === undefined) await rm(this.pathOf(key)).then(() => syncFolder(this.location));
+        if (next === undefined) await rm(this.pathOf(key)).then(() => syncPath(this.location));
         else await replaceFile(this.pathOf(key), next);
       }
     });

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { didYouMean } from '../text/messages.js';
 import { FolderStore, SingleFileStore } from './file-store.js';
 import { KeyValueStore } from './key-value-store.js';
+import { Database, PostgresStore } from './postgres-store.js';
 import { SqliteStore } from './sqlite-store.js';
 import type { Store, Warn } from './store.js';
 
@@ -14,9 +15,10 @@ const SCHEMES = {
     DOCUMENTS.has(itemType) && !statSync(path, { throwIfNoEntry: false })?.isDirectory()
       ? new SingleFileStore(path, itemType)
       : new FolderStore(path),
-  'dacs-kwv-fs': (path, _itemType, warn) => new KeyValueStore(path, warn),
+  'dacs-kwv-fs': (path, _itemType, { warn }) => new KeyValueStore(path, warn),
   'dacs-sqlite': (path, itemType) => new SqliteStore(path, itemType),
-} satisfies Record<string, (path: string, itemType: string, warn: Warn) => Store>;
+  postgres: (url, itemType, pool) => new PostgresStore(pool.database(url), itemType),
+} satisfies Record<string, (path: string, itemType: string, pool: StorePool) => Store>;
 
 export interface StoreAddress {
   readonly scheme: keyof typeof SCHEMES;
@@ -24,6 +26,7 @@ export interface StoreAddress {
 }
 
 export function parseStoreUri(uri: string, home: string): StoreAddress {
+  if (/^\s*postgres(ql)?:\/\//.test(uri)) return { scheme: 'postgres', path: uri.trim() };
   const [, scheme = 'dacs-fs', path = ''] = /^(?:([A-Za-z][\w+-]+):)?(.*)$/s.exec(uri.trim()) ?? [];
   if (!Object.hasOwn(SCHEMES, scheme)) {
     const known = Object.keys(SCHEMES);
@@ -31,6 +34,7 @@ export function parseStoreUri(uri: string, home: string): StoreAddress {
       `"${scheme}:" is none of the stores ${known.join(', ')}${didYouMean(scheme, known)}`,
     );
   }
+  if (scheme === 'postgres') throw new Error('write postgres://USER:PASSWORD@HOST/DATABASE');
   if (path === '') throw new Error('the store needs a path');
   return { scheme: scheme as StoreAddress['scheme'], path: resolve(home, path) };
 }
@@ -39,11 +43,19 @@ export function parseStoreUri(uri: string, home: string): StoreAddress {
 export class StorePool {
   private readonly stores = new Map<string, Store>();
 
-  constructor(private readonly warn: Warn) {}
+  private readonly databases = new Map<string, Database>();
+
+  constructor(readonly warn: Warn) {}
+
+  database(url: string): Database {
+    const database = this.databases.get(url) ?? new Database(url);
+    this.databases.set(url, database);
+    return database;
+  }
 
   open({ scheme, path }: StoreAddress, itemType: string): Store {
     const id = `[${itemType}]${scheme}:${path}`;
-    const store = this.stores.get(id) ?? SCHEMES[scheme](path, itemType, this.warn);
+    const store = this.stores.get(id) ?? SCHEMES[scheme](path, itemType, this);
     this.stores.set(id, store);
     return store;
   }

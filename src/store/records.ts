@@ -1,3 +1,4 @@
+import { entriesOf } from './entries.js';
 import type { Store } from './store.js';
 
 export type RecordFields = Readonly<Record<string, unknown>>;
@@ -71,6 +72,10 @@ export class Records<T extends object> {
     throw new DamagedRecordError(`${this.store.location}: the record "${key}" ${fault}`);
   }
 
+  encode(record: T): string {
+    return JSON.stringify({ v: this.format.version, ...record });
+  }
+
   async get(key: string): Promise<T | undefined> {
     return this.decode(await this.store.get(key), key);
   }
@@ -78,13 +83,14 @@ export class Records<T extends object> {
   /** Every record. A damaged one comes with its fault, and stops no other. */
   async list(): Promise<Listed<T>[]> {
     const listed: Listed<T>[] = [];
-    for (const key of await this.store.keys()) {
-      try {
-        const record = await this.get(key);
-        if (record) listed.push({ key, record });
-      } catch (error) {
-        if (!(error instanceof DamagedRecordError)) throw error;
-        listed.push({ key, damage: error.message });
+    for await (const page of entriesOf(this.store)) {
+      for (const [key, text] of page) {
+        try {
+          listed.push({ key, record: this.decode(text, key) });
+        } catch (error) {
+          if (!(error instanceof DamagedRecordError)) throw error;
+          listed.push({ key, damage: error.message });
+        }
       }
     }
     return listed;
@@ -99,7 +105,7 @@ export class Records<T extends object> {
       const current = this.decode(text, key);
       const next = change(current, key);
       if (next === current) return text;
-      return next && JSON.stringify({ v: this.format.version, ...next });
+      return next && this.encode(next);
     });
   }
 }
@@ -110,6 +116,10 @@ export async function sweepExpired(store: Store, now: number): Promise<void> {
     const expires = text === undefined ? undefined : parseFields(text)?.expires;
     return typeof expires === 'number' && expires < now ? undefined : text;
   };
-  const keys = await store.keys();
-  if (keys.length > 0) await store.update(keys, unlessExpired);
+  for await (const page of entriesOf(store)) {
+    const expired = page
+      .filter(([, text]) => unlessExpired(text) === undefined)
+      .map(([key]) => key);
+    if (expired.length > 0) await store.update(expired, unlessExpired);
+  }
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database, Statement } from 'better-sqlite3';
 import { messageOf } from '../text/messages.js';
 import { ensurePrivateFile } from './durable-file.js';
-import type { Change, Store } from './store.js';
+import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
 
 const SCHEMA_VERSION = 1;
 const BUSY_WAIT_MS = 10_000;
@@ -97,6 +97,18 @@ export class SqliteStore implements Store {
 
   keys(): Promise<string[]> {
     return this.use(({ list }) => list.all(this.itemType).sort());
+  }
+
+  page(from: string, inclusive: boolean): Promise<Entry[]> {
+    const text = `SELECT key, value FROM items WHERE type = ? AND key ${inclusive ? '>=' : '>'} ? ORDER BY key LIMIT ${PAGE_SIZE}`;
+    return this.use(({ database }) =>
+      database.prepare<[string, string], Entry>(text).raw().all(this.itemType, from),
+    );
+  }
+
+  /** Writes the whole file as it is at one moment, while others go on using it, into an empty one. */
+  backUp(destination: string): Promise<void> {
+    return this.use(({ database }) => void database.prepare('VACUUM INTO ?').run(destination));
   }
 
   update(keys: string | readonly string[], change: Change): Promise<void> {

@@ -8,6 +8,8 @@ export interface Store {
   get(key: string): Promise<string | undefined>;
   /** Sorted. */
   keys(): Promise<string[]>;
+  /** Up to PAGE_SIZE entries from that key on, in the store's own order. Use entriesOf(). */
+  page?(from: string, inclusive: boolean): Promise<Entry[]>;
   /**
    * Changes each key in one atomic step, against writers in any process,
    * and resolves once the change is on disk.
@@ -24,3 +26,6 @@ export function promised<T>(step: () => T): Promise<T> {
     resolve(step());
   });
 }
+
+export type Entry = readonly [key: string, value: string];
+export const PAGE_SIZE = 500;

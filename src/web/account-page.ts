@@ -1,10 +1,11 @@
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
 import { usesModule } from '../auth/methods.js';
+import { historyOf } from '../credentials/history.js';
 import { token as tokenModule } from '../modules/token.js';
 import { identityValues } from './describe-credentials.js';
 import { actsAsAdministrator, localPeople } from './ownership.js';
-import type { Page } from './pages.js';
+import { readableTime, type Page } from './pages.js';
 import type { Visit } from './visit.js';
 
 /** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
@@ -44,6 +45,21 @@ async function tokenSections(visit: Visit): Promise<object[]> {
   return sections;
 }
 
+async function recentEvents({ jurisdiction, people }: Visit): Promise<object[]> {
+  const events = (
+    await Promise.all(people.map((person) => historyOf(jurisdiction, person)))
+  ).flat();
+  return events
+    .sort((a, b) => b.time - a.time)
+    .slice(0, 10)
+    .map(({ kind, time, address, agent }) => ({
+      what: kind === 'sign-in' ? 'Signed in' : 'Signed out',
+      when: readableTime(time),
+      address,
+      agent,
+    }));
+}
+
 export async function accountPage(visit: Visit): Promise<Page> {
   return {
     template: 'account',
@@ -51,6 +67,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     ...identityValues(visit, visit.people),
     passwords: await passwordForms(visit),
     tokens: await tokenSections(visit),
+    events: await recentEvents(visit),
     managesTokens: actsAsAdministrator(visit),
   };
 }

@@ -9,6 +9,7 @@ import { asRefusal, invalid, Refusal } from './refusal.js';
 import { textReply, type Reply } from './reply.js';
 import { checkForProxy, FORWARD_AUTH, NGINX } from './routes/acs.js';
 import { serviceNamed } from './routes/index.js';
+import { readiness } from './routes/readiness.js';
 import type { Service } from './service.js';
 import { splitTarget } from './view.js';
 import { openVisit, type Site, type Visit } from './visit.js';
@@ -75,6 +76,7 @@ export function dispatch(site: Site, request: IncomingMessage): Reply | Promise<
   if (path.endsWith('/dacs_acs/auth-request')) return checkForProxy(site, request, NGINX);
   if (path.endsWith('/dacs_acs/forward-auth')) return checkForProxy(site, request, FORWARD_AUTH);
   if (path === '/healthz') return textReply(200, 'ok');
+  if (path === '/readyz') return readiness(site);
   try {
     const location = locate(site.configuration.jurisdictions, request);
     const service = location && serviceNamed(location.name);

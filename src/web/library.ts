@@ -46,7 +46,6 @@ export async function openDacs(options: { readonly config: string }): Promise<Da
   await prepareToServe(configuration);
   for (const warning of configuration.problems.warnings) warn(warning);
   const site = { configuration, logging: {} };
-  const stopHousekeeping = keepHouse(() => site);
 
   const plugin: FastifyPluginCallback = (app, _options, ready) => {
     app.addHook('onRequest', (request, reply, done) => {
@@ -84,9 +83,6 @@ export async function openDacs(options: { readonly config: string }): Promise<Da
         }, next);
       };
     },
-    close() {
-      stopHousekeeping();
-      return configuration.stores.close();
-    },
+    close: keepHouse(() => site),
   };
 }

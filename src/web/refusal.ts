@@ -1,5 +1,6 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import { AccountError } from '../accounts/password-rules.js';
+import { ThrottledError } from '../accounts/throttle/throttle.js';
 import { failure, openFailure, type Failure } from '../auth/failure.js';
 import type { Log } from '../log/log.js';
 import { messageOf } from '../text/messages.js';
@@ -28,6 +29,10 @@ export function notAllowed(detail: string): Refusal {
 /** The cause of an unexpected error goes to the log alone. */
 export function asRefusal(error: unknown, log: Log): Refusal {
   if (error instanceof Refusal) return error;
+  if (error instanceof ThrottledError)
+    return new Refusal(openFailure(800, error.message), 429, {
+      'retry-after': String(error.seconds),
+    });
   if (error instanceof BusyError)
     return new Refusal(openFailure(802, error.message), 503, { 'retry-after': '1' });
   if (error instanceof AccountError) {

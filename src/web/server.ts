@@ -65,6 +65,7 @@ export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstanc
       ? { https: { ...tls, ...LIMITS, handshakeTimeout: REQUEST_SECS * 1000 } }
       : { http: LIMITS }),
     requestTimeout: REQUEST_SECS * 1000,
+    return503OnClosing: false,
     clientErrorHandler: refuseConnection,
     frameworkErrors: (_error, request, response) => handle(request, response),
   });

@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { commandsIn, output } from '../support/processes.js';
 import { startSite } from '../support/site.js';
@@ -76,5 +77,23 @@ test.each([
   expect(await dacs(`dacstoken ${line}`)).toMatchObject({
     status: 1,
     stderr: expect.stringContaining(cause),
+  });
+});
+
+test('a damaged record stops no other, and lost keys are not made anew', async () => {
+  const { home } = await startSite('VFS "[auth_token]dacs-kwv-fs:tokens"', {
+    files: { tokens: 'bb:torn\n' },
+  });
+  const here = commandsIn(home);
+  for (const name of ['aa', 'cc']) await here(`dacstoken -create ${name}`);
+  expect(await here('dacstoken -disable -all')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('"bb" is damaged'),
+  });
+  expect((await here('dacstoken cc')).stdout).toContain('cc disabled');
+  rmSync(`${home}/auth_token_keys`);
+  expect(await here('dacstoken -create dd')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('restore it'),
   });
 });

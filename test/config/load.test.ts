@@ -200,3 +200,16 @@ describe('the most specific section answers', async () => {
     expect(text).toContain('action="/lab/dacs_authenticate"');
   });
 });
+
+test.each(['sufficient', 'user_sufficient'])('warns that %s skips a second factor', (control) => {
+  const code = auth(
+    'code',
+    'URL "token"',
+    'STYLE "prompted"',
+    'CONTROL "required"',
+    'FLAGS "second_factor"',
+  );
+  expect(checked(PASSWD.replace('required', control) + code).problems.warnings.join()).toContain(
+    'skips the second factor',
+  );
+});

@@ -93,6 +93,7 @@ test('dacsgrid makes, prints, checks and removes a grid that serves as a second 
     await validate(),
     await validate(),
   ]).toEqual([9, true, 0, 1]);
+  expect((await dacs('dacsgrid -pin 1 a&b')).status).toBe(1);
   await dacs('dacsgrid -disable a&b');
   expect([(await dacs('dacsgrid -list')).stdout, await signIn()]).toEqual([
     expect.stringMatching(/^a&b disabled 4x12/),

@@ -116,7 +116,7 @@ test('one account is one identity however it is typed, and "both" searches if th
   const site = await startSite(clause('both', direct(), ...search()), { files });
   expect(
     await site.tryAll(['ADA', RIGHT], ['JO', RIGHT], [' ada ', RIGHT], ['jo', 'wrong']),
-  ).toEqual(['HQ:ada', 'HQ:jo', '800', '800']);
+  ).toEqual(['HQ:ada', 'HQ:jo', 'HQ:ada', '800']);
 });
 
 test('roles by the direct method', async () => {
@@ -203,3 +203,12 @@ test.each(['no', 'yes'])(
     expect(await ada()).toBe('HQ:ada');
   },
 );
+
+test('a filter with alternatives gives one name, so that none avoids a second factor', async () => {
+  const filter = `LDAP_SEARCH_FILTER* '"(|(uid=\${Args::USERNAME})(mail=\${Args::USERNAME}))"'`;
+  const site = await startSite(clause('indirect', ...search().slice(0, 3), filter), { files });
+  expect(await site.tryAll(['ada', RIGHT], ['Ada@example.com', RIGHT])).toEqual([
+    'HQ:ada',
+    'HQ:ada',
+  ]);
+});

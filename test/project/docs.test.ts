@@ -40,6 +40,14 @@ const examples = [
 
 test.each(examples)('the configuration in %s loads', (_, text) => {
   expect(() =>
-    checkFiles(load(makeHome(text, { 'ldap-password': 'x', 'radius-secret': 'x' }))),
+    checkFiles(
+      load(
+        makeHome(text, {
+          'database-url': 'postgres://a/b',
+          'ldap-password': 'x',
+          'radius-secret': 'x',
+        }),
+      ),
+    ),
   ).not.toThrow();
 });

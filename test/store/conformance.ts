@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { entriesOf } from '../../src/store/entries.js';
 import { parseStoreUri, StorePool } from '../../src/store/open.js';
 import { Records } from '../../src/store/records.js';
+import { PAGE_SIZE } from '../../src/store/store.js';
 import { packagePath } from '../../src/text/package-file.js';
 import { atEnd } from '../support/cleanup.js';
 import { launch, output } from '../support/processes.js';
@@ -93,20 +96,38 @@ export function conformance(fresh: () => string | Promise<string>) {
     expect(await store.get('n')).toBe('100');
   });
 
-  test('what was acknowledged survives the death of its writer', async () => {
+  test('a writer killed 100 times at random moments loses nothing that was acknowledged', async () => {
     const uri = await fresh();
-    const writer = launch(
-      process.execPath,
-      withStore(
-        uri,
-        `for (let n = 1; ; n++) { await store.update('n', () => String(n)); console.log(n); }`,
-      ),
-    );
-    await writer.until(() => writer.output.stdout.length > 20);
-    const acknowledged = Number((await writer.stop('SIGKILL')).stdout.trim().split('\n').at(-1));
     const store = openStore(uri);
-    await store.update('n', increment);
-    expect(Number(await store.get('n'))).toBeGreaterThan(acknowledged);
+    const padded = (n: number) => `${n} ${'x'.repeat(5000)}`;
+    const script = `for (let n = parseInt(await store.get('n')) + 1; ; n++) { await store.update('n', () => n + ' ' + 'x'.repeat(5000)); console.log(n); }`;
+    await store.update(['n', 'other'], () => padded(0));
+    for (const delay of fc.sample(fc.nat(12), 100)) {
+      const writer = launch(process.execPath, withStore(uri, script));
+      await writer.until(() => writer.output.stdout !== '');
+      await sleep(delay);
+      const acknowledged = Number((await writer.stop('SIGKILL')).stdout.trim().split('\n').at(-1));
+      const stored = (await store.get('n')) ?? '';
+      expect([stored, parseInt(stored) >= acknowledged, await store.get('other')]).toEqual([
+        padded(parseInt(stored)),
+        true,
+        padded(0),
+      ]);
+    }
+    expect(await store.keys()).toEqual(['n', 'other']);
+  }, 600_000);
+
+  test('gives all its entries, or those with a prefix, in pages', async () => {
+    const store = openStore(await fresh());
+    const keys = Array.from({ length: PAGE_SIZE + 20 }, (_, n) => `b/${n}`);
+    await store.update(['a', 'c', ...keys], (_, key) => key);
+    const found = async (prefix?: string) => {
+      const entries: unknown[] = [];
+      for await (const page of entriesOf(store, prefix))
+        entries.push(...page.map(([, value]) => value));
+      return entries.sort();
+    };
+    expect([await found('b/'), (await found()).length]).toEqual([keys.sort(), keys.length + 2]);
   });
 
   test('a damaged record is named, is not overwritten, and stops no other', async () => {

@@ -12,7 +12,8 @@ import { describe, expect, test } from 'vitest';
 import { sweepExpired } from '../../src/store/records.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { SAVED_AS } from '../support/encodings.js';
-import { conformance, openStore } from './conformance.js';
+import { output } from '../support/processes.js';
+import { conformance, openStore, withStore } from './conformance.js';
 
 describe.each(['dacs-fs', 'dacs-kwv-fs', 'dacs-sqlite'])('%s', (scheme) => {
   conformance(() => `${scheme}:${temporaryFolder()}/new/store`);
@@ -24,6 +25,29 @@ describe.each(['dacs-fs', 'dacs-kwv-fs', 'dacs-sqlite'])('%s', (scheme) => {
       (name) => statSync(join(folder, name as string)).mode & 0o077,
     );
     expect(new Set(modes)).toEqual(new Set([0]));
+  });
+
+  test('a write that finds no room is an error, and damages nothing', async () => {
+    const uri = `${scheme}:${temporaryFolder()}/store`;
+    const script = `await store.update('a', () => 'small');
+      await store.update('a', () => 'x'.repeat(900000)).catch(() => console.log('refused'));
+      await store.update('b', () => 'after');`;
+    // A limit on the size of files, since filling a disk would need a file system of our own.
+    expect(
+      await output('sh', [
+        '-c',
+        'ulimit -f 400; exec "$@"',
+        'sh',
+        process.execPath,
+        ...withStore(uri, script),
+      ]),
+    ).toBe('refused\n');
+    const store = openStore(uri);
+    expect([await store.keys(), await store.get('a'), await store.get('b')]).toEqual([
+      ['a', 'b'],
+      'small',
+      'after',
+    ]);
   });
 
   test('a sweep removes only what has expired', async () => {

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { loadConfiguration } from '../../src/config/load.js';
+import { flushHistory } from '../../src/credentials/history.js';
 import { generateKeys } from '../../src/credentials/keys.js';
 import { packageText } from '../../src/text/package-file.js';
 import { prepareToServe } from '../../src/web/readiness.js';
@@ -70,7 +71,7 @@ export function load(home: string, more = {}) {
     warn: () => {},
     ...more,
   });
-  atEnd(() => configuration.stores.close());
+  atEnd(() => flushHistory().then(() => configuration.stores.close()));
   return configuration;
 }
 

@@ -129,6 +129,7 @@ test('a link that an administrator follows changes no account', async () => {
 
 test.each([
   'login',
+  'pin',
   'dacs_authenticate',
   'dacs_signout',
   'dacs_version',

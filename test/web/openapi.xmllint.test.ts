@@ -30,6 +30,8 @@ const CALLS: [string, number, () => Record<string, string>][] = [
   ['dacs_token', 400, () => ({ OPERATION: 'SYNC' })],
   ['dacs_list_jurisdictions', 200, () => ({})],
   ['dacs_select_credentials', 200, () => ({ OPERATION: 'LIST' })],
+  ['dacs_admin', 200, () => ({ OPERATION: 'BLOCKS' })],
+  ['dacs_admin', 200, () => ({ OPERATION: 'HISTORY', USERNAME: 'admin' })],
   ['dacs_version', 200, () => ({})],
 ];
 

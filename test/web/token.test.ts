@@ -176,7 +176,13 @@ test('replacing a token needs its code, and recovery codes work once', async () 
     await ask(confirm, await site.cookieFor('ada')),
   ];
   expect(refused.map(({ status }) => status)).toEqual([403, 403, 403, 403]);
+  const elsewhere = await site.cookieFor('ada');
   const [first, second] = (await ask(confirm)).json.recovery_code.map(({ value }) => value);
+  expect([
+    await site.who(elsewhere),
+    await site.who(cookie),
+    (await ask({ ...confirm, OLD_PASSWORD: first })).status,
+  ]).toEqual(['', 'HQ:ada', 403]);
   expect([
     await site.accepts(CODES[1]),
     await site.accepts(confirm.PASSWORD),

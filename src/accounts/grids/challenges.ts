@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { federationKeys } from '../../credentials/keys.js';
+import { federationKeys, sealingKey } from '../../credentials/keys.js';
 import { seal, unseal } from '../../credentials/seal.js';
 import { foldCase } from '../../names/identity.js';
 import { sameBytes } from '../../text/constant-time.js';
@@ -34,12 +34,15 @@ export function columnName(index: number): string {
  * sign-ins could ask again and again until only cells that they know come up.
  */
 async function draw(
-  { jurisdiction }: Grids,
+  grids: Grids,
   username: string,
-  { rows, columns, serial, round }: Shape,
+  grid: Grid | undefined,
   length: number,
 ): Promise<{ indexes: number[]; mark: string }> {
-  const { mac } = (await federationKeys(jurisdiction)).keys[0].for('challenge');
+  const { rows, columns, serial, round } = grid ?? DECOY;
+  const mac = grid
+    ? (await grids.cellsOf(grid)).join('')
+    : sealingKey(await federationKeys(grids.jurisdiction)).for('challenge').mac;
   const digest = (use: number | string): Buffer =>
     createHmac('sha256', mac)
       .update(`grid ${foldCase(username)} ${serial} ${round} ${use}`)
@@ -57,8 +60,9 @@ export async function makeChallenge(
   length = USUAL_LENGTH,
 ): Promise<Challenge> {
   const { jurisdiction } = grids;
-  const shape = (await grids.find(username)) ?? DECOY;
-  const { indexes, mark } = await draw(grids, username, shape, length);
+  const grid = await grids.find(username);
+  const shape = grid ?? DECOY;
+  const { indexes, mark } = await draw(grids, username, grid, length);
   return {
     cells: indexes.map(
       (index) => `${columnName(index % shape.columns)}${Math.floor(index / shape.columns) + 1}`,
@@ -87,9 +91,9 @@ export async function answerChallenge(
   if (now - Number(made) > limits.challengeSecs * 1000) return 'the challenge has expired';
 
   const grid = await grids.find(username);
-  const { indexes, mark } = await draw(grids, username, grid ?? DECOY, Number(length));
+  const { indexes, mark } = await draw(grids, username, grid, Number(length));
   const [, pin = '', typed = ''] =
-    new RegExp(`^(.*?)((?:[ ,]?[a-z]\\d[a-z]){${indexes.length}}) *$`, 'is').exec(response) ?? [];
+    new RegExp(`^(.*?)((?:[ ,]*[a-z]\\d[a-z]){${indexes.length}}) *$`, 'is').exec(response) ?? [];
   const knowsPin = await pinFits(pin, grid?.pin);
   if (!grid) return 'the user has no grid';
   const cells = await grids.cellsOf(grid);

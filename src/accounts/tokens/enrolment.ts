@@ -64,6 +64,8 @@ export async function confirmEnrolment(
       "that is not the new app's code; check the clock of the device, and try again",
     );
   const old = await tokens.find(username);
+  if (old && (await tokens.keyOf(old)).equals(key))
+    throw new AccountError('refused', 'this app is set up already');
   const { codes, hashes } = newRecoveryCodes();
   const draft = { ...match.after, recovery: hashes, pin: (await tokens.pinHash(pin)) ?? old?.pin };
   tokens.checkPinRule(draft.pin);

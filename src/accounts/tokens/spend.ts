@@ -65,11 +65,13 @@ export async function spend(
   if (!knowsPin) return 'wrong PIN';
   if (!match && !token.recovery.includes(recovery)) return 'the code is wrong or spent';
   let objection: string | undefined;
+  let isResealed = false as boolean;
   await tokens.change(username, (current) => {
     const isFresh = match ? match.first >= current.next : current.recovery.includes(recovery);
     const isSame = current.enabled && current.secret === token.secret && current.pin === token.pin;
     objection =
       isFresh && isSame ? undefined : 'the code was spent, or the token changed, meanwhile';
+    isResealed = current.secret !== token.secret;
     if (objection !== undefined) return current;
     const spent = {
       ...current,
@@ -78,7 +80,8 @@ export async function spend(
     };
     return proof.change?.(spent) ?? spent;
   });
-  return objection;
+  // The same secret may just have been encrypted under a new key.
+  return isResealed ? spend(tokens, username, proof) : objection;
 }
 
 /** As spend(), for a sign-in. */

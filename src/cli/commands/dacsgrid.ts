@@ -71,9 +71,11 @@ async function operate(line: Line, grids: Grids): Promise<boolean> {
   const operation =
     line.oneOf('-set', '-list', '-delete', '-enable', '-disable', '-challenge', '-validate') ??
     (form ? '-get' : '-list');
-  if (operation !== '-set')
-    for (const flag of ['-nrows', '-ncols', '-pin', '-pin-file', '-pin-prompt'] as const)
-      line.oneOf(operation, flag);
+  const stray = (['-nrows', '-ncols', '-pin', '-pin-file', '-pin-prompt'] as const).find((flag) =>
+    line.has(flag),
+  );
+  if (stray && operation !== '-set')
+    throw new UsageError(`${stray} needs -set, which makes a new grid`);
   if (operation === '-validate') return validate(line, grids).then(() => true);
   const [username] = line.operands(1);
   if (operation === '-list') {

@@ -9,7 +9,7 @@ import { command } from '../command.js';
 import { UsageError } from '../flags.js';
 import { printListing } from '../listing.js';
 import { withStore } from '../named-store.js';
-import { print } from '../terminal.js';
+import { print, tell } from '../terminal.js';
 import { create, givenPin, importUris, set, showQr } from '../tokens/changes.js';
 import {
   DEVICE_FLAGS,
@@ -54,13 +54,16 @@ async function chosenUsers(
   line: TokenLine,
   tokens: Tokens,
   mode: Mode | undefined,
+  damage: string[],
 ): Promise<string[]> {
   const [username] = line.operands(line.has('-all') ? 0 : 1);
   if (username !== undefined) return [username];
   if (!line.has('-all')) throw new UsageError('name the user');
-  return (await tokens.list())
-    .filter(({ record }) => !record || (mode ?? record.mode) === record.mode)
-    .map(({ key, record }) => record?.username ?? key);
+  const listed = await tokens.list();
+  damage.push(...listed.flatMap((each) => each.damage ?? []));
+  return listed.flatMap(({ record }) =>
+    record && (mode ?? record.mode) === record.mode ? record.username : [],
+  );
 }
 
 async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
@@ -81,7 +84,9 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
       ({ key, record }) => (record ? tokenFields(record) : { username: key, status: 'damaged' }),
     );
   }
-  const usernames = await chosenUsers(line, tokens, mode);
+  const damage: string[] = [];
+  const usernames = await chosenUsers(line, tokens, mode, damage);
+  for (const message of damage) tell(message);
   if (operation === '-set') await set(line, tokens, usernames);
   for (const username of usernames) {
     let objection: string | undefined;
@@ -107,7 +112,7 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
       );
     if (objection !== undefined) throw new Error(objection);
   }
-  return true;
+  return damage.length === 0;
 }
 
 export default command({

@@ -1,78 +1,104 @@
+import cluster from 'node:cluster';
 import { existsSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { configurationPath } from '../../config/load.js';
-import { openLog } from '../../config/logging.js';
-import { closeLogFiles } from '../../log/log.js';
 import { isLoopback } from '../../names/address.js';
 import { hasCode } from '../../text/messages.js';
-import { keepHouse } from '../../web/housekeeping.js';
-import { prepareToServe } from '../../web/readiness.js';
-import { createServer } from '../../web/server.js';
 import { command } from '../command.js';
-import { logChoicesOf } from '../common-options.js';
-import { readConfiguration } from '../configuration.js';
-import { initialise } from '../first-run.js';
+import { CurrentSite } from '../serving/current-site.js';
+import type { Running } from '../serving/worker.js';
 import { stopSignal } from '../signals.js';
 import { print, tell } from '../terminal.js';
 
-export default command({
-  usage: '[-c FILE] [--host ADDR] [--port N]',
-  description:
-    'Runs the server for every jurisdiction of the configuration, until SIGTERM or Ctrl-C.',
-  flags: {
-    '--host': { value: 'ADDR', meaning: 'The address to listen on; 127.0.0.1 by default.' },
-    '--port': { value: 'N', meaning: 'The port; 8080 by default. 0 takes any free one.' },
-    '--init': { meaning: 'Do what "dacs init" does first, if the configuration does not exist.' },
-  },
-  examples: ['dacs serve -c /etc/dacs/dacs.conf --host 0.0.0.0 --port 8443'],
-  async run(line) {
-    line.operands(0);
-    const host = line.get('--host') ?? '127.0.0.1';
-    const port = line.integer('--port', 0, 65535) ?? 8080;
-    const file = configurationPath({ file: line.get('-c'), env: process.env });
-    if (line.has('--init') && !existsSync(file)) await initialise(file);
+function allowsPlainHttp({ lines, variables }: Jurisdiction): boolean {
+  const [line] = lines.get('SECURE_MODE')?.flat() ?? [];
+  return line?.varies === false && line.value(variables.scope()) === false;
+}
 
-    const logging = logChoicesOf(line);
-    const configuration = readConfiguration(line, (message) => {
-      for (const first of configuration.jurisdictions.slice(0, 1))
-        openLog(first, logging).write('warn', message);
-    });
-    const tls = await prepareToServe(configuration).finally(() => {
-      for (const warning of configuration.problems.warnings) tell(`warning: ${warning}`);
-    });
-    const site = { configuration, logging };
-    const app = createServer(() => site, tls);
-    await app.listen({ host, port }).catch((error: unknown) => {
+function authority(host: string, port: number): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+async function start(
+  current: CurrentSite,
+  host: string,
+  port: number,
+  workers: number,
+): Promise<Running> {
+  if (cluster.isPrimary && workers > 1)
+    return (await import('../serving/primary.js')).startWorkers(current, workers);
+  return (await import('../serving/worker.js'))
+    .startServer(current, host, port)
+    .catch((error: unknown) => {
       throw hasCode(error, 'EADDRINUSE')
         ? new Error(`port ${port} is in use; choose another with --port`)
         : error;
     });
-    const stopHousekeeping = keepHouse(() => site);
-    const stopped = stopSignal();
-    if (
-      !tls &&
-      !isLoopback(host) &&
-      configuration.jurisdictions.some((each) =>
-        each.lines
-          .get('SECURE_MODE')
-          ?.flat()
-          .some(({ varies, value }) => !varies && !value(each.variables.scope())),
-      )
-    ) {
-      tell(
-        'warning: SECURE_MODE is off, so passwords and cookies may cross the network unencrypted',
-      );
-    }
-    const bound = (app.server.address() as AddressInfo).port;
-    print(
-      `Listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound}/`,
-    );
+}
 
+export default command({
+  usage: '[-c FILE] [--host ADDR] [--port N] [--workers N]',
+  description:
+    'Runs the server for every jurisdiction of the configuration. SIGHUP reloads that, and SIGTERM\nor Ctrl-C stops once the requests under way are answered.',
+  flags: {
+    '--host': { value: 'ADDR', meaning: 'The address to listen on; 127.0.0.1 by default.' },
+    '--port': { value: 'N', meaning: 'The port; 8080 by default. 0 takes any free one.' },
+    '--workers': { value: 'N', meaning: 'How many processes serve; 1 by default.' },
+    '--metrics-port': { value: 'N', meaning: 'Serve Prometheus metrics at /metrics on this port.' },
+    '--metrics-host': { value: 'ADDR', meaning: 'The address for those; 127.0.0.1 by default.' },
+    '--init': { meaning: 'Do what "dacs init" does first, if the configuration does not exist.' },
+  },
+  examples: ['dacs serve -c /etc/dacs/dacs.conf --host 0.0.0.0 --port 8443 --workers 4'],
+  async run(line) {
+    line.operands(0);
+    const [host = '127.0.0.1', metricsHost = '127.0.0.1'] = [
+      line.get('--host'),
+      line.get('--metrics-host'),
+    ];
+    const [port = 8080, workers = 1, metricsPort] = [
+      line.integer('--port', 0, 65535),
+      line.integer('--workers', 1, 256),
+      line.integer('--metrics-port', 0, 65535),
+    ];
+    const file = configurationPath({ file: line.get('-c'), env: process.env });
+    if (cluster.isPrimary && line.has('--init') && !existsSync(file))
+      await (await import('../first-run.js')).initialise(file);
+
+    // The channel to the primary must not keep a worker alive that has failed or finished.
+    process.channel?.unref();
+    const current = new CurrentSite(line);
+    await current.prepare(cluster.isPrimary);
+    if (metricsPort !== undefined) {
+      const { collectMetrics, serveMetrics } = await import('../serving/metrics.js');
+      if (cluster.isWorker || workers === 1) collectMetrics();
+      const server = cluster.isPrimary ? await serveMetrics(metricsHost, metricsPort) : undefined;
+      if (server)
+        print(
+          `Metrics at http://${authority(metricsHost, (server.address() as AddressInfo).port)}/metrics`,
+        );
+    }
+    const stopped = stopSignal();
+    process.channel?.ref();
+    const running = await start(current, host, port, workers).catch((error: unknown) => {
+      process.channel?.unref();
+      throw error;
+    });
+    if (cluster.isPrimary) {
+      if (
+        !current.tls &&
+        !isLoopback(host) &&
+        current.site.configuration.jurisdictions.some(allowsPlainHttp)
+      ) {
+        tell(
+          'warning: SECURE_MODE is off, so passwords and cookies may cross the network unencrypted',
+        );
+      }
+      print(`Listening on ${current.tls ? 'https' : 'http'}://${authority(host, running.port)}/`);
+    }
     await stopped;
-    stopHousekeeping();
-    await app.close();
-    await configuration.stores.close();
-    closeLogFiles();
+    await running.stop();
+    process.channel?.unref();
     return true;
   },
 });

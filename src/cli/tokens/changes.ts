@@ -93,7 +93,11 @@ export async function set(
   if (key && line.has('-all')) throw new UsageError('one key cannot serve -all accounts');
   const draft = await draftOf(line, tokens);
   for (const username of usernames) {
-    const { mode } = await tokens.get(username, draft.mode);
+    const { mode } = await tokens.get(username);
+    if ((draft.mode ?? mode) !== mode)
+      throw new Error(
+        `the token of ${username} is ${mode}; to change that, delete it and create another`,
+      );
     checkMode(line, mode);
     const old = key && (await tokens.keyOf(await tokens.get(username)).catch(() => undefined));
     const secret =

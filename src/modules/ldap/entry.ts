@@ -88,25 +88,29 @@ function entryScope(entry: Entry, call: Call): Scope {
   });
 }
 
-/** Directories ignore case, so the entry's spelling is used: one account must be one identity. */
-function spelling(entry: Entry, typed: string): string {
-  const naming = attributesOf(entry)
-    .filter(([name]) => /^(uid|sAMAccountName|userPrincipalName|cn)$/i.test(name))
-    .sort(([a], [b]) => b.localeCompare(a));
-  return (
-    naming.flatMap(([, values]) => values).find((value) => foldCase(value) === foldCase(typed)) ??
-    foldCase(typed)
+/** One account must be one identity, in whatever case and by whichever of its names it is found. */
+function ownName(entry: Entry, typed: string, hasAliases: boolean): string {
+  const attributes = new Map(attributesOf(entry).map(([name, values]) => [foldCase(name), values]));
+  const lists = ['samaccountname', 'uid', 'userprincipalname', 'cn', 'mail'].flatMap((name) =>
+    [attributes.get(name) ?? []].filter((values) => values.length > 0),
   );
+  const list = hasAliases
+    ? lists[0]
+    : lists.find((values) => values.some((value) => foldCase(value) === foldCase(typed)));
+  return list?.toSorted()[0] ?? foldCase(typed);
 }
 
 export async function interpret(
   entry: Entry,
   call: Call,
   options: LdapOptions,
+  hasAliases: boolean,
 ): Promise<{ username: string; roles: string }> {
   const scope = entryScope(entry, call);
   const naming = options['LDAP_USERNAME_EXPR*'];
-  const username = naming ? toText(await naming.run(scope)) : spelling(entry, call.username);
+  const username = naming
+    ? toText(await naming.run(scope))
+    : ownName(entry, call.username, hasAliases);
   scope.set('LDAP', 'USERNAME', username);
   const roles: string[] = [];
   for (const selector of options['LDAP_ROLES_SELECTOR*']) {

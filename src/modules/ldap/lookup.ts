@@ -157,5 +157,9 @@ export async function lookUp(
 ): Promise<{ username: string; roles: string } | string> {
   checkLdapOptions(lookup.options);
   const found = await find(lookup);
-  return typeof found === 'string' ? found : interpret(found, lookup.call, lookup.options);
+  if (typeof found === 'string') return found;
+  const method = lookup.options.LDAP_BIND_METHOD;
+  const hasAliases =
+    method === 'both' || (method === 'indirect' && (await filterOf(lookup)).includes('|'));
+  return interpret(found, lookup.call, lookup.options, hasAliases);
 }

@@ -1,8 +1,8 @@
 import { BusyError } from '../../accounts/hashes/queue.js';
-import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { port as portType } from '../../config/port.js';
 import { host as hostType, matching, path, seconds, text } from '../../config/types.js';
-import { federationKeys } from '../../credentials/keys.js';
+import { federationKeys, readKeys } from '../../credentials/keys.js';
+import type { Store } from '../../store/store.js';
 import { talkingTo, withDeadline } from '../deadline.js';
 import { authModule, rejected, type AuthCall } from '../module.js';
 import { loadLibrary, warningsOf } from '../system.js';
@@ -17,20 +17,22 @@ export const CONFDIR = {
   meaning: 'The folder of PAM policies, instead of /etc/pam.d.',
 } as const;
 
-const ownPorts = new WeakMap<Jurisdiction, Promise<number>>();
+const ownPorts = new WeakMap<Store, Promise<number>>();
 
 /** On loopback, so that the other processes of this machine reach its conversations too. */
 function ownDaemon({ jurisdiction, log }: AuthCall): Promise<number> {
-  let port = ownPorts.get(jurisdiction);
+  // By the store of the keys, which outlasts a reload.
+  const keys = jurisdiction.store('federation_keys');
+  let port = ownPorts.get(keys);
   if (!port) {
     const daemon = new Daemon(
-      () => federationKeys(jurisdiction),
+      () => readKeys(keys),
       ({ service = USUAL_POLICY, confdir }) => ({ service, confdir }),
       (message) => log.write('warn', message),
     );
     daemon.server.unref();
     port = daemon.listen('127.0.0.1', 0);
-    ownPorts.set(jurisdiction, port);
+    ownPorts.set(keys, port);
   }
   return port;
 }

@@ -9,6 +9,7 @@ import {
 import { recentRules } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Namespace } from '../../expr/scope.js';
+import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
@@ -73,6 +74,7 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
 /** Never rejects: whatever goes wrong is a denial. */
 export async function check(visit: Visit, judge: Judge): Promise<Checked> {
   const { log, people, view, method } = visit;
+  const start = metrics.record ? performance.now() : 0;
   let checked: Checked;
   try {
     checked = await judged(visit, judge);
@@ -85,6 +87,11 @@ export async function check(visit: Visit, judge: Judge): Promise<Checked> {
       headers: refusal.headers,
     };
   }
+  metrics.record?.({
+    name: 'access',
+    result: checked.granted ? 'granted' : String(checked.code),
+    seconds: secondsSince(start),
+  });
   if (checked.granted && !log.takes('debug')) return checked;
   // The query is left out, since it may hold the application's secrets.
   const fields = {

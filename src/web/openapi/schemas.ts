@@ -53,6 +53,15 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
       holding('prompts', element('transid', { prompt: many(element('type label? varname?')) })),
     ],
   },
+  dacs_admin: element(
+    '',
+    {
+      ...status,
+      block: many(element('kind username address until')),
+      event: many(element('kind time address agent')),
+    },
+    ['common_status'],
+  ),
   dacs_passwd: element('', { ...status, account: many(element('username status')) }, [
     'common_status',
   ]),

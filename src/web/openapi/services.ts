@@ -48,6 +48,15 @@ export const DESCRIBED: Readonly<Record<string, Described>> = {
     root: 'dacs_current_credentials',
     args: { OPERATION: ['SELECT', 'DESELECT', 'ADD', 'LIST', 'CLEAR'], ...FILTERS },
   },
+  dacs_admin: {
+    summary: "List and lift blocks; end a user's credentials, or list their sign-ins",
+    root: 'dacs_admin',
+    args: {
+      OPERATION: ['BLOCKS', 'UNBLOCK', 'SIGNOUT', 'HISTORY'],
+      USERNAME,
+      ADDRESS: "For UNBLOCK: a client's address.",
+    },
+  },
   dacs_passwd: {
     summary: 'Manage password accounts',
     root: 'dacs_passwd',

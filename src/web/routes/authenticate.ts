@@ -3,6 +3,7 @@ import type { Issued } from '../../auth/issue.js';
 import { signIn } from '../../auth/sign-in.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
 import { signOut } from '../../credentials/endings.js';
+import { recordEvent } from '../../credentials/history.js';
 import { selectionCookie } from '../../credentials/selection.js';
 import type { Session } from '../../credentials/session.js';
 import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
@@ -89,6 +90,7 @@ async function succeed(
     auth_style: credentials.authStyle,
     tracker: trackerOf(visit, credentials),
   });
+  recordEvent(visit, 'sign-in', credentials);
   return withCookies(reply, cookies);
 }
 

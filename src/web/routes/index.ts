@@ -1,5 +1,6 @@
 import { AUTH_MODULES, ROLES_MODULES } from '../../modules/registry.js';
 import type { Service } from '../service.js';
+import { admin } from './admin.js';
 import { authenticate } from './authenticate.js';
 import { currentCredentials } from './current-credentials.js';
 import { assets, dtds } from './files.js';
@@ -14,6 +15,7 @@ import { version } from './version.js';
 
 /** By the path after the jurisdiction's own. A name that ends in a slash takes all below it. A function loads its service on first use. */
 const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
+  ['dacs_admin', admin],
   ['dacs_authenticate', authenticate],
   ['dacs_current_credentials', currentCredentials],
   ['dacs_list_jurisdictions', listJurisdictions],
@@ -24,6 +26,7 @@ const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
   ['dacs_token', async () => (await import('./token.js')).token],
   ['dacs_version', version],
   ['tokens', async () => (await import('./token.js')).tokenAdministration],
+  ['pin', async () => (await import('./token.js')).pinForm],
   ['token_demo', async () => (await import('./token.js')).tokenDemo],
   ['openapi.json', async () => (await import('./openapi.js')).openApi],
   ['', home],

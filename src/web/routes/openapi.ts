@@ -8,6 +8,7 @@ const FAILURES = {
   400: '801: an invalid argument',
   403: '800: wrong information, or not allowed',
   404: '801: no such account',
+  429: '800: too many failed tries; see Retry-After',
   503: '802: an internal error',
 };
 

@@ -1,5 +1,6 @@
-import { checkNewPassword } from '../../accounts/password-rules.js';
+import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
+import { byObjection, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { sameName } from '../../names/identity.js';
 import { statusOf } from '../../store/records.js';
 import { accountPage, ownNames } from '../account-page.js';
@@ -34,6 +35,11 @@ function newPassword(visit: Visit): string {
   return password;
 }
 
+function wrongPassword(error: unknown): string {
+  if (error instanceof AccountError && error.kind === 'refused') return error.message;
+  throw error;
+}
+
 const set: Operation = async (visit, accounts) => {
   const { jurisdiction, scope, args } = visit;
   refuseForgery(visit);
@@ -54,7 +60,11 @@ const set: Operation = async (visit, accounts) => {
   const proof = isAdministrator
     ? (isOwn && args.get('PASSWORD')) || undefined
     : required(visit, 'PASSWORD');
-  await accounts.setPassword(username, password, proof);
+  const change = (): Promise<string | undefined> =>
+    accounts.setPassword(username, password, proof).then(() => undefined, wrongPassword);
+  const subjects = proof === undefined ? [] : guessesAt(visit.address, username);
+  const objection = await throttled(jurisdiction, subjects, change, byObjection);
+  if (objection !== undefined) throw notAllowed(objection);
   const page = {
     template: 'signed-out',
     title: 'Password changed',

@@ -1,5 +1,6 @@
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
 import { hasEnded, signOut } from '../../credentials/endings.js';
+import { recordEvent } from '../../credentials/history.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { readSession } from '../../credentials/session.js';
 import { verify } from '../../credentials/verified.js';
@@ -58,6 +59,7 @@ export const signout: Service = {
         identity: formatIdentity(credentials),
         tracker: trackerOf(visit, credentials),
       });
+      recordEvent(visit, 'sign-out', credentials);
       ended++;
     }
     const usesHandler = ended > 0 && formatOf(visit) === 'html';

@@ -9,7 +9,7 @@ import type { Service } from '../service.js';
 import { create, current, list, setEnabled } from '../tokens/administration.js';
 import { ROOT } from '../tokens/answers.js';
 import { demoCheck, demoCreate } from '../tokens/demonstration.js';
-import { demoPage, managePage, pageBehind } from '../tokens/pages.js';
+import { demoPage, managePage, pageBehind, PIN_PAGE } from '../tokens/pages.js';
 import {
   confirm,
   enrol,
@@ -68,3 +68,5 @@ export const tokenAdministration = page((visit) => {
 });
 
 export const tokenDemo = page((visit) => ({ ...demoPage(visit), key: toBase32(randomKey()) }));
+
+export const pinForm = page(() => PIN_PAGE);

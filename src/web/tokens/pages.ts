@@ -12,6 +12,8 @@ import { ownerOf } from './request.js';
 
 const MAX_ROWS = 200;
 
+export const PIN_PAGE = { template: 'pin', title: "Set your token's PIN" };
+
 /** The accounts whose name or serial holds SEARCH. */
 export async function searchTokens(
   { args }: Visit,
@@ -34,12 +36,10 @@ export async function listPage(visit: Visit): Promise<Page> {
     more:
       rows.length > MAX_ROWS &&
       `These are the first ${MAX_ROWS} of ${rows.length}. Search to see others.`,
-    rows: rows
-      .slice(0, MAX_ROWS)
-      .map((row) => ({
-        ...row,
-        url: withQuery(`${visit.base}/tokens`, [['USERNAME', row.username ?? '']]),
-      })),
+    rows: rows.slice(0, MAX_ROWS).map((row) => ({
+      ...row,
+      url: withQuery(`${visit.base}/tokens`, [['USERNAME', row.username ?? '']]),
+    })),
   };
 }
 
@@ -68,5 +68,9 @@ export async function pageBehind(visit: Visit): Promise<Page> {
     return demoPage(visit);
   const isOwn = ownerOf(visit, args.get('USERNAME') ?? '') !== undefined && !args.has('MANAGE');
   if (actsAsAdministrator(visit) && !isOwn) return managePage(visit);
-  return people.length > 0 ? accountPage(visit) : { template: 'message', title: 'Your token' };
+  return people.length > 0
+    ? accountPage(visit)
+    : /^SET_PIN$/i.test(args.get('OPERATION') ?? '')
+      ? PIN_PAGE
+      : { template: 'message', title: 'Your token' };
 }

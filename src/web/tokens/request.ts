@@ -1,4 +1,5 @@
 import { checkNewPassword } from '../../accounts/password-rules.js';
+import { byObjection, codesOf, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import { spend, type Proof } from '../../accounts/tokens/spend.js';
 import type { Mode } from '../../accounts/tokens/token.js';
@@ -62,7 +63,16 @@ export async function prove(
   username: string,
   proof: Proof,
 ): Promise<void> {
-  const reason = await spend(tokens, username, proof);
+  const { jurisdiction, address } = visit;
+  const subjects = actsAsAdministrator(visit)
+    ? []
+    : [...codesOf(username), ...guessesAt(address, username).slice(1)];
+  const reason = await throttled(
+    jurisdiction,
+    subjects,
+    () => spend(tokens, username, proof),
+    byObjection,
+  );
   if (reason === undefined) return;
   const detail = actsAsAdministrator(visit)
     ? reason

@@ -8,6 +8,7 @@ import {
 import { newRecoveryCodes } from '../../accounts/tokens/spend.js';
 import type { Tokens } from '../../accounts/tokens/tokens.js';
 import type { Credentials } from '../../credentials/credentials.js';
+import { endCredentials } from '../../credentials/endings.js';
 import { required } from '../arguments.js';
 import { actsAsAdministrator, auditChange } from '../ownership.js';
 import type { Page } from '../pages.js';
@@ -150,11 +151,14 @@ export async function retryEnrolment(visit: Visit, tokens: Tokens): Promise<Page
 
 export const confirm: Operation = async (visit, tokens) => {
   const { key } = await resumed(visit, tokens);
-  const { username } = requireOwner(visit, required(visit, 'USERNAME'));
+  const owner = requireOwner(visit, required(visit, 'USERNAME'));
+  const { username } = owner;
   const given = { key, code: required(visit, 'PASSWORD'), pin: newPin(visit) };
   const { codes } = await confirmEnrolment(tokens, username, given, () =>
     requirePossession(visit, tokens, username, 'OLD_PASSWORD'),
   );
+  // Whoever else is signed in as this user has not shown the new factor.
+  await endCredentials(visit.jurisdiction, owner, owner);
   auditChange(visit, 'token', 'an authenticator app is enrolled', username);
   return recoveryAnswer('Your authenticator app is set up', codes);
 };

@@ -1,0 +1,38 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { seal, unseal } from '../credentials/seal.js';
+import { entriesOf } from '../store/entries.js';
+import type { Records } from '../store/records.js';
+import { Grids } from './grids/grids.js';
+import { readSecretKeys } from './stored-secrets.js';
+import { demoShelf, realShelf } from './tokens/shelf.js';
+
+/** Encrypts every token's and grid's secret under the current key. Rejects on one that it cannot read. */
+export async function reEncrypt(jurisdiction: Jurisdiction): Promise<number> {
+  const store = jurisdiction.store('auth_token_keys');
+  const keys = await readSecretKeys(store);
+  const sharing = jurisdiction.everywhere.filter(
+    (other) => other.store('auth_token_keys').location === store.location,
+  );
+  const all = sharing.flatMap((each) => [
+    ...realShelf(each).all,
+    ...demoShelf(each).all,
+    new Grids(each).records,
+  ]) as Records<{ secret: string }>[];
+  let count = 0;
+  for (const records of new Map(all.map((each) => [each.store.location, each])).values()) {
+    for await (const page of entriesOf(records.store)) {
+      await records.update(
+        page.map(([key]) => key),
+        (record, key) => {
+          if (!record) return record;
+          const secret = unseal(keys, 'stored secret', record.secret);
+          if (secret === undefined)
+            throw new Error(`${records.store.location}: the keys do not open the secret of ${key}`);
+          count++;
+          return { ...record, secret: seal(keys, 'stored secret', secret) };
+        },
+      );
+    }
+  }
+  return count;
+}

@@ -1,0 +1,189 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { metrics } from '../../log/metrics.js';
+import { entriesOf } from '../../store/entries.js';
+import { flatFormat, Records, type RecordFormat } from '../../store/records.js';
+
+// A fixed number of records, each with a few counts, so that no flood can make the table grow.
+const BUCKETS = 4096;
+const BUCKET_SIZE = 32;
+const PREFIX = 'throttle/';
+const SALT_KEY = 'throttle-salt';
+const MAX_WAIT_MS = 3600_000;
+const MEMORY_MS = 86_400_000;
+
+/** Whose failures are counted: an account at an address, an address, or an account's codes and PIN. */
+export interface Subject {
+  readonly kind: 'account' | 'address' | 'otp';
+  readonly address: string;
+  readonly username: string;
+}
+
+export interface Count extends Subject {
+  readonly failures: number;
+  /** When the first of those was. */
+  readonly since: number;
+  readonly blocks: number;
+  readonly until: number;
+  readonly expires: number;
+}
+
+const COUNT = flatFormat<Count>(1, {
+  kind: 'string',
+  address: 'string',
+  username: 'string',
+  failures: 'number',
+  since: 'number',
+  blocks: 'number',
+  until: 'number',
+  expires: 'number',
+});
+const BUCKET: RecordFormat<{ expires: number; counts: readonly Count[] }> = {
+  version: 1,
+  read({ expires, counts }) {
+    const isSound =
+      Array.isArray(counts) &&
+      counts.every((each) => each && COUNT.read(each as Record<string, unknown>));
+    return isSound && typeof expires === 'number'
+      ? { expires, counts: counts as Count[] }
+      : undefined;
+  },
+};
+const SALT = flatFormat<{ salt: string }>(1, { salt: 'string' });
+const LIMITS = {
+  account: 'AUTH_THROTTLE_FAILURES',
+  address: 'AUTH_THROTTLE_ADDRESS_FAILURES',
+  otp: 'AUTH_THROTTLE_OTP_FAILURES',
+} as const;
+
+export function idOf({ kind, address, username }: Subject): string {
+  return `${kind} ${address} ${username}`;
+}
+
+/** The failure counts, in the item type `state`. */
+export class Counts {
+  private readonly buckets;
+  private readonly salts;
+  private salt: string | undefined;
+
+  constructor(private readonly jurisdiction: Jurisdiction) {
+    this.buckets = new Records(jurisdiction.store('state'), BUCKET);
+    this.salts = new Records(jurisdiction.store('state'), SALT);
+  }
+
+  // Secret, so that nobody can choose names that push a count out of its bucket.
+  private keyOf(subject: Subject, salt: string): string {
+    return `${PREFIX}${createHmac('sha256', salt).update(idOf(subject)).digest().readUInt32BE() % BUCKETS}`;
+  }
+
+  private current(subject: Subject, counts: readonly Count[] = []): Count {
+    const now = this.jurisdiction.now();
+    const found = counts.find((each) => each.expires > now && idOf(each) === idOf(subject)) ?? {
+      ...subject,
+      failures: 0,
+      since: 0,
+      blocks: 0,
+      until: 0,
+      expires: 0,
+    };
+    return now - found.since < this.jurisdiction.setting('AUTH_THROTTLE_WINDOW_SECS') * 1000
+      ? found
+      : { ...found, failures: 0 };
+  }
+
+  async read(subject: Subject): Promise<Count> {
+    this.salt ??= (await this.salts.get(SALT_KEY))?.salt;
+    return this.current(
+      subject,
+      this.salt === undefined
+        ? []
+        : (await this.buckets.get(this.keyOf(subject, this.salt)))?.counts,
+    );
+  }
+
+  /** How many more failures would lead to a block. */
+  left({ kind, failures }: Count): number {
+    return Math.max(1, this.jurisdiction.setting(LIMITS[kind]) - failures);
+  }
+
+  private failed(count: Count): Count {
+    const { jurisdiction } = this;
+    const now = jurisdiction.now();
+    const since = count.failures === 0 ? now : count.since;
+    const expires = Math.max(
+      count.expires,
+      since + jurisdiction.setting('AUTH_THROTTLE_WINDOW_SECS') * 1000,
+    );
+    if (this.left(count) > 1) return { ...count, since, expires, failures: count.failures + 1 };
+    const first = jurisdiction.setting('AUTH_THROTTLE_WAIT_SECS') * 1000;
+    const until = now + Math.max(first, Math.min(first * 2 ** count.blocks, MAX_WAIT_MS));
+    metrics.record?.({ name: 'block', kind: count.kind });
+    return {
+      ...count,
+      since,
+      failures: 0,
+      blocks: count.blocks + 1,
+      until,
+      expires: until + MEMORY_MS,
+    };
+  }
+
+  private async change(
+    subjects: readonly Subject[],
+    change: (count: Count) => Count | undefined,
+  ): Promise<void> {
+    if (this.salt === undefined)
+      await this.salts.update(
+        SALT_KEY,
+        (known) => known ?? { salt: randomBytes(16).toString('hex') },
+      );
+    const salt = (this.salt = (await this.salts.get(SALT_KEY))?.salt);
+    if (salt === undefined) return this.change(subjects, change);
+    const keys = subjects.map((subject) => this.keyOf(subject, salt));
+    await this.buckets.update([...new Set(keys)], (bucket, key) => {
+      const now = this.jurisdiction.now();
+      const own = subjects.filter((_, index) => keys[index] === key);
+      const changed = own.flatMap((subject) => change(this.current(subject, bucket?.counts)) ?? []);
+      const others = (bucket?.counts ?? []).filter(
+        (each) => each.expires > now && !own.some((subject) => idOf(subject) === idOf(each)),
+      );
+      const counts = [
+        ...changed,
+        ...others.sort((a, b) => b.until - a.until || b.failures - a.failures),
+      ].slice(0, BUCKET_SIZE);
+      return counts.length === 0
+        ? undefined
+        : { expires: Math.max(...counts.map(({ expires }) => expires)), counts };
+    });
+  }
+
+  /** Counts a failure. Returns a block that was there already, if other tries have made one meanwhile. */
+  async fail(subjects: readonly Subject[]): Promise<Count | undefined> {
+    let block: Count | undefined;
+    await this.change(subjects, (count) =>
+      count.until > this.jurisdiction.now() ? (block = count) : this.failed(count),
+    );
+    return block;
+  }
+
+  forget(subjects: readonly Subject[]): Promise<void> {
+    return this.change(subjects, () => undefined);
+  }
+
+  async all(): Promise<Count[]> {
+    const counts: Count[] = [];
+    for await (const page of entriesOf(this.buckets.store, PREFIX)) {
+      for (const [key, text] of page)
+        counts.push(...(this.buckets.decode(text, key)?.counts ?? []));
+    }
+    return counts;
+  }
+}
+
+const known = new WeakMap<Jurisdiction, Counts>();
+
+export function countsOf(jurisdiction: Jurisdiction): Counts {
+  const counts = known.get(jurisdiction) ?? new Counts(jurisdiction);
+  known.set(jurisdiction, counts);
+  return counts;
+}

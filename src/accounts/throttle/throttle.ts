@@ -1,0 +1,153 @@
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { metrics } from '../../log/metrics.js';
+import { canonicalAddress, siteOf } from '../../names/address.js';
+import { BusyError } from '../hashes/queue.js';
+import { countsOf, idOf, type Count, type Counts, type Subject } from './counts.js';
+
+const MAX_WAITING = 4096;
+
+export class ThrottledError extends BusyError {
+  constructor(readonly seconds: number) {
+    super(`there have been too many failed tries; wait ${seconds} seconds`);
+  }
+}
+
+/** As leniently as any directory compares names, so that no spelling starts a new count. */
+function plainName(username: string): string {
+  return username
+    .normalize('NFKC')
+    .toUpperCase()
+    .toLowerCase()
+    .replace(/[\s\p{C}\p{M}]/gu, '')
+    .slice(0, 64);
+}
+
+export function guessesAt(address: string, username: string): Subject[] {
+  const site = siteOf(address);
+  return [
+    { kind: 'account', address: site, username: plainName(username) },
+    { kind: 'address', address: site, username: '' },
+  ];
+}
+
+export function codesOf(username: string): Subject[] {
+  return [{ kind: 'otp', address: '', username: plainName(username) }];
+}
+
+/** The tries of one subject that this process is working on, and those that wait their turn. */
+interface Gate {
+  running: number;
+  users: number;
+  readonly waiting: (() => void)[];
+}
+
+const gates = new WeakMap<object, Map<string, Gate>>();
+
+function refuseIfBlocked(now: number, count: Count | undefined): void {
+  if (!count || count.until <= now) return;
+  metrics.record?.({ name: 'throttled', kind: count.kind });
+  throw new ThrottledError(Math.ceil((count.until - now) / 1000));
+}
+
+/** Lets no more tries run at once than may yet fail. Returns how to leave. */
+async function enter(
+  jurisdiction: Jurisdiction,
+  counts: Counts,
+  subject: Subject,
+): Promise<() => void> {
+  const store = jurisdiction.store('state');
+  const open = gates.get(store) ?? new Map<string, Gate>();
+  const id = idOf(subject);
+  const gate = open.get(id) ?? { running: 0, users: 0, waiting: [] };
+  if (gate.users >= MAX_WAITING)
+    throw new BusyError(`the limit of ${MAX_WAITING} waiting tries is reached`);
+  gates.set(store, open.set(id, gate));
+  gate.users++;
+  const leave = (): void => {
+    if (--gate.users === 0) open.delete(id);
+    gate.waiting.shift()?.();
+  };
+  try {
+    for (;;) {
+      const count = await counts.read(subject);
+      refuseIfBlocked(jurisdiction.now(), count);
+      if (gate.running < counts.left(count)) break;
+      await new Promise<void>((resolve) => gate.waiting.push(resolve));
+    }
+  } catch (error) {
+    leave();
+    throw error;
+  }
+  gate.running++;
+  return () => {
+    gate.running--;
+    leave();
+  };
+}
+
+/** `right` clears the first subject's count. `neither` is for a try that has proved nothing. */
+export type Verdict = 'right' | 'wrong' | 'neither';
+
+/**
+ * Runs one try at a secret, or rejects with a ThrottledError. Only a failure is written, so a
+ * right try costs no write. The counts are read again at the end, and a try that a block has
+ * overtaken is refused whether it was right or wrong.
+ */
+export async function throttled<T>(
+  jurisdiction: Jurisdiction,
+  subjects: readonly Subject[],
+  work: () => Promise<T>,
+  judge: (result: T) => Verdict,
+): Promise<T> {
+  if (subjects.length === 0 || !jurisdiction.setting('AUTH_THROTTLE')) return work();
+  const counts = countsOf(jurisdiction);
+  const exits: (() => void)[] = [];
+  try {
+    // Always in one order, so that no two tries can wait for each other.
+    for (const subject of subjects.toSorted((a, b) => (a.kind < b.kind ? -1 : 1)))
+      exits.push(await enter(jurisdiction, counts, subject));
+    const result = await work();
+    const verdict = judge(result);
+    const after =
+      verdict === 'wrong'
+        ? [await counts.fail(subjects)]
+        : await Promise.all(subjects.map((subject) => counts.read(subject)));
+    for (const count of after) refuseIfBlocked(jurisdiction.now(), count);
+    if (verdict === 'right' && after[0]?.expires) await counts.forget(subjects.slice(0, 1));
+    return result;
+  } finally {
+    for (const exit of exits) exit();
+  }
+}
+
+export function byObjection(objection: string | undefined): Verdict {
+  return objection === undefined ? 'right' : 'wrong';
+}
+
+export async function listBlocks(
+  jurisdiction: Jurisdiction,
+): Promise<Record<'kind' | 'username' | 'address' | 'until', string>[]> {
+  const blocks = (await countsOf(jurisdiction).all())
+    .filter(({ until }) => until > jurisdiction.now())
+    .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
+  return blocks.map(({ kind, username, address, until }) => ({
+    kind,
+    username,
+    address,
+    until: new Date(until).toISOString(),
+  }));
+}
+
+/** Forgets the failures that fit all that is given, and returns how many blocks that has lifted. */
+export async function liftBlocks(
+  jurisdiction: Jurisdiction,
+  { username, address }: { username?: string; address?: string },
+): Promise<number> {
+  const site = address && siteOf(canonicalAddress(address.replace(/\/64$/, '')) ?? address);
+  const fits = (count: Count): boolean =>
+    (!username || count.username === plainName(username)) && (!site || count.address === site);
+  const counts = countsOf(jurisdiction);
+  const found = (await counts.all()).filter(fits);
+  if (found.length > 0) await counts.forget(found);
+  return found.filter(({ until }) => until > jurisdiction.now()).length;
+}

@@ -1,0 +1,22 @@
+import { endCredentials, namedUser } from '../../credentials/endings.js';
+import { formatIdentity } from '../../names/identity.js';
+import { command } from '../command.js';
+import { remark, withJurisdiction } from '../configuration.js';
+import { UsageError } from '../flags.js';
+
+export default command({
+  usage: 'USER',
+  description:
+    'Ends all credentials that the user has now, however they signed in. They can sign in again.',
+  flags: {},
+  examples: ['dacs signout ada', 'dacs signout LAB:ada'],
+  run: (line) =>
+    withJurisdiction(line, async (jurisdiction) => {
+      const [name] = line.operands(1);
+      if (name === undefined) throw new UsageError('name the user');
+      const user = namedUser(jurisdiction, name);
+      await endCredentials(jurisdiction, user);
+      remark(line, `All credentials of ${formatIdentity(user)} are ended`);
+      return true;
+    }),
+});

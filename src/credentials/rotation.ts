@@ -1,0 +1,42 @@
+import type { Store } from '../store/store.js';
+import { newStoredKey, parseKeys, sealingKey, type StoredKey } from './keys.js';
+
+function changeKeys(
+  store: Store,
+  itemType: string,
+  change: (keys: StoredKey[], sealing: StoredKey) => StoredKey[],
+): Promise<void> {
+  return store.update(itemType, (text) => {
+    const { id } = sealingKey(parseKeys(text, store.location));
+    const file = JSON.parse(text ?? '') as { keys: [StoredKey, ...StoredKey[]] };
+    const keys = change(file.keys, file.keys.find((key) => key.id === id) ?? file.keys[0]);
+    return `${JSON.stringify({ ...file, keys }, undefined, 2)}\n`;
+  });
+}
+
+/** The new key opens at once, but seals only from `from` on, by when every server must have it. */
+export function rotateKeys(store: Store, itemType: string, from: number): Promise<void> {
+  return changeKeys(store, itemType, (keys) => [{ ...newStoredKey(), from }, ...keys]);
+}
+
+/** Drops each key that has sealed nothing for that long. Returns when the rest can go, if any is left. */
+export async function retireKeys(
+  store: Store,
+  itemType: string,
+  unusedMs: number,
+): Promise<{ retired: number; restAt?: number }> {
+  let result: { retired: number; restAt?: number } = { retired: 0 };
+  await changeKeys(store, itemType, (keys, sealing) => {
+    const now = Date.now();
+    const settled = keys.findIndex(
+      ({ from = 0 }, index) => index >= keys.indexOf(sealing) && from + unusedMs <= now,
+    );
+    const kept = settled < 0 ? keys : keys.slice(0, settled + 1);
+    result = {
+      retired: keys.length - kept.length,
+      restAt: kept.length > 1 ? (keys[0]?.from ?? 0) + unusedMs : undefined,
+    };
+    return kept;
+  });
+  return result;
+}

@@ -1,0 +1,27 @@
+import { setImmediate as breathe } from 'node:timers/promises';
+import { PAGE_SIZE, type Entry, type Store } from './store.js';
+
+/** All keys that start with the prefix, with their values, a page at a time so that other work goes on. */
+export async function* entriesOf(store: Store, prefix = ''): AsyncGenerator<Entry[]> {
+  if (store.page) {
+    for (
+      let page = await store.page(prefix, true);
+      page.length > 0;
+      page = await store.page(page.at(-1)?.[0] ?? '', false)
+    ) {
+      const fitting = page.filter(([key]) => key.startsWith(prefix));
+      yield fitting;
+      if (fitting.length < PAGE_SIZE) return;
+      await breathe();
+    }
+    return;
+  }
+  const keys = (await store.keys()).filter((key) => key.startsWith(prefix));
+  for (let at = 0; at < keys.length; at += PAGE_SIZE) {
+    const page = await Promise.all(
+      keys.slice(at, at + PAGE_SIZE).map(async (key) => [key, await store.get(key)] as const),
+    );
+    yield page.filter((entry): entry is Entry => entry[1] !== undefined);
+    await breathe();
+  }
+}

@@ -1,0 +1,102 @@
+import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { endCredentials, namedUser } from '../../credentials/endings.js';
+import { historyOf } from '../../credentials/history.js';
+import { formatIdentity, type Identity } from '../../names/identity.js';
+import { messageOf } from '../../text/messages.js';
+import { chosen, required } from '../arguments.js';
+import { refuseForgery } from '../browser-rules.js';
+import { commonStatus, render, type Answer } from '../formats.js';
+import { auditChange, requireAdministrator } from '../ownership.js';
+import { invalid } from '../refusal.js';
+import type { Service } from '../service.js';
+import { signedIn, type Visit } from '../visit.js';
+
+const ROOT = 'dacs_admin';
+
+function userOf(visit: Visit): Identity {
+  const name = required(visit, 'USERNAME');
+  try {
+    return namedUser(visit.jurisdiction, name);
+  } catch (error) {
+    throw invalid(`USERNAME: ${messageOf(error)}`);
+  }
+}
+
+function listing(
+  title: string,
+  element: string,
+  columns: string[],
+  rows: readonly Record<string, string>[],
+): Answer {
+  return {
+    root: ROOT,
+    content: { ...commonStatus(`${title}: ${rows.length}`), [element]: rows },
+    text: rows.map((row) => Object.values(row).join('\t')).join('\n'),
+    page: () => ({
+      template: 'table',
+      title,
+      columns,
+      rows: rows.map((row) => ({ cells: Object.values(row) })),
+    }),
+  };
+}
+
+function done(visit: Visit, text: string): Answer {
+  auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
+  return {
+    root: ROOT,
+    content: commonStatus(text),
+    text,
+    page: () => ({ template: 'message', title: 'Done', notice: `${text}.` }),
+  };
+}
+
+const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
+  BLOCKS: async ({ jurisdiction }) =>
+    listing(
+      'Blocks',
+      'block',
+      ['Kind', 'User', 'Address', 'Until'],
+      await listBlocks(jurisdiction),
+    ),
+  async UNBLOCK(visit) {
+    refuseForgery(visit);
+    const [username, address] = [visit.args.get('USERNAME'), visit.args.get('ADDRESS')];
+    if (!username && !address) throw invalid('give USERNAME, ADDRESS or both');
+    return done(
+      visit,
+      `Blocks lifted: ${await liftBlocks(visit.jurisdiction, { username, address })}`,
+    );
+  },
+  async SIGNOUT(visit) {
+    refuseForgery(visit);
+    const user = userOf(visit);
+    await endCredentials(visit.jurisdiction, user);
+    return done(visit, `All credentials of ${formatIdentity(user)} are ended`);
+  },
+  async HISTORY(visit) {
+    const events = await historyOf(visit.jurisdiction, userOf(visit));
+    const rows = events.map(({ kind, time, address, agent }) => ({
+      kind,
+      time: new Date(time).toISOString(),
+      address,
+      agent,
+    }));
+    return listing(
+      'Sign-ins and sign-outs',
+      'event',
+      ['Event', 'Time', 'Address', 'Browser'],
+      rows,
+    );
+  },
+};
+
+export const admin: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const operation = chosen(visit, 'OPERATION', OPERATIONS);
+    await signedIn(visit);
+    requireAdministrator(visit);
+    return render(visit, await operation(visit));
+  },
+};
