@@ -5,7 +5,7 @@ import { Problems, type Place } from '../config/problems.js';
 import { comesFromRequest } from '../config/request-variables.js';
 import { keyword, parseValue } from '../config/types.js';
 import { isUser } from '../credentials/identity-functions.js';
-import { compile, type Expression } from '../expr/compile.js';
+import { compile, compileTest, type Expression } from '../expr/compile.js';
 import { toText, type Value } from '../expr/values.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import { readXml, type Element } from '../text/xml.js';
@@ -111,7 +111,9 @@ class Reader {
     return elements.map((element) => ({
       ...this.place(element),
       expression:
-        element.text.trim() === '' ? undefined : this.attempt(element, () => compile(element.text)),
+        element.text.trim() === ''
+          ? undefined
+          : this.attempt(element, () => compileTest(element.text)),
     }));
   }
 

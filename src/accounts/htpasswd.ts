@@ -45,7 +45,8 @@ export type Secret =
 export function secretOf(rest: string): Secret {
   const hash = (splitOnce(rest, ':')?.[0] ?? rest).trim();
   if (schemeOf(hash)) return { kind: 'hash', text: hash };
-  const hashLike = /^$|^[!*$]|^x$|^\{[\w-]+\}|\$(apr1|2[a-z]|[156y])\$|(^|:)[\da-f]{32,}$/i;
+  const hashLike =
+    /^$|^[!*$#]|^(x|-+|np|lk|none|disabled|inactive|b?locked|expired|deleted|suspended)$|\{[\w-]+\}.|\$(apr1|2[a-z]|[156y])\$|(^|:)[\da-f]{32,}$/i;
   return hashLike.test(rest) || hash === '' ? { kind: 'unusable' } : { kind: 'plain', text: rest };
 }
 

@@ -1,7 +1,6 @@
 import { messageOf } from '../text/messages.js';
-import { hashPassword } from './hashes/hashes.js';
 import { parseApacheFile, secretOf } from './htpasswd.js';
-import { checkNewPassword, checkUsername } from './password-rules.js';
+import { checkUsername } from './password-rules.js';
 import type { Account, Accounts } from './passwords.js';
 
 export interface Imported {
@@ -25,11 +24,10 @@ export async function importHtpasswd(
       if (byUser.get(username)?.[0]?.line !== line)
         throw new Error(`${username} is on an earlier line`);
       const secret = secretOf(rest);
-      if (secret.kind === 'unusable')
-        throw new Error(`the hash of ${username} is locked or unknown`);
-      if (secret.kind === 'plain') checkNewPassword(secret.text);
-      const hash = secret.kind === 'hash' ? secret.text : await hashPassword(secret.text);
-      found.set(username, { hash, enabled: true });
+      // A damaged hash cannot be told from a plain password.
+      if (secret.kind !== 'hash')
+        throw new Error(`${username} has no known hash; add the account with -a`);
+      found.set(username, { hash: secret.text, enabled: true });
     } catch (error) {
       skipped.set(line, messageOf(error));
     }

@@ -74,7 +74,7 @@ function credit(
     accounts: turn.style === 'expr' ? progress.accounts : [...progress.accounts, success.username],
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
     rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',
-    lifetime: success.lifetime,
+    lifetime: success.lifetime ?? (turn.vouchedFor === undefined ? undefined : progress.lifetime),
     notAfter: certificateEnd(turn) ?? progress.notAfter,
   };
 }

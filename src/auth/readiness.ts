@@ -3,6 +3,7 @@ import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { federationKeys } from '../credentials/keys.js';
 import { revocationsOf } from '../credentials/revocations.js';
+import { rolesFaults } from '../modules/local-roles.js';
 import { trustedContext } from '../modules/trust.js';
 import { messageOf } from '../text/messages.js';
 import { stacksOf } from './stacks.js';
@@ -32,6 +33,10 @@ export async function storedFaults({
   jurisdictions,
   problems,
 }: Configuration): Promise<{ keys: string[]; files: string[] }> {
+  for (const each of jurisdictions) {
+    for (const fault of await rolesFaults(each).catch((error: unknown) => [messageOf(error)]))
+      problems.warn(placeOf(each, 'VFS'), `${each.store('roles').location}: ${fault}`);
+  }
   return {
     keys: await faultsOf(jurisdictions.map(federationKeys)),
     files: await faultsOf(

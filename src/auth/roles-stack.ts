@@ -16,9 +16,11 @@ async function runRolesClause(
   clause: RolesClause,
   caller: Caller,
   standard: Pairs,
+  failed: () => void,
 ): Promise<string> {
   const { scope, log } = caller;
   const none = (error: unknown): string => {
+    failed();
     log.write('error', messageOf(error), { clause: clause.id });
     return '';
   };
@@ -52,7 +54,7 @@ export async function runRolesStack(
   caller: Caller,
   identity: Identity,
   initial: string,
-): Promise<string> {
+): Promise<{ roles: string; areWhole: boolean }> {
   const { scope, log } = caller;
   const standard: Pairs = [
     ['DACS_USERNAME', identity.username],
@@ -63,9 +65,10 @@ export async function runRolesStack(
   scope.set('Auth', 'LAST_ROLES', initial);
   scope.set('Auth', 'CURRENT_ROLES', initial);
   let roles = initial;
+  let areWhole = true;
   for (const clause of clauses) {
     try {
-      const more = await runRolesClause(clause, caller, standard);
+      const more = await runRolesClause(clause, caller, standard, () => (areWhole = false));
       const all = joinRoles(toText(scope.get('Auth', 'CURRENT_ROLES')), more);
       if (!isRoleDescriptor(all))
         throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
@@ -74,10 +77,11 @@ export async function runRolesStack(
       log.write('error', `no further Roles clause runs: ${messageOf(error)}`, {
         clause: clause.id,
       });
+      areWhole = false;
       break;
     } finally {
       scope.set('Auth', 'CURRENT_ROLES', roles);
     }
   }
-  return roles;
+  return { roles, areWhole };
 }

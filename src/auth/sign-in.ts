@@ -62,7 +62,7 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
 
   const known = actingAs(attempt, { ...identity, roles: progress.roles });
-  const roles = await runRolesStack(
+  const { roles, areWhole } = await runRolesStack(
     progress.rolesAreSet ? [] : stacks.roles,
     known,
     identity,
@@ -71,12 +71,10 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   const person = { ...identity, roles };
 
   // After the roles, so that a line can name one.
-  const revocation = await findRevocation(
-    await revocationsOf(jurisdiction),
-    'sign-in',
-    [person],
-    known,
-  );
+  const revocations = await revocationsOf(jurisdiction);
+  if (!areWhole && revocations.some(({ namesRole }) => namesRole))
+    return failure(802, 'a Roles clause has failed, and the revocation list needs the roles');
+  const revocation = await findRevocation(revocations, 'sign-in', [person], known);
   if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
 
   return issueCredentials(known, person, progress);

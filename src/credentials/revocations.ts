@@ -1,7 +1,7 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { Problems, type Place } from '../config/problems.js';
 import { keyword, parseValue } from '../config/types.js';
-import { compile, type Expression } from '../expr/compile.js';
+import { compileTest, type Expression } from '../expr/compile.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue } from '../expr/values.js';
 import type { Log } from '../log/log.js';
@@ -25,6 +25,7 @@ const KEYWORD = keyword<readonly Occasion[]>({
 export interface Revocation extends Place {
   readonly occasions: readonly Occasion[];
   readonly test: Expression;
+  readonly namesRole: boolean;
 }
 
 export function parseRevocations(text: string | undefined, file: string): Revocation[] {
@@ -41,7 +42,12 @@ export function parseRevocations(text: string | undefined, file: string): Revoca
     const [, word = '', rest = ''] = /^(\w*)(.*)$/s.exec(source) ?? [];
     problems.attempt(place, 'revocation', () => {
       const occasions = parseValue(KEYWORD, word);
-      revocations.push({ ...place, occasions, test: compile(rest) });
+      revocations.push({
+        ...place,
+        occasions,
+        test: compileTest(rest),
+        namesRole: rest.includes('%'),
+      });
     });
   }
   problems.throwIfAny();

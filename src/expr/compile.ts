@@ -91,6 +91,7 @@ function call({ name, args }: Node & { kind: 'call' }, usage: Usage): Run {
   if (args.length < least || args.length > most) {
     throw new Error(`${name}() is given ${args.length} arguments; write ${name}(${builtin.usage})`);
   }
+  if (args[0]?.kind === 'constant') builtin.check?.(toText(args[0].value));
   usage.calls.set(name, builtin);
   const runs = args.map((arg) => build(arg, usage));
   return (scope) => {
@@ -164,4 +165,22 @@ export function compileNode(node: Node): Expression {
 /** Throws on bad syntax, an unknown function or a wrong number of arguments. */
 export function compile(source: string): Expression {
   return compileNode(parse(source));
+}
+
+/** For a condition, where `a, b` would quietly drop the first test and a bare string is always true. */
+export function compileTest(source: string): Expression {
+  const node = parse(source);
+  const dropped = node.kind === 'sequence' ? node.steps.slice(0, -1) : [];
+  if (
+    dropped.some(
+      (step) =>
+        step.kind === 'chain' ||
+        (step.kind === 'call' && /^(user|from|dacs_admin)$/.test(step.name)),
+    )
+  ) {
+    throw new Error('only the last of several tests would count; join them with "or" or "and"');
+  }
+  if (node.kind === 'constant' && typeof node.value === 'string')
+    throw new Error('a string is no test; did you mean user("…")?');
+  return compileNode(node);
 }

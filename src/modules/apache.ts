@@ -8,7 +8,7 @@ import {
   secretOf,
   type ApacheFile,
 } from '../accounts/htpasswd.js';
-import { keyword, path, text } from '../config/types.js';
+import { keyword, path, text, yesNo } from '../config/types.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { sameBytes } from '../text/constant-time.js';
 import { messageOf } from '../text/messages.js';
@@ -54,9 +54,10 @@ function fromDbm(name: string, type: string | undefined, username: string): Stor
 async function hashObjection(
   { username, password, log }: AuthCall,
   { value, place, decoy }: Stored,
+  allowsPlain: boolean,
 ): Promise<string | undefined> {
   const secret = secretOf(value ?? '');
-  if (secret.kind === 'unusable') {
+  if (secret.kind === 'unusable' || (secret.kind === 'plain' && !allowsPlain)) {
     if (value !== undefined)
       log.write('warn', `${place}: the hash of "${username}" is locked, damaged or unknown`);
     await matchesSecret(password, secretOf(decoy));
@@ -124,22 +125,38 @@ export const apache = authModule({
       type: keyword({ db: 'db', gdbm: 'gdbm', sdbm: 'sdbm', ndbm: 'ndbm' }),
       meaning: "The format of a DBM file. Apache's libaprutil must have a driver for it.",
     },
+    AUTH_PLAINTEXT: {
+      type: yesNo,
+      default: 'yes',
+      meaning: 'Whether an entry that is no hash counts as a plain password.',
+    },
     AUTH_REALM: { type: text, meaning: 'The realm to use, if an htdigest file has several.' },
   },
-  check({ AUTH_MODULE, AUTH_FILE, AUTH_REALM, DBM_TYPE }) {
+  check({ AUTH_MODULE, AUTH_FILE, AUTH_REALM, AUTH_PLAINTEXT, DBM_TYPE }) {
     if (AUTH_MODULE === 'htdbm' && DBM_TYPE === undefined)
       throw new Error('DBM_TYPE is required for a DBM file');
     if (AUTH_MODULE === 'htdbm') return warningsOf(() => fromDbm(AUTH_FILE, DBM_TYPE, ''));
     try {
       if (AUTH_MODULE === 'htdigest' && AUTH_REALM === undefined) onlyRealm(AUTH_FILE);
-      return read(AUTH_FILE).unreadable.map(
-        (line) => `${AUTH_FILE}:${line} is not a user:hash line`,
-      );
+      const { unreadable, entries } = read(AUTH_FILE);
+      const plain =
+        AUTH_MODULE === 'htpasswd' && AUTH_PLAINTEXT
+          ? entries.filter(({ rest }) => secretOf(rest).kind === 'plain')
+          : [];
+      return [
+        ...unreadable.map((line) => `${AUTH_FILE}:${line} is not a user:hash line`),
+        ...plain
+          .slice(0, 20)
+          .map(
+            ({ line }) =>
+              `${AUTH_FILE}:${line} has no known hash, so its text is the password; AUTH_PLAINTEXT=no would refuse it`,
+          ),
+      ];
     } catch (error) {
       return [messageOf(error)];
     }
   },
-  async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, DBM_TYPE }) {
+  async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, AUTH_PLAINTEXT, DBM_TYPE }) {
     const { username } = call;
     if (AUTH_MODULE === 'htdigest')
       return verdict(username, htdigestObjection(call, AUTH_FILE, AUTH_REALM));
@@ -147,6 +164,6 @@ export const apache = authModule({
       AUTH_MODULE === 'htdbm'
         ? fromDbm(AUTH_FILE, DBM_TYPE, username)
         : fromHtpasswd(AUTH_FILE, username);
-    return verdict(username, await hashObjection(call, stored));
+    return verdict(username, await hashObjection(call, stored, AUTH_PLAINTEXT));
   },
 });

@@ -1,6 +1,7 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import { ThrottledError } from '../accounts/throttle/throttle.js';
 import { authorizeCall } from '../credentials/module-call.js';
+import { parseForm } from '../text/url-encoding.js';
 import { describeUrl, httpCall } from './http-call.js';
 import type { AuthModule, Call, RolesModule } from './module.js';
 import { readAuthReply, readRolesReply } from './replies.js';
@@ -9,7 +10,12 @@ import type { Style } from './styles.js';
 async function post(url: URL, call: Call): Promise<string> {
   const { jurisdiction, scope, args } = call;
   const lifetime = jurisdiction.setting('AUTH_CREDENTIALS_ADMIN_LIFETIME_SECS', scope);
-  const authorization = await authorizeCall(jurisdiction, url, args, lifetime);
+  const authorization = await authorizeCall(
+    jurisdiction,
+    url,
+    [...parseForm(url.search.slice(1)), ...args],
+    lifetime,
+  );
   const { status, headers, text } = await httpCall(
     { url, method: 'POST', args, headers: { authorization } },
     call,

@@ -62,8 +62,8 @@ export function refuseOtherSites(visit: Visit): void {
 export function refuseForgery(visit: Visit): void {
   refuseOtherSites(visit);
   const { request, method, userAgent } = visit;
-  const followsLink =
-    header(request, 'sec-fetch-mode') === 'navigate' ||
-    (userAgent.startsWith('Mozilla/') && /text\/html|image\//.test(request.headers.accept ?? ''));
-  if (method !== 'POST' && followsLink) throw invalid('a browser must use POST for this');
+  // Over plain HTTP a browser sends no Sec-Fetch headers, and a link or a script has no Origin.
+  const isBrowser =
+    header(request, 'sec-fetch-site') !== undefined || userAgent.startsWith('Mozilla/');
+  if (method !== 'POST' && isBrowser) throw invalid('a browser must use POST for this');
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { RECENT_MS } from '../../src/store/recent.js';
 import { SAVED_AS } from '../support/encodings.js';
-import { ANYONE, startSite } from '../support/site.js';
+import { ANYONE, roles, startSite } from '../support/site.js';
 
 const site = await startSite(ANYONE);
 // After this, no cached reading of the file is left.
@@ -42,4 +42,32 @@ test('a broken list lets nobody in, and the log names the line', async () => {
   await settled();
   expect([await site.signIn({ USERNAME: 'bob' }), await site.who(bob)]).toEqual(['802', '802']);
   expect(site.log()).toMatch(/revocations:2: .*did you mean revoke/);
+});
+
+test.each(['user("a"), user("b")', 'user("EX:HQ:a")', 'from("10.0.0.0/33")', '":a"'])(
+  '"revoke %s" is an error at the start',
+  async (line) => {
+    await expect(
+      startSite(ANYONE, { files: { 'acls/revocations': `revoke ${line}` } }),
+    ).rejects.toThrow('revocations:1: ');
+  },
+);
+
+test('a fault in the roles does not get a user past a line that names one', async () => {
+  const files = {
+    'acls/revocations': 'revoke user("%:temp")',
+    roles: 'ada:temp # until May\nbob:temp,Büro\neve:staff',
+  };
+  const own = await startSite(
+    `VFS "[roles]dacs-kwv-fs:roles"\n${ANYONE}${roles('r', 'URL "roles"')}`,
+    { files },
+  );
+  expect(await own.tryAll(['ada', ''], ['bob', ''], ['eve', ''])).toEqual([
+    '800',
+    '802',
+    'HQ:eve staff',
+  ]);
+  expect(own.site.configuration.problems.warnings.join()).toContain(
+    'the roles of bob are not valid',
+  );
 });

@@ -89,13 +89,20 @@ describe('a file', async () => {
     },
   );
 
-  test.each(['*', '!', 'x', '$apr1$cut', '{SSHA}abcd', '!$2y$05$abc'])(
-    'never takes %s for a plain password',
-    async (PASSWORD) => {
-      site.write({ users: `ada:${PASSWORD}\n` });
-      expect(await site.signIn({ USERNAME: 'ada', PASSWORD })).toBe('800');
-    },
-  );
+  test.each([
+    '*',
+    '!',
+    'x',
+    '-',
+    'DISABLED',
+    '#abcdefghijklm',
+    '$apr1$cut',
+    '{SSHA}abcd',
+    '!$2y$05$abc',
+  ])('never takes %s for a plain password', async (PASSWORD) => {
+    site.write({ users: `ada:${PASSWORD}\n` });
+    expect(await site.signIn({ USERNAME: 'ada', PASSWORD })).toBe('800');
+  });
 
   test.each([
     ['-d', 8],
@@ -109,6 +116,18 @@ describe('a file', async () => {
         ),
       ),
     ).toEqual(['HQ:ada', '800']);
+  });
+
+  test('with plain text gets a warning, and AUTH_PLAINTEXT=no refuses it', async () => {
+    const files = { users: 'ada:cutShortHash' };
+    expect(
+      (await startSite(clause('htpasswd'), { files })).site.configuration.problems.warnings.join(),
+    ).toContain('users:1 has no known hash');
+    expect(
+      await (
+        await startSite(clause('htpasswd', 'OPTION "AUTH_PLAINTEXT=no"'), { files })
+      ).tryAll(['ada', 'cutShortHash']),
+    ).toEqual(['800']);
   });
 
   test('that is absent is 802', async () => {

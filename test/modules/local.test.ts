@@ -104,6 +104,14 @@ describe('an endpoint', async () => {
     },
   );
 
+  test('may have a query in its URL', async () => {
+    const caller = await startSite(
+      PASSWD.replace('"passwd"', `"${site.origin}/local_passwd_authenticate?site=a"`),
+      { home: site.home },
+    );
+    expect(await caller.signIn(args)).toBe('HQ:ada');
+  });
+
   test('takes them for a short time, and they grant nothing else', async () => {
     const name = 'local_passwd_authenticate';
     const headers = { authorization: await pass(name) };

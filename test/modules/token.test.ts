@@ -174,6 +174,18 @@ describe('a password and a code', () => {
     expect(await signIn('ada', CODES[1])).toBe('800');
   });
 
+  test("keep the first clause's lifetime", async () => {
+    const site = await twoFactor(
+      example('two-factor-everyone', [
+        'URL "passwd"',
+        'URL "passwd"\nCREDENTIALS_LIFETIME_SECS 60',
+      ]),
+    );
+    const cookie = await site.cookieFor('ada', { AUXILIARY: CODES[0] });
+    site.clock.ahead = 60_000;
+    expect(await site.who(cookie)).toBe('');
+  });
+
   test('in two steps, which cannot move to another user', async () => {
     const { post, answer, tokens, clock } = await twoFactor(example('two-factor-everyone'));
     await tokens.setPin('ada', '0042');

@@ -118,14 +118,16 @@ test.each([
   expect(await site.who(cookie)).toBe(passes ? '' : 'HQ:root');
 });
 
-test('a link that an administrator follows changes no account', async () => {
-  const headers = { 'user-agent': 'Mozilla/5.0', accept: 'text/html' };
-  const reply = await site.get(
-    '/dacs_passwd?OPERATION=ADD&USERNAME=eve&NEW_PASSWORD=x&CONFIRM_NEW_PASSWORD=x',
-    { cookie: await site.cookieFor('root'), headers },
-  );
-  expect([reply.status, await site.accounts.find('eve')]).toEqual([400, undefined]);
-});
+test.each([{ 'user-agent': 'Mozilla/5.0' }, { 'sec-fetch-site': 'same-site' }])(
+  'a link or a script with %j changes no account',
+  async (headers) => {
+    const reply = await site.get(
+      '/dacs_passwd?OPERATION=ADD&USERNAME=eve&NEW_PASSWORD=x&CONFIRM_NEW_PASSWORD=x',
+      { cookie: await site.cookieFor('root'), headers },
+    );
+    expect([reply.status, await site.accounts.find('eve')]).toEqual([400, undefined]);
+  },
+);
 
 test.each([
   'login',

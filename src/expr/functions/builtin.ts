@@ -9,6 +9,8 @@ export interface Builtin {
   readonly dependsOn?: 'clock' | 'request';
   /** May return a promise, and so cannot give a directive its value. */
   readonly waits?: boolean;
+  /** Throws if this first argument, known at load, can never work. */
+  readonly check?: (first: string) => unknown;
   readonly run: (args: readonly Value[], scope: Scope) => Eventually<Value>;
 }
 

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import strftime from 'strftime';
 import { parseNetwork } from '../../names/address.js';
 import { isName } from '../../names/identity.js';
+import { parseUserPattern } from '../../names/user-pattern.js';
 import { decodeFile } from '../../text/decode.js';
 import { parseForm } from '../../text/url-encoding.js';
 import type { ProvidedName, Scope } from '../scope.js';
@@ -84,6 +85,7 @@ export const CONTEXT_FUNCTIONS: Builtins = {
     meaning: "1 if the client's address is this IPv4 or IPv6 address, or is in this CIDR block.",
     arity: [1, 1],
     dependsOn: 'request',
+    check: parseNetwork,
     run: ([network], scope) =>
       fromBoolean(parseNetwork(toText(network))(toText(scope.get('Env', 'REMOTE_ADDR') ?? ''))),
   },
@@ -136,6 +138,7 @@ export const CONTEXT_FUNCTIONS: Builtins = {
       '1 if the credentials match: `auth`, `unauth`, `any`, `JUR:user`, `:user`, `JUR:`, `FED::`, or a role as `%:name` or `%JUR:name`.',
     arity: [1, 1],
     dependsOn: 'request',
+    check: parseUserPattern,
     run: provided('user'),
   },
   vfs: {

@@ -41,7 +41,7 @@ const ENTRIES = [
   ),
 ];
 
-export async function startSlapd() {
+export async function startSlapd(logLevel = '256') {
   const ca = await authority();
   const { certFile, keyFile } = await ca.issue('/CN=ldap', SERVER_NAMES);
   const folder = temporaryFolder({ 'data/.keep': '', 'entries.ldif': `${ENTRIES.join('\n\n')}\n` });
@@ -66,7 +66,7 @@ export async function startSlapd() {
   const [port, tlsPort] = [await freePort(), await freePort()];
   const [url, tlsUrl] = [`ldap://127.0.0.1:${port}`, `ldaps://127.0.0.1:${tlsPort}`];
   const start = async () => {
-    const server = launch('slapd', ['-d', '256', '-f', config, '-h', `${url} ${tlsUrl}`]);
+    const server = launch('slapd', ['-d', logLevel, '-f', config, '-h', `${url} ${tlsUrl}`]);
     await server.until(() => server.output.stderr.includes('slapd starting') && isListening(port));
     return server;
   };

@@ -1,0 +1,219 @@
+import { hash } from 'node:crypto';
+import { verify } from '@node-rs/argon2';
+import { hashPassword } from '../src/accounts/hashes/hashes.js';
+import { Tokens } from '../src/accounts/tokens/tokens.js';
+import { newUnique } from '../src/credentials/credentials.js';
+import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/support/servers/slapd.js';
+import { example, PASSWORD } from '../test/support/site.js';
+import { hotp, KEY } from '../test/support/tokens.js';
+import { drive, get, requestFile, type Load } from './load.js';
+import { apacheWithTickets, bareFastify, behindNginx, lemonLdap } from './peers.js';
+import {
+  accessCheck,
+  clause,
+  cookieOf,
+  fill,
+  GRANTED,
+  names,
+  ruleFiles,
+  SIGNED_IN,
+  signIn,
+  startSite,
+} from './sites.js';
+
+/** Sets a case up, and returns how to take one reading of it. */
+type Case = () => Promise<(seconds: number) => Promise<number>>;
+
+/** Milliseconds from starting a server to its first right answer. */
+export const startUps = new Map<string, number>();
+
+function once<T>(make: () => Promise<T>): () => Promise<T> {
+  let made: Promise<T> | undefined;
+  return () => (made ??= make());
+}
+
+const rate =
+  (make: () => Promise<Load>): Case =>
+  () =>
+    make().then((load) => async (seconds) => (await drive(load, seconds)).rate);
+// Spread over all the accounts, so that no cache flatters a large store.
+const spread = (index: number, count: number): string => `user${(index * 7919) % count}`;
+
+const stored = once(() => hashPassword(PASSWORD));
+const main = once(async () => {
+  const record = { enabled: true, hash: await stored() };
+  return startSite(clause('passwd'), {
+    files: ruleFiles(100),
+    prepare: (each) => fill(each, 'passwds', names(1000), () => record),
+  });
+});
+const checks = once(async () => requestFile(1000, (index) => accessCheck(index)));
+const access = async (site = main()): Promise<Load> => ({
+  port: (await site).port,
+  requests: await checks(),
+  expect: GRANTED,
+});
+const passwords = once(async (): Promise<Load> => ({
+  port: (await main()).port,
+  requests: requestFile(1000, (index) => signIn(`user${index}`, PASSWORD)),
+  expect: SIGNED_IN,
+}));
+const lemon = once(lemonLdap);
+
+async function signIns(
+  name: string,
+  count: number,
+  site: Awaited<ReturnType<typeof startSite>>,
+  password = '',
+): Promise<Load> {
+  await site.cookieFor('user0', { PASSWORD: password });
+  startUps.set(name, performance.now() - site.began);
+  // One failure, so that the throttle has a table to consult.
+  await site.signIn({ USERNAME: 'nobody', PASSWORD: 'wrong' });
+  return {
+    port: site.port,
+    requests: requestFile(count, (index) => signIn(spread(index, count), password)),
+    expect: SIGNED_IN,
+  };
+}
+
+const simple = (name: string, count: number, lines = ''): Case =>
+  rate(async () =>
+    signIns(
+      name,
+      count,
+      await startSite(`${lines}\n${clause('simple')}`, {
+        prepare: (each) => fill(each, 'simple', names(count), () => ({ enabled: true })),
+      }),
+    ),
+  );
+
+const htpasswd = (name: string, count: number): Case =>
+  rate(async () => {
+    const users = names(count)
+      .map((user) => `${user}:{SHA}${hash('sha1', PASSWORD, 'base64')}\n`)
+      .join('');
+    return signIns(
+      name,
+      count,
+      await startSite(
+        clause('apache', 'OPTION "AUTH_MODULE=htpasswd"', 'OPTION "AUTH_FILE=users"'),
+        { files: { users } },
+      ),
+      PASSWORD,
+    );
+  });
+
+// Twenty times what the cache holds, so that none is in it when its turn comes again.
+const strangers = once(async () => requestFile(200_000, (index) => accessCheck(index)));
+
+const checking = (name: string, rules: number, signOuts: number): Case =>
+  rate(async () => {
+    const keys = Array.from({ length: signOuts }, () => `signout/${newUnique()}`);
+    const site = await startSite('', {
+      files: ruleFiles(rules),
+      prepare: (each) => fill(each, 'state', keys, () => ({ expires: Date.now() + 7200_000 })),
+    });
+    await site.who(cookieOf(0));
+    startUps.set(name, performance.now() - site.began);
+    return {
+      port: site.port,
+      requests:
+        signOuts > 0 ? await strangers() : requestFile(1000, (index) => accessCheck(index, rules)),
+      expect: GRANTED,
+    };
+  });
+
+export const CASES: Record<string, Case> = {
+  bare: rate(async () => ({ port: await bareFastify(), requests: await checks() })),
+  access: rate(access),
+  'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
+  nginx: rate(async () => behindNginx((await main()).port)),
+  'nginx-lemonldap': rate(async () => (await lemon()).access),
+  apache: rate(apacheWithTickets),
+  credentials: rate(async () => ({
+    port: (await main()).port,
+    requests: requestFile(1000, (index) =>
+      get('/dacs_current_credentials?FORMAT=XML', { Cookie: cookieOf(index) }),
+    ),
+    expect: ['-', 'name="user'],
+  })),
+  argon2: rate(passwords),
+  'argon2-bare': async () => async (seconds) => {
+    const [began, hashed] = [performance.now(), await stored()];
+    let count = 0;
+    const loop = async (): Promise<void> => {
+      while (performance.now() - began < seconds * 1000)
+        count += Number(await verify(hashed, PASSWORD));
+    };
+    await Promise.all([loop(), loop(), loop(), loop()]);
+    return (count / (performance.now() - began)) * 1000;
+  },
+  'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
+  'sign-in': simple('sign-in', 1000),
+  'sign-in-lemonldap': rate(async () => (await lemon()).signIn),
+  'p99-quiet': () => access().then((load) => async (seconds) => (await drive(load, seconds)).p99Ms),
+  'p99-flood': async () => {
+    const [load, flood] = [await access(), await passwords()];
+    return async (seconds) =>
+      (await Promise.all([drive(load, seconds), drive(flood, seconds)]))[0].p99Ms;
+  },
+  ...Object.fromEntries(
+    [10, 100].flatMap((thousands) => [
+      [`sqlite-${thousands}k`, simple(`sqlite-${thousands}k`, thousands * 1000)],
+      [
+        `file-${thousands}k`,
+        simple(`file-${thousands}k`, thousands * 1000, 'VFS "[simple]dacs-kwv-fs:accounts"'),
+      ],
+      [`htpasswd-${thousands}k`, htpasswd(`htpasswd-${thousands}k`, thousands * 1000)],
+      [`sign-outs-${thousands}k`, checking(`sign-outs-${thousands}k`, 100, thousands * 1000)],
+      [`rules-${thousands * 10}`, checking(`rules-${thousands * 10}`, thousands * 10, 0)],
+    ]),
+  ),
+  workers: rate(() => access(startSite('', { files: ruleFiles(100), args: ['--workers', '2'] }))),
+  ldap: rate(async () => {
+    const auth =
+      /<Auth[^]*<\/Auth>/.exec(
+        example(
+          'ldap',
+          ['ldaps://ldap.example.com', (await startSlapd('0x8000')).url],
+          ['dc=example,dc=com', ROOT],
+        ),
+      )?.[0] ?? '';
+    const { port } = await startSite(auth, { files: { 'ldap-password': READER_PASSWORD } });
+    return {
+      port,
+      requests: requestFile(3, (index) =>
+        signIn(['ada', 'cafe', 'ada@example.com'][index], LDAP_PASSWORD),
+      ),
+      expect: SIGNED_IN,
+    };
+  }),
+  totp: async () => {
+    // A code works once, so each reading has accounts of its own.
+    const [perReading, step] = [20_000, 3600];
+    const { port } = await startSite(clause('token'), {
+      async prepare(each) {
+        const model = await new Tokens(each).create('model', KEY, { step });
+        await fill(each, 'auth_token', names(perReading * 6), (username) => ({
+          ...model,
+          username,
+        }));
+      },
+    });
+    let used = 0;
+    return async (seconds) => {
+      const code = hotp(Math.floor(Date.now() / 1000 / step));
+      return (
+        await drive(
+          {
+            port,
+            requests: requestFile(perReading, () => signIn(`user${used++}`, code)),
+            expect: SIGNED_IN,
+          },
+          seconds,
+        )
+      ).rate;
+    };
+  },
+};

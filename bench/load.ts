@@ -1,0 +1,84 @@
+import { appendFileSync } from 'node:fs';
+import { packagePath } from '../src/text/package-file.js';
+import { temporaryFolder } from '../test/support/cleanup.js';
+import { form, type Args } from '../test/support/http.js';
+import { output } from '../test/support/processes.js';
+
+export interface Load {
+  readonly port: number;
+  /** A file from requestFile(). */
+  readonly requests: string;
+  readonly status?: number;
+  /** A header, or `-` for the body, and a text that it must hold. */
+  readonly expect?: readonly [string, string];
+  readonly connections?: number;
+}
+
+export interface Result {
+  readonly count: number;
+  readonly rate: number;
+  readonly p99Ms: number;
+}
+
+export function get(path: string, headers: Record<string, string>): string {
+  const lines = Object.entries({ Host: 'app.example.com', ...headers }).map(
+    ([name, value]) => `${name}: ${value}|`,
+  );
+  return `GET ${path} HTTP/1.1|${lines.join('')}|`;
+}
+
+export function post(path: string, args: Args, host = 'app.example.com'): string {
+  const body = form(args);
+  return `POST ${path} HTTP/1.1|Host: ${host}|Accept: text/html|Content-Type: application/x-www-form-urlencoded|Content-Length: ${body.length}||${body}`;
+}
+
+export function requestFile(count: number, make: (index: number) => string): string {
+  const file = `${temporaryFolder()}/requests`;
+  for (let at = 0; at < count; at += 10_000) {
+    appendFileSync(
+      file,
+      Array.from(
+        { length: Math.min(10_000, count - at) },
+        (_, index) => `${make(at + index)}\n`,
+      ).join(''),
+    );
+  }
+  return file;
+}
+
+/** Rejects if even one reply is not the expected one. */
+export async function drive(
+  { port, requests, status = 200, expect = ['-', '-'], connections = 32 }: Load,
+  seconds: number,
+): Promise<Result> {
+  const flags = [
+    '-t1',
+    `-c${connections}`,
+    `-d${seconds}s`,
+    '--timeout',
+    '20s',
+    '-s',
+    packagePath('bench/load.lua'),
+  ];
+  const text = await output('wrk', [
+    ...flags,
+    `http://127.0.0.1:${port}`,
+    '--',
+    requests,
+    String(status),
+    ...expect,
+  ]);
+  const [, count, micros, p99, wrong, example] =
+    /RESULT (\d+) (\d+) (\d+) (\d+) (.*)/.exec(text) ?? [];
+  if (wrong !== '0' || count === '0')
+    throw new Error(`${wrong} of ${count} replies were wrong: ${example}`);
+  return {
+    count: Number(count),
+    rate: (Number(count) / Number(micros)) * 1e6,
+    p99Ms: Number(p99) / 1000,
+  };
+}
+
+export function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+}

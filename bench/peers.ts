@@ -1,0 +1,164 @@
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { packagePath, packageText } from '../src/text/package-file.js';
+import { temporaryFolder, writeFiles } from '../test/support/cleanup.js';
+import { freePort, send } from '../test/support/http.js';
+import { isListening, launch, output } from '../test/support/processes.js';
+import { configureLemonLdap } from '../test/support/servers/lemonldap.js';
+import { get, post, requestFile, type Load } from './load.js';
+import { cookieOf } from './sites.js';
+
+const PAGE = ['-', 'tiny'] as const;
+const isRoot = process.getuid?.() === 0;
+
+/** A folder of tiny pages that the peers' own unprivileged users can use. */
+async function openFolder(files: (folder: string) => void = () => {}): Promise<string> {
+  const folder = temporaryFolder(
+    Object.fromEntries(
+      Array.from({ length: 100 }, (_, index) => [`www/area${index}/page.html`, 'tiny\n']),
+    ),
+  );
+  files(folder);
+  await output('chmod', ['-R', 'a+rwX', folder]);
+  return folder;
+}
+
+function pages(cookie: (index: number) => string): string {
+  return requestFile(1000, (index) =>
+    get(`/area${index % 100}/page.html`, { Cookie: cookie(index) }),
+  );
+}
+
+async function startNginx(folder: string, sites: (port: number) => string): Promise<number> {
+  const port = await freePort();
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
+    .map((name) => `${name}_temp_path ${folder}/${name};`)
+    .join(' ');
+  writeFiles(folder, {
+    'nginx.conf': `daemon off; pid ${folder}/pid; events {} http { access_log off; root ${folder}/www; ${temporary}\n${sites(port)} }`,
+  });
+  await launch('nginx', ['-e', 'stderr', '-p', folder, '-c', `${folder}/nginx.conf`]).until(() =>
+    isListening(port),
+  );
+  return port;
+}
+
+export async function bareFastify(): Promise<number> {
+  const port = await freePort();
+  const script = `require('fastify')().all('/*', (_, reply) => { reply.send(); }).listen({ host: '127.0.0.1', port: ${port} })`;
+  await launch(process.execPath, ['-e', script], { cwd: packagePath('') }).until(() =>
+    isListening(port),
+  );
+  return port;
+}
+
+/** With the files that the package ships. */
+export async function behindNginx(dacsPort: number): Promise<Load> {
+  const shipped = (name: string): string =>
+    packageText(`config/nginx/dacs-${name}.conf`).replace(':8080', `:${dacsPort}`);
+  const site = (port: number): string =>
+    `${shipped('upstream')} server { listen 127.0.0.1:${port};\n${shipped('server')} location / {\n${shipped('protect')} } }`;
+  return {
+    port: await startNginx(await openFolder(), site),
+    requests: pages(cookieOf),
+    expect: PAGE,
+  };
+}
+
+export async function apacheWithTickets(): Promise<Load> {
+  const modules = '/usr/lib/apache2/modules';
+  if (!existsSync(`${modules}/mod_auth_tkt.so`))
+    throw new Error('install apache2 and libapache2-mod-auth-tkt');
+  const [folder, port, secret] = [await openFolder(), await freePort(), 'a secret for tickets'];
+  const lines = [
+    ...['mpm_event', 'authn_core', 'authz_core', 'authz_user', 'auth_tkt'].map(
+      (name) => `LoadModule ${name}_module ${modules}/mod_${name}.so`,
+    ),
+    `ServerName localhost\nListen 127.0.0.1:${port}\nPidFile ${folder}/pid\nErrorLog ${folder}/log\nDocumentRoot ${folder}/www\nMaxKeepAliveRequests 0`,
+    isRoot ? 'User nobody\nGroup nogroup' : '',
+    `TKTAuthSecret "${secret}"\n<Location />\nAuthType None\nRequire valid-user\nTKTAuthLoginURL http://localhost/login\nTKTAuthIgnoreIP on\n</Location>`,
+  ];
+  writeFiles(folder, { 'httpd.conf': lines.join('\n') });
+  await launch('apache2', ['-DFOREGROUND', '-d', folder, '-f', `${folder}/httpd.conf`], {
+    detached: true,
+  }).until(() => isListening(port));
+  if ((await send(`http://127.0.0.1:${port}`, '/area0/page.html')).status === 200)
+    throw new Error('Apache is not checking tickets');
+  const stamp = Buffer.alloc(8);
+  stamp.writeUInt32BE(Math.floor(Date.now() / 1000), 4);
+  const ticket = (index: number): string => {
+    const inner = createHash('md5').update(stamp).update(`${secret}user${index}\0\0`).digest('hex');
+    return `auth_tkt=${btoa(
+      `${createHash('md5')
+        .update(inner + secret)
+        .digest('hex')}${stamp.toString('hex', 4)}user${index}!`,
+    )}`;
+  };
+  return { port, requests: pages(ticket), expect: PAGE };
+}
+
+export async function lemonLdap(): Promise<{ access: Load; signIn: Load }> {
+  const program = '/usr/sbin/llng-fastcgi-server';
+  if (!existsSync(program)) throw new Error('install lemonldap-ng and lemonldap-ng-fastcgi-server');
+  let env = {};
+  const folder = await openFolder((home) => {
+    const cache = {
+      localSessionStorage: 'Cache::FileCache',
+      localSessionStorageOptions: {
+        cache_root: `${home}/cache`,
+        default_expires_in: 600,
+        namespace: 'sessions',
+        cache_depth: 3,
+      },
+    };
+    const locationRules = {
+      'auth.example.com': { default: 'accept' },
+      'app.example.com': { default: 'accept' },
+    };
+    env = configureLemonLdap(home, {
+      ...cache,
+      locationRules,
+      portal: 'http://auth.example.com/',
+      domain: 'example.com',
+      requireToken: 0,
+      loginHistoryEnabled: 0,
+    });
+  });
+  const account = isRoot ? ['-u', 'nobody', '-g', 'nogroup'] : [];
+  await launch(
+    program,
+    ['--foreground', '-s', `${folder}/socket`, '-p', `${folder}/llng.pid`, ...account],
+    { env, detached: true },
+  ).until(() => existsSync(`${folder}/socket`));
+  const pass = `include /etc/nginx/fastcgi_params; fastcgi_pass unix:${folder}/socket; fastcgi_param HOST $http_host;`;
+  const port = await startNginx(
+    folder,
+    (own) => `
+    server { listen 127.0.0.1:${own}; server_name auth.example.com;
+      location / { ${pass} fastcgi_param LLTYPE psgi; fastcgi_param SCRIPT_FILENAME ${folder}/portal.psgi; fastcgi_param SCRIPT_NAME ""; fastcgi_param PATH_INFO $uri; } }
+    server { listen 127.0.0.1:${own}; server_name app.example.com;
+      location = /check { internal; ${pass} fastcgi_pass_request_body off; fastcgi_param CONTENT_LENGTH ""; fastcgi_param X_ORIGINAL_URI $request_uri; }
+      location / { auth_request /check; } }`,
+  );
+  const cookies: string[] = [];
+  while (cookies.length < 1000) {
+    const { cookie, status } = await send(`http://127.0.0.1:${port}`, '/', {
+      body: 'user=dwho&password=dwho',
+      headers: { host: 'auth.example.com', accept: 'text/html' },
+    });
+    if (!/lemonldap=\w{8}/.test(cookie))
+      throw new Error(`its sign-in answers ${status} without a cookie`);
+    cookies.push(cookie);
+  }
+  return {
+    access: { port, requests: pages((index) => cookies[index]), expect: PAGE },
+    signIn: {
+      port,
+      requests: requestFile(1, () =>
+        post('/', { user: 'dwho', password: 'dwho' }, 'auth.example.com'),
+      ),
+      status: 302,
+      expect: ['Set-Cookie', 'lemonldap='],
+    },
+  };
+}

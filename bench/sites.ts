@@ -1,0 +1,106 @@
+import { readFileSync } from 'node:fs';
+import { cookieName } from '../src/credentials/cookies.js';
+import { hashUserAgent, newUnique, sealCredentials } from '../src/credentials/credentials.js';
+import { generateKeys, parseKeys } from '../src/credentials/keys.js';
+import type { Jurisdiction } from '../src/config/jurisdiction.js';
+import { PROXIED, rule } from '../test/support/access.js';
+import type { Files } from '../test/support/cleanup.js';
+import { serve } from '../test/support/processes.js';
+import { auth, conf, load, makeHome } from '../test/support/site.js';
+import { get, post } from './load.js';
+
+const KEYS = generateKeys();
+const ring = parseKeys(KEYS, '');
+const [naming] = load(makeHome('')).jurisdictions;
+
+export const SIGNED_IN = ['set-cookie', 'DACS:EX::HQ:'] as const;
+export const GRANTED = ['dacs-identity', 'EX::HQ:user'] as const;
+
+export function names(count: number): string[] {
+  return Array.from({ length: count }, (_, index) => `user${index}`);
+}
+
+export function cookieOf(index: number): string {
+  const now = Date.now();
+  const person = {
+    federation: 'EX',
+    jurisdiction: 'HQ',
+    username: `user${index}`,
+    roles: 'staff,ops/oncall',
+  };
+  const rest = {
+    ip: '127.0.0.1',
+    authTime: now,
+    expires: now + 7200_000,
+    authStyle: 'passwd,password',
+    unique: newUnique(),
+    uaHash: hashUserAgent(''),
+    accounts: [],
+  };
+  return `${cookieName(naming, person)}=${sealCredentials(ring, { ...person, ...rest })}`;
+}
+
+export function accessCheck(index: number, rules = 100): string {
+  const url = `http://app.example.com/area${index % rules}/page.html`;
+  return get('/dacs_acs/auth-request', {
+    'X-Original-URL': url,
+    'X-Original-Method': 'GET',
+    'X-Forwarded-For': '192.0.2.1',
+    Cookie: cookieOf(index),
+  });
+}
+
+export function signIn(USERNAME: string, PASSWORD = ''): string {
+  return post('/dacs_authenticate', { USERNAME, PASSWORD, DACS_BROWSER: '1', FORMAT: 'XML' });
+}
+
+export function ruleFiles(count: number): Files {
+  return Object.fromEntries(
+    Array.from({ length: count }, (_, index) => [
+      `acls/acl-area.${index}`,
+      rule(`/area${index}/*`, 'user("%:staff")'),
+    ]),
+  );
+}
+
+export function clause(module: string, ...lines: string[]): string {
+  return auth(
+    'only',
+    `URL "${module}"`,
+    `STYLE "${module === 'simple' ? 'simple' : 'password'}"`,
+    'CONTROL "required"',
+    ...lines,
+  );
+}
+
+export function fill(
+  jurisdiction: Jurisdiction,
+  itemType: string,
+  keys: string[],
+  record: (key: string) => object,
+): Promise<void> {
+  return jurisdiction
+    .store(itemType)
+    .update(keys, (_, key) => JSON.stringify({ v: 1, ...record(key) }));
+}
+
+interface Setup {
+  readonly files?: Files;
+  readonly prepare?: (jurisdiction: Jurisdiction) => Promise<void>;
+  readonly args?: string[];
+}
+
+/** A server with the defaults, throttling included, that logs to a file. */
+export async function startSite(body: string, { files, prepare, args }: Setup = {}) {
+  const text = conf(`${PROXIED}LOG_FILE "log"\n${body}`).replace('AUTH_THROTTLE "off"', '');
+  const home = makeHome(text, { federation_keyfile: KEYS, ...files });
+  const configuration = load(home);
+  await prepare?.(configuration.jurisdictions[0]);
+  await configuration.stores.close();
+  const began = performance.now();
+  const server = await serve(home, args);
+  const residentMb = (): number =>
+    Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'))?.[1]) /
+    1024;
+  return { ...server, home, began, residentMb };
+}
