@@ -92,7 +92,8 @@ async function measure(names: string[]): Promise<void> {
 // Reading a machine's own list of authorities would add to every start.
 delete process.env.NODE_EXTRA_CA_CERTS;
 process.env.PATH += ':/usr/sbin';
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void cleanUp().finally(() => process.exit(1)));
+for (const signal of ['SIGINT', 'SIGTERM'])
+  process.once(signal, () => void cleanUp().finally(() => process.exit(1)));
 const chosen = process.argv.slice(2);
 const wanted = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
 try {

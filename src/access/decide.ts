@@ -85,7 +85,7 @@ async function judgeAll(
   people: readonly Person[],
   caller: Caller,
 ): Promise<Decision> {
-  const scope = caller.scope.extend({}, identityFunctions(caller.jurisdiction, people));
+  const scope = caller.scope.inner({}, identityFunctions(caller.jurisdiction, people));
   let first: Decision | undefined;
   for (const file of files) {
     const decision = await judge(file, people, caller, scope);

@@ -5,7 +5,7 @@ import { Problems, type Place } from '../config/problems.js';
 import { comesFromRequest } from '../config/request-variables.js';
 import { keyword, parseValue } from '../config/types.js';
 import { isUser } from '../credentials/identity-functions.js';
-import { compile, compileTest, type Expression } from '../expr/compile.js';
+import { asksOnlyWho, compile, compileTest, type Expression } from '../expr/compile.js';
 import { toText, type Value } from '../expr/values.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import { readXml, type Element } from '../text/xml.js';
@@ -30,6 +30,8 @@ export interface RuleFile {
   readonly rules: readonly Rule[];
   /** A file with any of these denies all that it covers. */
   readonly errors: readonly string[];
+  /** The decision depends on nothing but who is signed in. */
+  readonly asksOnlyWho?: boolean;
 }
 
 const PASSED_OVER = 'constraint pass_credentials pass_http_cookie permit_caching permit_chaining';
@@ -179,5 +181,16 @@ export function parseRuleFile(written: string, file: string, jurisdiction: Juris
     root.children.every(({ name }) => name === 'services' || name === 'rule');
   reader.checkGrammar(root, '');
   const rules = below(root, 'rule').map((each) => reader.rule(each));
-  return { file, patterns: isKnown ? patterns : undefined, rules, errors: reader.problems.errors };
+  const tests = rules.flatMap(({ predicates, allows, denies }) => [
+    ...predicates,
+    ...allows,
+    ...denies,
+  ]);
+  return {
+    file,
+    patterns: isKnown ? patterns : undefined,
+    rules,
+    errors: reader.problems.errors,
+    asksOnlyWho: tests.every(({ expression }) => !expression || asksOnlyWho(expression)),
+  };
 }

@@ -43,24 +43,40 @@ export interface Detour {
   readonly url: string;
 }
 
-function enter(caller: Caller, args: Pairs): Candidate & Pick<Attempt, 'kind' | 'args'> {
+function attemptOf(
+  caller: Caller,
+  args: Pairs,
+  startedAt: number,
+  progress: Progress,
+  answers: Pairs,
+): Attempt {
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
+  const { jurisdiction, log, address, userAgent, connection, detour, digest } = caller;
+  const [scope, evidence] = [caller.scope.inner({ Args }), { refused: false, proved: false }];
   return {
-    ...caller,
     kind: 'attempt',
+    jurisdiction,
+    scope,
+    log,
+    address,
+    userAgent,
+    connection,
+    detour,
+    digest,
+    evidence,
     args,
-    evidence: { refused: false, proved: false },
-    scope: caller.jurisdiction.variables.rescope(caller.scope, { Args }),
+    startedAt,
+    progress,
+    answers,
   };
 }
 
 function begin(caller: Caller, args: Pairs): Attempt {
-  const entered = enter(caller, args);
-  const { scope, jurisdiction } = entered;
-  for (const [name, value] of caller.connection()) scope.set('Auth', name, value);
-  scope.set('Auth', 'CURRENT_USERNAME', '');
-  return { ...entered, startedAt: jurisdiction.now(), progress: START, answers: [] };
+  const attempt = attemptOf(caller, args, caller.jurisdiction.now(), START, []);
+  for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
+  attempt.scope.set('Auth', 'CURRENT_USERNAME', '');
+  return attempt;
 }
 
 export async function openAttempt(
@@ -72,10 +88,6 @@ export async function openAttempt(
   const saved = await resume(caller.jurisdiction, id);
   if (!saved || stacksOf(caller.jurisdiction).auth[saved.progress.next]?.id !== saved.clause) {
     return failure(800, 'AUTH_TRANSID is unknown, spent or expired');
-  }
-  const entered = enter(caller, saved.args);
-  for (const [namespace, variables] of Object.entries(saved.variables)) {
-    for (const [name, value] of variables) entered.scope.set(namespace, name, value);
   }
   const prefix = args.get('AUTH_PROMPT_VAR_PREFIX') || PROMPT_VAR_PREFIX;
   const answers = saved.varnames.map(
@@ -90,12 +102,14 @@ export async function openAttempt(
   ) {
     return openFailure(801, `an answer is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
   }
-  return {
-    ...entered,
-    startedAt: saved.startedAt,
-    progress: saved.progress,
-    answers: [['AUTH_TRANSID', saved.transid], ...answers],
-  };
+  const attempt = attemptOf(caller, saved.args, saved.startedAt, saved.progress, [
+    ['AUTH_TRANSID', saved.transid],
+    ...answers,
+  ]);
+  for (const [namespace, variables] of Object.entries(saved.variables)) {
+    for (const [name, value] of variables) attempt.scope.set(namespace, name, value);
+  }
+  return attempt;
 }
 
 function save(

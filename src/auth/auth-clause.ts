@@ -161,7 +161,14 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
   if (success.roles) scope.set('Auth', 'ROLES', success.roles);
   await clause.run('EXIT*', scope);
   const lifetime = success.lifetime ?? clause.value('CREDENTIALS_LIFETIME_SECS', scope);
-  return skipped(turn) ?? { ...success, lifetime, roles: toText(scope.get('Auth', 'ROLES') ?? '') };
+  return (
+    skipped(turn) ?? {
+      kind: 'ok',
+      username: success.username,
+      lifetime,
+      roles: toText(scope.get('Auth', 'ROLES') ?? ''),
+    }
+  );
 }
 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*, which ends the sign-in. */

@@ -68,8 +68,11 @@ function credit(
     });
     roles = '';
   }
+  const control = turn.clause.value('CONTROL', turn.scope);
   return {
-    ...progress,
+    next: progress.next,
+    tally: count(progress.tally, control, undefined),
+    identified: progress.identified || (turn.clause.constant('FLAGS')?.includes('ident') ?? false),
     styles: [...progress.styles, turn.style],
     accounts: turn.style === 'expr' ? progress.accounts : [...progress.accounts, success.username],
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
@@ -99,8 +102,17 @@ export async function runAuthStack(
 
     const { style, rolesUse } = clause.value('STYLE', scope);
     const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
+    const { jurisdiction, address, userAgent, connection, detour, digest, evidence } = caller;
     const turn = {
-      ...caller,
+      jurisdiction,
+      scope,
+      log,
+      address,
+      userAgent,
+      connection,
+      detour,
+      digest,
+      evidence,
       clause,
       style,
       names: !isSecondFactor(clause) && (ident || !progress.identified),
@@ -119,12 +131,7 @@ export async function runAuthStack(
     });
 
     if (result.kind === 'ok') {
-      const identified = progress.identified || ident;
-      progress = {
-        ...credit(progress, result, turn, rolesUse),
-        identified,
-        tally: count(progress.tally, control, undefined),
-      };
+      progress = credit(progress, result, turn, rolesUse);
       continue;
     }
     for (const [name, value] of before) scope.set('Auth', name, value);

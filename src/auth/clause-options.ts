@@ -12,10 +12,12 @@ import { located, type AnyClause, type AuthClause } from './clause.js';
 
 /** The names in a namespace that have a value, with those values as text. */
 export function snapshot(scope: Scope, namespace: string): Pairs {
-  return scope.names(namespace).flatMap((name) => {
+  const pairs: [string, string][] = [];
+  for (const name of scope.names(namespace)) {
     const value = scope.get(namespace, name);
-    return value === undefined ? [] : [[name, toText(value)] as const];
-  });
+    if (value !== undefined) pairs.push([name, toText(value)]);
+  }
+  return pairs;
 }
 
 /** Starts a clause's Options namespace afresh, with the standard arguments. */

@@ -20,7 +20,13 @@ export function isEnabled(control: Control, id: string, authId: string | undefin
 
 /** Adds one clause's result: its failure, or undefined for success. */
 export function count(tally: Tally, control: Control, failed: Failure | undefined): Tally {
-  if (!failed) return { ...tally, succeeded: true, closed: control.endsWith('sufficient') };
+  if (!failed)
+    return {
+      succeeded: true,
+      requiredFailure: tally.requiredFailure,
+      firstFailure: tally.firstFailure,
+      closed: control.endsWith('sufficient'),
+    };
   const next = { ...tally, firstFailure: tally.firstFailure ?? failed };
   if (control === 'requisite') return { ...next, requiredFailure: failed, closed: true };
   return control === 'required'

@@ -6,7 +6,7 @@ import {
   type Credentials,
 } from '../credentials/credentials.js';
 import { hasEnded } from '../credentials/endings.js';
-import { federationKeys } from '../credentials/keys.js';
+import { recentBasis } from '../credentials/session.js';
 import { describeStyles } from '../modules/styles.js';
 import { isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
@@ -49,7 +49,10 @@ export async function issueCredentials(
     jurisdiction.setting('CREDENTIALS_LIFETIME_SECS', scope) ??
     jurisdiction.setting('AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS', scope);
   const credentials: Credentials = {
-    ...person,
+    federation: person.federation,
+    jurisdiction: person.jurisdiction,
+    username: person.username,
+    roles: person.roles,
     ip: attempt.address,
     authTime: attempt.startedAt,
     expires: Math.min(jurisdiction.now() + lifetime * 1000, progress.notAfter ?? Infinity),
@@ -64,7 +67,7 @@ export async function issueCredentials(
     return failure(800, 'the account was changed during the sign-in');
   const cookie = {
     name: cookieName(jurisdiction, person),
-    value: sealCredentials(await federationKeys(jurisdiction), credentials),
+    value: sealCredentials((await recentBasis(jurisdiction)).keys, credentials),
   };
   if (cookie.name.length + cookie.value.length + attributeBytes(attempt) > MAX_COOKIE_BYTES) {
     return openFailure(

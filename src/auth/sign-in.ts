@@ -1,8 +1,8 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import { guessesAt, throttled, type Verdict } from '../accounts/throttle/throttle.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
-import { findRevocation, revocationsOf } from '../credentials/revocations.js';
-import type { Caller } from '../credentials/session.js';
+import { findRevocation } from '../credentials/revocations.js';
+import { recentBasis, type Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { takesDetour } from '../modules/styles.js';
@@ -61,17 +61,23 @@ async function decide(attempt: Attempt): Promise<Outcome> {
   );
   if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
 
-  const known = actingAs(attempt, { ...identity, roles: progress.roles });
+  const withRoles = (roles: string): Person => ({
+    federation: identity.federation,
+    jurisdiction: identity.jurisdiction,
+    username: identity.username,
+    roles,
+  });
+  const known = actingAs(attempt, withRoles(progress.roles));
   const { roles, areWhole } = await runRolesStack(
     progress.rolesAreSet ? [] : stacks.roles,
     known,
     identity,
     progress.roles,
   );
-  const person = { ...identity, roles };
+  const person = withRoles(roles);
 
   // After the roles, so that a line can name one.
-  const revocations = await revocationsOf(jurisdiction);
+  const { revocations } = await recentBasis(jurisdiction);
   if (!areWhole && revocations.some(({ namesRole }) => namesRole))
     return failure(802, 'a Roles clause has failed, and the revocation list needs the roles');
   const revocation = await findRevocation(revocations, 'sign-in', [person], known);

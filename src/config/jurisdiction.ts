@@ -107,8 +107,15 @@ export class Jurisdiction {
 
   /** A directive's value for a request's scope or, without one, for no request. */
   setting<N extends DirectiveName>(name: N, scope?: Scope): DirectiveValue<N> {
-    const value = this.constants.has(name) ? this.constants.get(name) : this.resolve(name, scope);
+    const value =
+      this.constants.get(name) ??
+      (this.constants.has(name) ? undefined : this.resolve(name, scope));
     return value as DirectiveValue<N>;
+  }
+
+  /** Whether these directives have one value for every request, and for good. */
+  isConstant(...names: DirectiveName[]): boolean {
+    return names.every((name) => this.constants.has(name));
   }
 
   variable(name: string, scope = this.variables.scope()): string | undefined {

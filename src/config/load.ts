@@ -69,7 +69,7 @@ export function assemble(
   const jurisdictions: Jurisdiction[] = [];
   const stores = options.stores ?? new StorePool(options.warn);
   const common: Common = {
-    surroundings: { home, now, namespaces },
+    surroundings: { home, now, namespaces, provided: undefined, outer: undefined },
     predefined: predefined(home, env),
     stores,
     problems,

@@ -22,6 +22,35 @@ export function atLeastAsDetailed(level: Level, wanted: Level): Level {
   return LEVELS[wanted] < LEVELS[level] ? wanted : level;
 }
 
+interface Outlet {
+  readonly sink: Sink;
+  readonly thresholds: Thresholds;
+}
+
+const constantOutlets = new WeakMap<Jurisdiction, { choices: LogChoices; outlet: Outlet }>();
+
+function outletOf(
+  jurisdiction: Jurisdiction,
+  choices: LogChoices,
+  scope: Scope | undefined,
+): Outlet {
+  const known = constantOutlets.get(jurisdiction);
+  if (known?.choices === choices) return known.outlet;
+  const level = jurisdiction.setting('LOG_LEVEL', scope);
+  const thresholds = jurisdiction
+    .setting('LOG_FILTER', scope)
+    .reduce<Thresholds>((all, filter) => ({ ...all, ...filter }), {
+      general: choices.adjust?.(level) ?? level,
+    });
+  const outlet = {
+    thresholds,
+    sink: choices.sink ?? jsonSink(jurisdiction.setting('LOG_FILE', scope)),
+  };
+  if (jurisdiction.isConstant('LOG_LEVEL', 'LOG_FILTER', 'LOG_FILE'))
+    constantOutlets.set(jurisdiction, { choices, outlet });
+  return outlet;
+}
+
 /** The log that a jurisdiction's LOG_ directives describe. A fault in them must not lose lines. */
 export function openLog(
   jurisdiction: Jurisdiction,
@@ -30,17 +59,8 @@ export function openLog(
   context?: () => Fields,
 ): Log {
   try {
-    const level = jurisdiction.setting('LOG_LEVEL', scope);
-    const thresholds = jurisdiction
-      .setting('LOG_FILTER', scope)
-      .reduce<Thresholds>((all, filter) => ({ ...all, ...filter }), {
-        general: choices.adjust?.(level) ?? level,
-      });
-    return new Log(
-      choices.sink ?? jsonSink(jurisdiction.setting('LOG_FILE', scope)),
-      thresholds,
-      context,
-    );
+    const { sink, thresholds } = outletOf(jurisdiction, choices, scope);
+    return new Log(sink, thresholds, context);
   } catch (error) {
     const log = new Log(choices.sink ?? jsonSink(), { general: 'info' }, context);
     log.write('error', messageOf(error));

@@ -1,5 +1,5 @@
 import type { Expression } from '../expr/compile.js';
-import { Scope, type Namespace, type Surroundings } from '../expr/scope.js';
+import { Scope, type Namespace, type Provided, type Surroundings } from '../expr/scope.js';
 import type { Value } from '../expr/values.js';
 import { FollowOnError, type Place, type Problems } from './problems.js';
 import { comesFromRequest } from './request-variables.js';
@@ -21,37 +21,30 @@ export class Variables {
   private readonly constants = new Map<Definition, Value>();
   private readonly broken = new Set<Definition>();
   private readonly trail: Definition[] = [];
+  private readonly root: Scope;
 
   /** Each name's definitions come most specific first. */
   constructor(
     private readonly definitions: ReadonlyMap<string, readonly Definition[]>,
     private readonly defaults: ReadonlyMap<string, string>,
-    private readonly base: Surroundings,
+    base: Surroundings,
     private readonly problems: Problems,
-  ) {}
-
-  /** A scope with Conf in it, for a request or, with nothing given, for none. */
-  scope(namespaces: Surroundings['namespaces'] = {}, provided?: Surroundings['provided']): Scope {
-    const Conf = {
-      get: (name: string): Value => this.lookUp(name, scope),
+  ) {
+    const Conf: Namespace = {
+      get: (name, scope = this.root) => this.lookUp(name, scope),
       keys: () => this.names(),
     };
-    const scope: Scope = new Scope({
-      ...this.base,
-      namespaces: { ...this.base.namespaces, ...namespaces, Conf },
-      provided,
-    });
-    return scope;
+    this.root = new Scope(base).inner({ Conf });
+  }
+
+  /** A scope with Conf in it, for a request or, with nothing given, for none. */
+  scope(namespaces: Surroundings['namespaces'] = {}, provided?: Provided): Scope {
+    return this.root.inner(namespaces, provided);
   }
 
   /** A namespace as it is without a request. */
   given(name: 'Env' | 'DACS'): Namespace {
-    return this.base.namespaces[name] ?? new Map<string, Value>();
-  }
-
-  /** A fresh scope for the same request, with some namespaces replaced. */
-  rescope({ surroundings }: Scope, namespaces: Surroundings['namespaces']): Scope {
-    return this.scope({ ...surroundings.namespaces, ...namespaces }, surroundings.provided);
+    return this.root.given(name) ?? new Map<string, Value>();
   }
 
   private names(): string[] {

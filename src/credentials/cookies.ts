@@ -1,7 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Identity } from '../names/identity.js';
 import { splitOnce } from '../text/decode.js';
-import { percentEncode } from '../text/url-encoding.js';
 
 /** Browsers silently drop a larger cookie. */
 export const MAX_COOKIE_BYTES = 4096;
@@ -18,7 +17,7 @@ function prefixOf(jurisdiction: Jurisdiction, federation: string): string {
 
 export function cookieName(jurisdiction: Jurisdiction, identity: Identity): string {
   const [, , afterJurisdiction] = jurisdiction.setting('COOKIE_NAME_TERMINATORS');
-  const username = percentEncode(Buffer.from(identity.username), /[;%]/g);
+  const username = identity.username.replace(/[;%]/g, encodeURIComponent);
   return (
     prefixOf(jurisdiction, identity.federation) +
     identity.jurisdiction +
@@ -47,7 +46,9 @@ export function federationCookies(jurisdiction: Jurisdiction, headers: CookieHea
   if (headers.cookie === undefined && authorization === undefined) return [];
   return cookiesStarting(
     prefixOf(jurisdiction, jurisdiction.naming.federation),
-    `${headers.cookie ?? ''};${authorization ?? ''}`,
+    authorization === undefined
+      ? (headers.cookie ?? '')
+      : `${headers.cookie ?? ''};${authorization}`,
   );
 }
 

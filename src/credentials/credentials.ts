@@ -1,9 +1,10 @@
-import { hash, randomBytes } from 'node:crypto';
+import { hash } from 'node:crypto';
+import { decodeEntities } from '../config/scanner.js';
 import { DACS_VERSION } from '../config/version.js';
 import type { Person } from '../names/user-pattern.js';
-import { readXml, writeXml } from '../text/xml.js';
+import { writeXml } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
-import { seal, unseal } from './seal.js';
+import { freshBytes, seal, unseal } from './seal.js';
 
 /** Times are milliseconds since the epoch. */
 export interface Credentials extends Person {
@@ -19,7 +20,7 @@ export interface Credentials extends Person {
 }
 
 export function newUnique(): string {
-  return randomBytes(16).toString('base64url');
+  return freshBytes(16).toString('base64url');
 }
 
 export function hashUserAgent(userAgent: string): string {
@@ -50,8 +51,12 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
 export function openCredentials(keys: KeyRing, value: string): Credentials | undefined {
   const document = unseal(keys, 'credentials', value);
   if (document === undefined) return undefined;
-  const { attributes } = readXml(document);
-  const field = (name: string): string => attributes[name] ?? '';
+  // We wrote it ourselves, as the MAC has shown, so a whole XML parser is not needed.
+  const field = (name: string): string => {
+    const start = document.indexOf(` ${name}="`) + name.length + 3;
+    const text = start < name.length + 3 ? '' : document.slice(start, document.indexOf('"', start));
+    return text.includes('&') ? decodeEntities(text) : text;
+  };
   return {
     federation: field('federation'),
     jurisdiction: field('jurisdiction'),
@@ -63,6 +68,6 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
     authStyle: field('auth_style'),
     unique: field('unique'),
     uaHash: field('ua_hash'),
-    accounts: attributes.accounts?.split(' ') ?? [],
+    accounts: field('accounts').split(' ').filter(Boolean),
   };
 }

@@ -8,9 +8,10 @@ import {
   type Identity,
 } from '../names/identity.js';
 import { parseUserPattern } from '../names/user-pattern.js';
+import { getAll } from '../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
-import type { Credentials } from './credentials.js';
+import { newUnique, type Credentials } from './credentials.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
@@ -32,11 +33,34 @@ const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
     Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined,
 };
 
+const STAMP_KEY = 'endings';
+const STAMP = flatFormat<{ stamp: string }>(1, { stamp: 'string' });
 let endings = 0;
 
 /** Changes whenever this process has ended credentials, so that its caches can tell at once. */
 export function endingsSoFar(): number {
   return endings;
+}
+
+/** Changes with every ending by any process. While it stays, what was alive still is. */
+export async function endingsStamp(jurisdiction: Jurisdiction): Promise<string> {
+  return (await jurisdiction.store('state').get(STAMP_KEY)) ?? '';
+}
+
+async function end<T extends object>(
+  jurisdiction: Jurisdiction,
+  format: RecordFormat<T>,
+  key: string,
+  change: (current: T | undefined) => T,
+): Promise<void> {
+  for (const store of stateStores(jurisdiction)) {
+    const records = new Records(store, format);
+    const stamp = new Records(store, STAMP).encode({ stamp: newUnique() });
+    await store.update([key, STAMP_KEY], (text, each) =>
+      each === key ? records.encode(change(records.decode(text, key))) : stamp,
+    );
+    endings++;
+  }
 }
 
 function cutoffKey(identity: string): string {
@@ -53,13 +77,7 @@ export async function signOut(
   jurisdiction: Jurisdiction,
   { unique, expires }: Credentials,
 ): Promise<void> {
-  for (const store of stateStores(jurisdiction)) {
-    await new Records(store, SIGN_OUT).update(
-      `signout/${unique}`,
-      (current) => current ?? { expires },
-    );
-    endings++;
-  }
+  await end(jurisdiction, SIGN_OUT, `signout/${unique}`, () => ({ expires }));
 }
 
 /** Ends all credentials that have been issued to the identity so far, but for `spared`. */
@@ -70,16 +88,13 @@ export async function endCredentials(
 ): Promise<void> {
   const name = formatIdentity(identity);
   const now = jurisdiction.now();
-  for (const store of stateStores(jurisdiction)) {
-    await new Records(store, CUTOFFS).update(cutoffKey(name), (current) => {
-      const old = current?.cutoffs.find(([other]) => other === name);
-      const time = Math.max(now, old?.[1] ?? 0);
-      const cutoff: Cutoff =
-        spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
-      return { cutoffs: [...(current?.cutoffs.filter((other) => other !== old) ?? []), cutoff] };
-    });
-    endings++;
-  }
+  await end(jurisdiction, CUTOFFS, cutoffKey(name), (current) => {
+    const old = current?.cutoffs.find(([other]) => other === name);
+    const time = Math.max(now, old?.[1] ?? 0);
+    const cutoff: Cutoff =
+      spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
+    return { cutoffs: [...(current?.cutoffs.filter((other) => other !== old) ?? []), cutoff] };
+  });
   // So that a sign-in which follows at once falls after the cutoff.
   await sleep(2);
 }
@@ -104,15 +119,17 @@ export async function hasEnded(
   credentials: Credentials,
 ): Promise<boolean> {
   const store = jurisdiction.store('state');
-  if ((await store.get(`signout/${credentials.unique}`)) !== undefined) return true;
-  for (const username of [credentials.username, ...credentials.accounts]) {
-    const name = formatIdentity({ ...credentials, username });
-    const record = await new Records(store, CUTOFFS).get(cutoffKey(name));
-    const ended = (cutoff: Cutoff): boolean =>
-      cuts(cutoff, credentials) && sameName(cutoff[0], name, jurisdiction.naming);
-    if (record?.cutoffs.some(ended)) return true;
-  }
-  return false;
+  const { federation, jurisdiction: home, username, accounts, unique } = credentials;
+  const names = [username, ...accounts].map((each) =>
+    formatIdentity({ federation, jurisdiction: home, username: each }),
+  );
+  const [signedOut, ...texts] = await getAll(store, [`signout/${unique}`, ...names.map(cutoffKey)]);
+  const isCut = (name: string, index: number): boolean =>
+    texts[index] !== undefined &&
+    (new Records(store, CUTOFFS).decode(texts[index], cutoffKey(name))?.cutoffs ?? []).some(
+      (cutoff) => cuts(cutoff, credentials) && sameName(cutoff[0], name, jurisdiction.naming),
+    );
+  return signedOut !== undefined || names.some(isCut);
 }
 
 /** The one user whom an administrator names, as `ada` or `JUR:ada`. Throws on anything else. */

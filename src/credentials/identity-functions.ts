@@ -1,7 +1,13 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Provided } from '../expr/scope.js';
 import { fromBoolean, toText } from '../expr/values.js';
-import { matchesUser, parseUserPattern, type Person } from '../names/user-pattern.js';
+import {
+  matchesUser,
+  parseUserPattern,
+  type Person,
+  type UserPattern,
+} from '../names/user-pattern.js';
+import { BoundedMap } from '../store/bounded-map.js';
 
 export function isAdministrator(jurisdiction: Jurisdiction, people: readonly Person[]): boolean {
   return jurisdiction
@@ -9,15 +15,23 @@ export function isAdministrator(jurisdiction: Jurisdiction, people: readonly Per
     .some((admin) => people.some((person) => matchesUser(admin, person, jurisdiction.naming)));
 }
 
+const WORDS = ['any', 'auth', 'unauth'] as const;
+const patterns = new BoundedMap<string, UserPattern | (typeof WORDS)[number]>(2000);
+
 export function isUser(
   name: string,
   jurisdiction: Jurisdiction,
   people: readonly Person[],
 ): boolean {
-  if (/^any$/i.test(name)) return true;
-  if (/^auth(enticated)?$/i.test(name)) return people.length > 0;
-  if (/^unauth(enticated)?$/i.test(name)) return people.length === 0;
-  const pattern = parseUserPattern(name);
+  let pattern = patterns.get(name);
+  if (pattern === undefined) {
+    pattern =
+      WORDS.find((word) => word === name.toLowerCase().replace(/(?<=auth)enticated$/, '')) ??
+      parseUserPattern(name);
+    patterns.set(name, pattern);
+  }
+  if (typeof pattern === 'string')
+    return pattern === 'any' || people.length > 0 === (pattern === 'auth');
   return people.some((person) => matchesUser(pattern, person, jurisdiction.naming));
 }
 

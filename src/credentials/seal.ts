@@ -2,7 +2,7 @@ import {
   createCipheriv,
   createDecipheriv,
   createHmac,
-  randomFillSync,
+  randomBytes,
   timingSafeEqual,
 } from 'node:crypto';
 import { KEY_ID_BYTES, sealingKey, type KeyRing, type Purpose } from './keys.js';
@@ -13,12 +13,22 @@ const IV_AT = 1 + KEY_ID_BYTES;
 const BODY_AT = IV_AT + 16;
 const MAC_BYTES = 32;
 
+let pool = Buffer.alloc(0);
+
+/** Random bytes for what is unique but not secret. One call to the system serves many. */
+export function freshBytes(count: number): Buffer {
+  if (pool.length < count) pool = randomBytes(4096);
+  const bytes = pool.subarray(0, count);
+  pool = pool.subarray(count);
+  return bytes;
+}
+
 export function seal(ring: KeyRing, purpose: Purpose, text: string): string {
   const key = sealingKey(ring);
   const { cipher, mac } = key.for(purpose);
   const head = Buffer.alloc(BODY_AT, VERSION);
   head.write(key.id, 1, 'hex');
-  randomFillSync(head, IV_AT);
+  freshBytes(16).copy(head, IV_AT);
   const body = createCipheriv('aes-256-ctr', cipher, head.subarray(IV_AT)).update(text, 'utf8');
   const tag = createHmac('sha256', mac).update(head).update(body).digest();
   return Buffer.concat([head, body, tag]).toString('base64url');

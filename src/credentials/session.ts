@@ -6,10 +6,11 @@ import { recently } from '../store/recent.js';
 import { DamagedRecordError } from '../store/records.js';
 import type { Cookie } from './cookies.js';
 import { hashUserAgent, type Credentials } from './credentials.js';
+import { endingsStamp } from './endings.js';
 import { federationKeys, type KeyRing } from './keys.js';
 import { findRevocation, revocationsOf, type Revocation } from './revocations.js';
 import { applySelection } from './selection.js';
-import { isRecentlyAlive, isStillAlive, verify, type Verified } from './verified.js';
+import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */
 export interface Caller {
@@ -37,19 +38,22 @@ export interface Session {
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
 
-interface Basis {
+export interface Basis {
   readonly keys: KeyRing;
   readonly revocations: readonly Revocation[];
+  /** Undefined while the store cannot be read, which matters only to those who have a cookie. */
+  readonly stamp: string | undefined;
 }
 
 async function basisOf(jurisdiction: Jurisdiction): Promise<Basis> {
   return {
     keys: await federationKeys(jurisdiction),
     revocations: await revocationsOf(jurisdiction),
+    stamp: await endingsStamp(jurisdiction).catch(() => undefined),
   };
 }
 
-const recentBasis = recently(basisOf);
+export const recentBasis = recently(basisOf);
 
 function plainObjection(caller: Caller, credentials: Credentials): string | undefined {
   const { jurisdiction, scope, log } = caller;
@@ -69,9 +73,10 @@ function plainObjection(caller: Caller, credentials: Credentials): string | unde
 async function storedObjection(
   { jurisdiction, log }: Caller,
   verified: Verified,
+  stamp: string | undefined,
 ): Promise<string | undefined> {
   try {
-    return (await isStillAlive(jurisdiction, verified)) ? undefined : 'they have been ended';
+    return (await isStillAlive(jurisdiction, verified, stamp)) ? undefined : 'they have been ended';
   } catch (error) {
     if (!(error instanceof DamagedRecordError)) throw error;
     log.write('error', error.message);
@@ -89,7 +94,10 @@ export async function readSession(
   mayLag = false,
 ): Promise<Session> {
   const { jurisdiction, scope, log } = caller;
-  const { keys, revocations } = await (mayLag ? recentBasis : basisOf)(jurisdiction);
+  const isRecent = mayLag || cookies.length === 0;
+  const { keys, revocations, stamp } = isRecent
+    ? (recentBasis.peek(jurisdiction) ?? (await recentBasis(jurisdiction)))
+    : await basisOf(jurisdiction);
   const all: Credentials[] = [];
   for (const cookie of cookies) {
     const verified = verify(jurisdiction, keys, cookie);
@@ -99,7 +107,8 @@ export async function readSession(
     }
     const { credentials } = verified;
     let reason = plainObjection(caller, credentials);
-    if (!(mayLag && isRecentlyAlive(verified))) reason ??= await storedObjection(caller, verified);
+    if (!(mayLag && isKnownAlive(verified, stamp)))
+      reason ??= await storedObjection(caller, verified, stamp);
     if (revocations.length > 0)
       reason ??=
         (await findRevocation(revocations, 'credentials', [credentials], caller)) &&

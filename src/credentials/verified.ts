@@ -1,6 +1,5 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { BoundedMap } from '../store/bounded-map.js';
-import { RECENT_MS } from '../store/recent.js';
 import { cookieName, type Cookie } from './cookies.js';
 import { openCredentials, type Credentials } from './credentials.js';
 import { endingsSoFar, hasEnded } from './endings.js';
@@ -12,8 +11,8 @@ const CACHE_SIZE = 5000;
 export interface Verified {
   readonly name: string;
   readonly credentials: Credentials;
-  /** When the store last said that they have not ended, and endingsSoFar() at that time. */
-  aliveAt: number;
+  /** endingsStamp() and endingsSoFar() before the store last said that they have not ended. */
+  stamp: string | undefined;
   endings: number;
 }
 
@@ -38,7 +37,7 @@ export function verify(
     verified = {
       name: cookieName(jurisdiction, credentials),
       credentials,
-      aliveAt: -Infinity,
+      stamp: undefined,
       endings: 0,
     };
     // A copy, since a part of a string keeps the whole header in memory.
@@ -47,17 +46,19 @@ export function verify(
   return verified.name === name ? verified : undefined;
 }
 
-export function isRecentlyAlive({ aliveAt, endings }: Verified): boolean {
-  return endings === endingsSoFar() && performance.now() - aliveAt < RECENT_MS;
+export function isKnownAlive(verified: Verified, stamp: string | undefined): boolean {
+  return stamp !== undefined && verified.stamp === stamp && verified.endings === endingsSoFar();
 }
 
+/** Asks the store. The stamp must have been read before. */
 export async function isStillAlive(
   jurisdiction: Jurisdiction,
   verified: Verified,
+  stamp: string | undefined,
 ): Promise<boolean> {
-  const [asked, endings] = [performance.now(), endingsSoFar()];
+  const endings = endingsSoFar();
   const isAlive = !(await hasEnded(jurisdiction, verified.credentials));
-  verified.aliveAt = isAlive ? asked : -Infinity;
+  verified.stamp = isAlive ? stamp : undefined;
   verified.endings = endings;
   return isAlive;
 }

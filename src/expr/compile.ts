@@ -184,3 +184,11 @@ export function compileTest(source: string): Expression {
     throw new Error('a string is no test; did you mean user("…")?');
   return compileNode(node);
 }
+
+/** True if its value depends on nothing but who is signed in. */
+export function asksOnlyWho({ reads, calls }: Expression): boolean {
+  return (
+    reads.length === 0 &&
+    [...calls.keys()].every((name) => name === 'user' || name === 'dacs_admin')
+  );
+}

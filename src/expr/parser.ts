@@ -182,7 +182,12 @@ class Parser {
     if (!token || token.kind === 'symbol') this.fail('a value');
     this.at++;
     if (token.kind === 'number') return { kind: 'constant', value: token.value };
-    if (token.kind === 'string') return { kind: 'template', parts: token.parts };
+    if (token.kind === 'string') {
+      const { parts } = token;
+      return parts.every((part) => typeof part === 'string')
+        ? { kind: 'constant', value: parts.join('') }
+        : { kind: 'template', parts };
+    }
     if (token.kind === 'variable') return { kind: 'variable', variable: token.variable };
     if (!this.take('(')) throw new Error('text must be in quotes');
     return { kind: 'call', name: token.text, args: this.callArguments() };

@@ -4,7 +4,8 @@ export type Eventually<T> = T | Promise<T>;
 
 /** A Map fits. */
 export interface Namespace {
-  get(name: string): Value;
+  /** The scope is the one that asks, for values that are worked out from others. */
+  get(name: string, scope?: Scope): Value;
   keys(): Iterable<string>;
 }
 
@@ -18,8 +19,12 @@ export interface Surroundings {
   /** Milliseconds since the epoch. */
   readonly now: () => number;
   readonly namespaces: Readonly<Record<string, Namespace>>;
-  readonly provided?: Provided;
+  readonly provided: Provided | undefined;
+  /** Where to look for what is not here. A chain is far cheaper than copies. */
+  readonly outer: Surroundings | undefined;
 }
+
+const NONE = {};
 
 export const READ_ONLY_NAMESPACES: ReadonlySet<string> = new Set(['Args', 'Env']);
 
@@ -32,39 +37,44 @@ export class Scope {
 
   constructor(readonly surroundings: Surroundings) {}
 
-  /** A copy with more namespaces or functions. */
-  extend(namespaces: Surroundings['namespaces'], provided: Provided = {}): Scope {
+  /** A scope inside this one, with none of its assignments. */
+  inner(namespaces: Surroundings['namespaces'], provided?: Provided): Scope {
     const outer = this.surroundings;
-    const inner = new Scope({
-      ...outer,
-      namespaces: { ...outer.namespaces, ...namespaces },
-      provided: { ...outer.provided, ...provided },
-    });
-    for (const [namespace, variables] of this.assigned ?? []) {
-      for (const [name, value] of variables) inner.set(namespace, name, value);
-    }
+    return new Scope({ home: outer.home, now: outer.now, namespaces, provided, outer });
+  }
+
+  /** A copy with more namespaces or functions. */
+  extend(namespaces: Surroundings['namespaces'], provided?: Provided): Scope {
+    const inner = this.inner(namespaces, provided);
+    if (this.assigned)
+      inner.assigned = new Map(
+        [...this.assigned].map(([namespace, variables]) => [namespace, new Map(variables)]),
+      );
     return inner;
   }
 
   /** The same variables, assignments to come included, with other functions. */
   providing(provided: Provided): Scope {
-    const { surroundings } = this;
-    const inner = new Scope({
-      ...surroundings,
-      provided: { ...surroundings.provided, ...provided },
-    });
+    const inner = this.inner(NONE, provided);
     inner.assigned = this.assigned ??= new Map();
     return inner;
   }
 
-  private given(namespace: string): Namespace | undefined {
-    const { namespaces } = this.surroundings;
-    return Object.hasOwn(namespaces, namespace) ? namespaces[namespace] : undefined;
+  provided(name: ProvidedName): Provided[ProvidedName] {
+    let at: Surroundings | undefined = this.surroundings;
+    while (at && !at.provided?.[name]) at = at.outer;
+    return at?.provided?.[name];
+  }
+
+  given(namespace: string): Namespace | undefined {
+    let at: Surroundings | undefined = this.surroundings;
+    while (at && !Object.hasOwn(at.namespaces, namespace)) at = at.outer;
+    return at?.namespaces[namespace];
   }
 
   get(namespace: string, name: string): Value {
     const assigned = this.assigned?.get(namespace);
-    return assigned?.has(name) ? assigned.get(name) : this.given(namespace)?.get(name);
+    return assigned?.has(name) ? assigned.get(name) : this.given(namespace)?.get(name, this);
   }
 
   set(namespace: string, name: string, value: Value): void {

@@ -1,4 +1,5 @@
-import { destination, pino, stdTimeFunctions, type Logger } from 'pino';
+import { createRequire } from 'node:module';
+import type * as Pino from 'pino';
 
 export const LEVELS = {
   trace: 10,
@@ -24,13 +25,17 @@ export interface Thresholds {
 }
 
 const MAX_OPEN_FILES = 8;
-const loggers = new Map<string | undefined, { logger: Logger<Level, true>; close(): void }>();
+const loggers = new Map<string | undefined, { logger: Pino.Logger<Level, true>; close(): void }>();
 
-function loggerFor(file: string | undefined): Logger<Level, true> {
+function loggerFor(file: string | undefined): Pino.Logger<Level, true> {
   const open = loggers.get(file);
   if (open) return open.logger;
   // LOG_FILE may hold the date, so old files must not stay open for ever.
   if (loggers.size >= MAX_OPEN_FILES) closeLogFiles();
+  // Loaded here, since most commands never write a line.
+  const { destination, pino, stdTimeFunctions } = createRequire(import.meta.url)(
+    'pino',
+  ) as typeof Pino;
   // Synchronous, so that an audit line is written before its reply is sent.
   const stream = destination({ dest: file ?? 2, sync: true, mkdir: true, mode: 0o600 });
   const logger = pino<Level, true>(
@@ -94,10 +99,10 @@ export class Log {
       (fields.audit === undefined ? undefined : audit) ??
       general;
     if (LEVELS[level] < LEVELS[threshold]) return;
-    this.sink(level, message, { ...this.context(), ...fields });
+    this.sink(level, message, Object.assign(this.context(), fields));
   }
 
   audit(event: string, message: string, fields: Fields = {}): void {
-    this.write('notice', message, { audit: event, ...fields });
+    this.write('notice', message, Object.assign({ audit: event }, fields));
   }
 }

@@ -1,9 +1,7 @@
 import { DACS_VERSION } from '../config/version.js';
-import { seconds } from '../config/types.js';
+import { parseValue, seconds } from '../config/types.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { DEFAULT_TIMEOUT_SECS, type AuthCall, type Call } from './module.js';
-import { readOptions } from './options.js';
-import { styleList } from './styles.js';
 
 // How a call travels to a module's endpoint, in both directions.
 
@@ -11,11 +9,6 @@ export const PROMPT_VAR_PREFIX = 'AUTH_PROMPT_VAR';
 /** The query with which another site has sent the user back. */
 export const RESPONSE = 'AUTH_RESPONSE';
 export const timeout = seconds(0.05, 600);
-
-const FRAME = {
-  STYLE: { type: styleList, meaning: '' },
-  TIMEOUT_SECS: { type: timeout, default: String(DEFAULT_TIMEOUT_SECS), meaning: '' },
-} as const;
 
 const STANDARD = [
   'USERNAME',
@@ -73,21 +66,20 @@ export function overridden(earlier: Pairs, later: Pairs): Pairs {
 
 type Place = Pick<Call, 'jurisdiction' | 'scope' | 'log'>;
 
+const NOT_OPTIONS = new Set([...STANDARD, ...DIRECTIVES, ...CONTEXT]);
+
 export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): Call {
-  const isOption = (name: string): boolean =>
-    !isStandardArgument(name) &&
-    !DIRECTIVES.includes(name) &&
-    !CONTEXT.includes(name) &&
-    !isAnswer(name) &&
-    !name.startsWith('SSL_');
+  const limit = valueIn(args, 'TIMEOUT_SECS');
   return {
     jurisdiction,
     scope,
     log,
     args,
     username: valueIn(args, 'DACS_USERNAME') ?? '',
-    options: args.filter(([name]) => isOption(name)),
-    timeoutSecs: readOptions(FRAME, args, jurisdiction).TIMEOUT_SECS,
+    options: args.filter(
+      ([name]) => !NOT_OPTIONS.has(name) && !isAnswer(name) && !name.startsWith('SSL_'),
+    ),
+    timeoutSecs: limit === undefined ? DEFAULT_TIMEOUT_SECS : parseValue(timeout, limit),
   };
 }
 
@@ -95,16 +87,15 @@ export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): C
 export function authCallOf(
   place: Place & { readonly address?: string },
   args: Pairs,
-  usualStyle: AuthCall['style'],
+  style: AuthCall['style'],
 ): AuthCall {
-  return {
-    ...rolesCallOf(place, args),
-    style: readOptions(FRAME, args, place.jurisdiction).STYLE?.style ?? usualStyle,
+  return Object.assign(rolesCallOf(place, args), {
+    style,
     username: valueIn(args, 'USERNAME') ?? '',
     password: valueIn(args, 'PASSWORD') ?? '',
     address: place.address ?? '',
     auxiliary: valueIn(args, 'AUXILIARY') ?? '',
     isSecondFactor: /\bsecond_factor\b/i.test(valueIn(args, 'FLAGS') ?? ''),
     answers: args.filter(([name]) => isAnswer(name)),
-  };
+  });
 }

@@ -4,6 +4,7 @@ export type Network = (address: string) => boolean;
 
 /** One spelling for each address, so that addresses compare as strings. */
 export function canonicalAddress(text: string): string | undefined {
+  if (text === '127.0.0.1') return text;
   const family = isIP(text);
   if (family !== 6) return family === 4 ? text : undefined;
   const { address } = new SocketAddress({ address: text.replace(/%.*/, ''), family: 'ipv6' });

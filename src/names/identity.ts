@@ -33,7 +33,9 @@ export function identityIn(naming: Naming, username: string): Identity {
 
 /** Folds ASCII only: toLowerCase() would also turn the Kelvin sign into a "k". */
 export function foldCase(text: string): string {
-  return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+  return /^[ -~]*$/.test(text)
+    ? text.toLowerCase()
+    : text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
 export function sameName(left: string, right: string, naming: Naming): boolean {

@@ -25,3 +25,12 @@ export async function* entriesOf(store: Store, prefix = ''): AsyncGenerator<Entr
     await breathe();
   }
 }
+
+export async function getAll(
+  store: Store,
+  keys: readonly string[],
+): Promise<(string | undefined)[]> {
+  if (!store.getMany) return Promise.all(keys.map((key) => store.get(key)));
+  const found = await store.getMany(keys);
+  return keys.map((key) => found.get(key));
+}

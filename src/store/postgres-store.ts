@@ -131,6 +131,14 @@ export class PostgresStore implements Store {
     )[0]?.value;
   }
 
+  async getMany(keys: readonly string[]): Promise<Map<string, string>> {
+    const rows = await this.rows<{ key: string; value: string }>(
+      'SELECT key, value FROM dacs_items WHERE type = $1 AND key = ANY ($2)',
+      keys,
+    );
+    return new Map(rows.map(({ key, value }) => [key, value]));
+  }
+
   async keys(): Promise<string[]> {
     return (await this.rows<{ key: string }>('SELECT key FROM dacs_items WHERE type = $1'))
       .map(({ key }) => key)

@@ -39,8 +39,11 @@ export function flatFormat<T>(
   return {
     version,
     read(fields) {
-      if (!entries.every(([name, kind]) => fits(fields[name], kind))) return undefined;
-      const record = Object.fromEntries(entries.map(([name]) => [name, fields[name]])) as T;
+      const copy: Record<string, unknown> = {};
+      for (const [name, kind] of entries) {
+        if (!fits((copy[name] = fields[name]), kind)) return undefined;
+      }
+      const record = copy as T;
       return isSound(record) ? record : undefined;
     },
   };

@@ -10,6 +10,7 @@ const BUSY_WAIT_MS = 10_000;
 interface Connection {
   readonly database: Database;
   readonly select: Statement<[string, string], string>;
+  readonly selectTwo: Statement<[string, string, string], Entry>;
   readonly list: Statement<[string], string>;
   readonly put: Statement<[string, string, string]>;
   readonly remove: Statement<[string, string]>;
@@ -39,6 +40,11 @@ function prepare(database: Database): Connection {
     select: database
       .prepare<[string, string], string>('SELECT value FROM items WHERE type = ? AND key = ?')
       .pluck(),
+    selectTwo: database
+      .prepare<[string, string, string], Entry>(
+        'SELECT key, value FROM items WHERE type = ? AND key IN (?, ?)',
+      )
+      .raw(),
     list: database.prepare<[string], string>('SELECT key FROM items WHERE type = ?').pluck(),
     put: database.prepare('INSERT OR REPLACE INTO items VALUES (?, ?, ?)'),
     remove: database.prepare('DELETE FROM items WHERE type = ? AND key = ?'),
@@ -48,6 +54,7 @@ function prepare(database: Database): Connection {
 export class SqliteStore implements Store {
   readonly location: string;
   private opening: Promise<Connection> | undefined;
+  private connection: Connection | undefined;
 
   constructor(
     private readonly path: string,
@@ -82,17 +89,34 @@ export class SqliteStore implements Store {
     });
   }
 
-  private async use<T>(step: (connection: Connection) => T): Promise<T> {
+  private use<T>(step: (connection: Connection) => T): Promise<T> {
+    const { connection } = this;
+    return connection ? this.patiently(() => step(connection)) : this.openAndUse(step);
+  }
+
+  private async openAndUse<T>(step: (connection: Connection) => T): Promise<T> {
     this.opening ??= this.open().catch((error: unknown) => {
       this.opening = undefined;
       throw error;
     });
-    const connection = await this.opening;
+    const connection = (this.connection = await this.opening);
     return this.patiently(() => step(connection));
   }
 
   get(key: string): Promise<string | undefined> {
     return this.use(({ select }) => select.get(this.itemType, key));
+  }
+
+  getMany(keys: readonly string[]): Promise<Map<string, string>> {
+    return this.use(({ selectTwo }) => {
+      const found = new Map<string, string>();
+      for (let at = 0; at < keys.length; at += 2) {
+        const [first = '', second = first] = keys.slice(at, at + 2);
+        for (const [key, value] of selectTwo.all(this.itemType, first, second))
+          found.set(key, value);
+      }
+      return found;
+    });
   }
 
   keys(): Promise<string[]> {
@@ -128,7 +152,7 @@ export class SqliteStore implements Store {
 
   async close(): Promise<void> {
     const connection = await this.opening?.catch(() => undefined);
-    this.opening = undefined;
+    this.opening = this.connection = undefined;
     connection?.database.close();
   }
 }

@@ -6,6 +6,8 @@ export interface Store {
   /** For messages. Two stores with one location hold the same items. */
   readonly location: string;
   get(key: string): Promise<string | undefined>;
+  /** For a store where each question is dear. Use getAll(). */
+  getMany?(keys: readonly string[]): Promise<ReadonlyMap<string, string>>;
   /** Sorted. */
   keys(): Promise<string[]>;
   /** Up to PAGE_SIZE entries from that key on, in the store's own order. Use entriesOf(). */

@@ -20,13 +20,15 @@ export function percentEncode(bytes: Buffer, unsafe = /[^A-Za-z0-9_.~-]/g): stri
 export function parseForm(binary: string, decode = decodeBytes): Pairs {
   const read = (part: string): string =>
     /[%+\x80-\xff]/.test(part) ? decode(percentDecode(part.replaceAll('+', ' '))) : part;
-  return binary
-    .split('&')
-    .filter((field) => field !== '')
-    .map((field) => {
-      const [name, value] = splitOnce(field, '=') ?? [field, ''];
-      return [read(name), read(value)];
-    });
+  const pairs: [string, string][] = [];
+  for (const field of binary.split('&')) {
+    const at = field.indexOf('=');
+    if (field !== '')
+      pairs.push(
+        at < 0 ? [read(field), ''] : [read(field.slice(0, at)), read(field.slice(at + 1))],
+      );
+  }
+  return pairs;
 }
 
 export function encodeForm(pairs: Pairs): string {

@@ -29,17 +29,24 @@ const ESCAPES: Readonly<Record<string, string>> = {
 
 /** Safe in XML and HTML, as text or in a quoted attribute. */
 export function escapeMarkup(text: string): string {
+  if (!/[^ !#-%(-;=?-~]/.test(text)) return text;
   return text
     .replace(NOT_XML, '\uFFFD')
     .replace(/[&<>"'\t\n\r]/g, (char) => ESCAPES[char] ?? `&#${char.charCodeAt(0)};`);
 }
 
-export function writeXml(name: string, content: Content): string {
-  let attributes = '';
+function isMany(value: Content[string]): value is readonly Content[] {
+  return Array.isArray(value);
+}
+
+export function writeXml(name: string, content: Content, xmlns?: string): string {
+  let attributes = xmlns === undefined ? '' : ` xmlns="${escapeMarkup(xmlns)}"`;
   let children = '';
-  for (const [key, value] of Object.entries(content)) {
+  for (const key in content) {
+    const value = content[key];
     if (typeof value === 'string') attributes += ` ${key}="${escapeMarkup(value)}"`;
-    else if (value) for (const child of [value].flat()) children += writeXml(key, child);
+    else if (isMany(value)) for (const child of value) children += writeXml(key, child);
+    else if (value) children += writeXml(key, value);
   }
   return `<${name}${attributes}${children === '' ? '/>' : `>${children}</${name}>`}`;
 }

@@ -30,15 +30,18 @@ export function credentialsContent(visit: Visit, list: readonly Credentials[]): 
   return {
     federation_name: jurisdiction.naming.federation,
     federation_domain: jurisdiction.setting('FEDERATION_DOMAIN'),
-    credentials: list.map((each) => ({
-      federation: each.federation,
-      jurisdiction: each.jurisdiction,
-      name: each.username,
-      roles: each.roles,
-      auth_style: each.authStyle,
-      cookie_name: cookieName(jurisdiction, each),
-      ...(isYes(visit, 'DETAIL') ? details(each) : undefined),
-    })),
+    credentials: list.map((each) => {
+      const { federation, jurisdiction: home, username: name, roles, authStyle } = each;
+      const brief = {
+        federation,
+        jurisdiction: home,
+        name,
+        roles,
+        auth_style: authStyle,
+        cookie_name: cookieName(jurisdiction, each),
+      };
+      return isYes(visit, 'DETAIL') ? Object.assign(brief, details(each)) : brief;
+    }),
   };
 }
 

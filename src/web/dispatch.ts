@@ -55,10 +55,12 @@ async function serve(
   service: Service,
 ): Promise<Reply> {
   const body = request.method === 'POST' ? await readBody(request) : NO_BODY;
-  const visit = openVisit(site, request, location, [
-    ...parseForm(location.view.query),
-    ...body.pairs,
-  ]);
+  const visit = openVisit(
+    site,
+    request,
+    location,
+    parseForm(location.view.query).concat(body.pairs),
+  );
   try {
     const fault = location.fault ?? body.fault;
     if (fault) throw fault;

@@ -59,7 +59,7 @@ export function xmlReply(
   return reply(
     status,
     'text/xml',
-    `<?xml version="1.0" encoding="UTF-8"?>\n${doctype}${writeXml(root, { xmlns, ...content })}\n`,
+    `<?xml version="1.0" encoding="UTF-8"?>\n${doctype}${writeXml(root, content, xmlns)}\n`,
   );
 }
 

@@ -21,12 +21,16 @@ export function reply(status: number, type: string, body: string): Reply {
 }
 
 export function withHeaders(base: Reply, headers: Reply['headers']): Reply {
-  return { ...base, headers: { ...base.headers, ...headers } };
+  return {
+    status: base.status,
+    headers: Object.assign({}, base.headers, headers),
+    body: base.body,
+  };
 }
 
 export function withCookies(base: Reply, cookies: readonly string[]): Reply {
   if (cookies.length === 0) return base;
-  return withHeaders(base, { 'set-cookie': [base.headers['set-cookie'] ?? [], cookies].flat() });
+  return withHeaders(base, { 'set-cookie': cookies.concat(base.headers['set-cookie'] ?? []) });
 }
 
 export function textReply(status: number, text: string): Reply {

@@ -100,10 +100,18 @@ export class RequestEnvironment implements Namespace {
   }
 }
 
-export function dacsNamespace(subject: Subject): Namespace {
-  const defined = subject.jurisdiction.variables.given('DACS');
-  return {
-    get: (name) => (DACS.has(name) ? DACS.get(name)?.(subject) : defined.get(name)),
-    keys: () => [...DACS.keys(), ...defined.keys()],
-  };
+/** The namespace DACS. */
+export class RequestFacts implements Namespace {
+  constructor(private readonly subject: Subject) {}
+
+  get(name: string): ReturnType<Namespace['get']> {
+    const reader = DACS.get(name);
+    return reader
+      ? reader(this.subject)
+      : this.subject.jurisdiction.variables.given('DACS').get(name);
+  }
+
+  keys(): string[] {
+    return [...DACS.keys(), ...this.subject.jurisdiction.variables.given('DACS').keys()];
+  }
 }

@@ -15,7 +15,10 @@ const LIMITS = {
 };
 
 export function send(response: FastifyReply, { status, headers, body }: Reply): void {
-  void response.code(status).headers(headers).send(body);
+  void response
+    .code(status)
+    .headers(headers)
+    .send(body === '' ? undefined : body);
 }
 
 /** Answers the request if it is for a service, and otherwise calls `next`. */

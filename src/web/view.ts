@@ -81,7 +81,9 @@ export function forwardedAddress(
 ): string {
   let address = peer;
   for (const hop of header(request, 'x-forwarded-for')?.split(',').reverse() ?? []) {
-    const bare = hop.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+    const bare = hop.includes(':')
+      ? hop.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2')
+      : hop.trim();
     const next = canonicalAddress(bare);
     if (next === undefined) throw invalid('X-Forwarded-For holds something that is not an address');
     address = next;
@@ -101,17 +103,14 @@ export function parseScheme(text: string): Target['scheme'] {
   return scheme;
 }
 
-function forwardedSite(request: IncomingMessage, direct: View): Omit<Target, 'path'> {
-  const scheme = parseScheme(lastOf(request, 'x-forwarded-proto') ?? direct.scheme);
-  return {
-    scheme,
-    ...parseAuthority(lastOf(request, 'x-forwarded-host') ?? request.headers.host ?? '', scheme),
-  };
-}
-
 /** Forwarding headers count only for a jurisdiction that trusts whoever is connected. */
 export function viewFor(request: IncomingMessage, direct: View, jurisdiction: Jurisdiction): View {
   if (!isTrustedProxy(jurisdiction, direct.address)) return direct;
   const address = forwardedAddress(request, jurisdiction, direct.address);
-  return { ...direct, ...forwardedSite(request, direct), address, proxied: true };
+  const scheme = parseScheme(lastOf(request, 'x-forwarded-proto') ?? direct.scheme);
+  const { host, port } = parseAuthority(
+    lastOf(request, 'x-forwarded-host') ?? request.headers.host ?? '',
+    scheme,
+  );
+  return { scheme, host, port, path: direct.path, query: direct.query, address, proxied: true };
 }

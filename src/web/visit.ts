@@ -11,7 +11,7 @@ import { userTracker, visitorTracker } from '../log/tracker.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Location } from './locate.js';
 import { invalid, notAllowed } from './refusal.js';
-import { dacsNamespace, RequestEnvironment } from './request-namespaces.js';
+import { RequestEnvironment, RequestFacts } from './request-namespaces.js';
 
 /** What a server answers from. */
 export interface Site {
@@ -28,6 +28,8 @@ export interface Visit extends Caller, Location {
   readonly args: Map<string, string>;
   /** What user() sees. Empty until signedIn() has checked the cookies. */
   readonly people: Credentials[];
+  /** When the first of the request's good credentials expires, once an access check has read them. */
+  goodUntil: number;
 }
 
 export function trackerOf(visit: Caller, credentials?: Credentials): string {
@@ -53,10 +55,12 @@ export function openVisit(
   const args = new Map(pairs);
   const people: Credentials[] = [];
   const Env = new RequestEnvironment(subject);
-  const scope = jurisdiction.variables.scope(
-    { Args: original?.Args ?? args, Env, DACS: dacsNamespace(subject) },
-    { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, people) },
-  );
+  const scope = jurisdiction.variables
+    .scope(
+      { Args: original?.Args ?? args, Env, DACS: new RequestFacts(subject) },
+      storeFunctions(jurisdiction),
+    )
+    .inner({}, identityFunctions(jurisdiction, people));
   const choices: LogChoices = args.has('DACS_DEBUG')
     ? {
         ...logging,
@@ -81,6 +85,7 @@ export function openVisit(
     people,
     scope,
     log,
+    goodUntil: 0,
     address: view.address,
     userAgent: request.headers['user-agent'] ?? '',
     connection: () => Env.certificate,

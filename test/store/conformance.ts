@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { entriesOf } from '../../src/store/entries.js';
+import { entriesOf, getAll } from '../../src/store/entries.js';
 import { parseStoreUri, StorePool } from '../../src/store/open.js';
 import { Records } from '../../src/store/records.js';
 import { PAGE_SIZE } from '../../src/store/store.js';
@@ -127,6 +127,7 @@ export function conformance(fresh: () => string | Promise<string>) {
         entries.push(...page.map(([, value]) => value));
       return entries.sort();
     };
+    expect(await getAll(store, ['c', 'none', 'a'])).toEqual(['c', undefined, 'a']);
     expect([await found('b/'), (await found()).length]).toEqual([keys.sort(), keys.length + 2]);
   });
 

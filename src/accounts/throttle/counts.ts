@@ -1,7 +1,7 @@
-import { createHmac, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
-import { entriesOf } from '../../store/entries.js';
+import { entriesOf, getAll } from '../../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../../store/records.js';
 
 // A fixed number of records, each with a few counts, so that no flood can make the table grow.
@@ -73,31 +73,31 @@ export class Counts {
 
   // Secret, so that nobody can choose names that push a count out of its bucket.
   private keyOf(subject: Subject, salt: string): string {
-    return `${PREFIX}${createHmac('sha256', salt).update(idOf(subject)).digest().readUInt32BE() % BUCKETS}`;
+    return `${PREFIX}${parseInt(hash('sha256', salt + idOf(subject)).slice(0, 8), 16) % BUCKETS}`;
   }
 
-  private current(subject: Subject, counts: readonly Count[] = []): Count {
+  private current({ kind, address, username }: Subject, counts: readonly Count[] = []): Count {
     const now = this.jurisdiction.now();
-    const found = counts.find((each) => each.expires > now && idOf(each) === idOf(subject)) ?? {
-      ...subject,
-      failures: 0,
-      since: 0,
-      blocks: 0,
-      until: 0,
-      expires: 0,
-    };
+    const found = counts.find(
+      (each) =>
+        each.expires > now &&
+        each.kind === kind &&
+        each.address === address &&
+        each.username === username,
+    );
+    if (!found)
+      return { kind, address, username, failures: 0, since: 0, blocks: 0, until: 0, expires: 0 };
     return now - found.since < this.jurisdiction.setting('AUTH_THROTTLE_WINDOW_SECS') * 1000
       ? found
       : { ...found, failures: 0 };
   }
 
-  async read(subject: Subject): Promise<Count> {
-    this.salt ??= (await this.salts.get(SALT_KEY))?.salt;
-    return this.current(
-      subject,
-      this.salt === undefined
-        ? []
-        : (await this.buckets.get(this.keyOf(subject, this.salt)))?.counts,
+  async read(subjects: readonly Subject[]): Promise<Count[]> {
+    const salt = (this.salt ??= (await this.salts.get(SALT_KEY))?.salt);
+    const keys = salt === undefined ? [] : subjects.map((subject) => this.keyOf(subject, salt));
+    const texts = await getAll(this.buckets.store, keys);
+    return subjects.map((subject, index) =>
+      this.current(subject, this.buckets.decode(texts[index], keys[index] ?? '')?.counts),
     );
   }
 

@@ -14,6 +14,7 @@ export class ThrottledError extends BusyError {
 
 /** As leniently as any directory compares names, so that no spelling starts a new count. */
 function plainName(username: string): string {
+  if (/^[!-~]{0,64}$/.test(username)) return username.toLowerCase();
   return username
     .normalize('NFKC')
     .toUpperCase()
@@ -69,9 +70,9 @@ async function enter(
   };
   try {
     for (;;) {
-      const count = await counts.read(subject);
+      const [count] = await counts.read([subject]);
       refuseIfBlocked(jurisdiction.now(), count);
-      if (gate.running < counts.left(count)) break;
+      if (!count || gate.running < counts.left(count)) break;
       await new Promise<void>((resolve) => gate.waiting.push(resolve));
     }
   } catch (error) {
@@ -108,10 +109,7 @@ export async function throttled<T>(
       exits.push(await enter(jurisdiction, counts, subject));
     const result = await work();
     const verdict = judge(result);
-    const after =
-      verdict === 'wrong'
-        ? [await counts.fail(subjects)]
-        : await Promise.all(subjects.map((subject) => counts.read(subject)));
+    const after = verdict === 'wrong' ? [await counts.fail(subjects)] : await counts.read(subjects);
     for (const count of after) refuseIfBlocked(jurisdiction.now(), count);
     if (verdict === 'right' && after[0]?.expires) await counts.forget(subjects.slice(0, 1));
     return result;

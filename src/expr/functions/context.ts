@@ -66,7 +66,7 @@ function clockTime([when = 'now']: readonly Value[], scope: Scope): Value {
 
 function provided(name: ProvidedName): Builtin['run'] {
   return (args, scope) => {
-    const run = scope.surroundings.provided?.[name];
+    const run = scope.provided(name);
     if (!run) throw new Error('not available here');
     return run(args);
   };

@@ -27,7 +27,7 @@ function hexEscape(text: string): string {
 
 /** Evaluates a DN or a filter, with every value that may come from the request escaped first. */
 export async function evaluateEscaped(expression: Expression, call: Call): Promise<string> {
-  const { scope, jurisdiction } = call;
+  const { scope } = call;
   const names = new Set([
     'Args',
     'Env',
@@ -50,10 +50,7 @@ export async function evaluateEscaped(expression: Expression, call: Call): Promi
   };
   return toText(
     await expression.run(
-      jurisdiction.variables.rescope(
-        scope,
-        Object.fromEntries([...names].map((name) => [name, escaping(name)])),
-      ),
+      scope.inner(Object.fromEntries([...names].map((name) => [name, escaping(name)]))),
     ),
   );
 }

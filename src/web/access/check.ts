@@ -50,7 +50,14 @@ export type Checked = Decision & { readonly headers?: Readonly<Record<string, st
 export type Judge = (people: readonly Person[]) => Promise<Decision>;
 
 export function byRules(visit: Visit, readings: readonly string[]): Judge {
-  return async (people) => decide(visit, await recentRules(visit.jurisdiction), readings, people);
+  const { jurisdiction } = visit;
+  return async (people) =>
+    decide(
+      visit,
+      recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction)),
+      readings,
+      people,
+    );
 }
 
 async function judged(visit: Visit, judge: Judge): Promise<Checked> {
@@ -59,6 +66,7 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
     return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
+  visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
   const decision = sessionDenial(session) ?? (await judge(people));
   const http = !decision.granted && decision.code === 902 ? httpAuthFor(visit) : undefined;
   if (!http) return decision;

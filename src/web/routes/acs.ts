@@ -1,8 +1,10 @@
 import type { IncomingMessage } from 'node:http';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { openLog } from '../../config/logging.js';
 import { messageOf } from '../../text/messages.js';
 import { byRules, check, identityHeaders, openCheck } from '../access/check.js';
 import { denialReply } from '../access/denial-reply.js';
+import { recallGrant, type Remember } from '../access/grants.js';
 import {
   originalOf,
   parseOriginalUrl,
@@ -45,42 +47,67 @@ export const FORWARD_AUTH: Adapter = {
   redirects: true,
 };
 
-export async function checkForProxy(
+interface Question {
+  readonly jurisdiction: Jurisdiction;
+  readonly original: Original;
+  readonly readings: readonly string[];
+  readonly method: string;
+}
+
+function fault(site: Site, request: IncomingMessage, error: unknown): Reply {
+  const fields = { service: 'dacs_acs', address: peerOf(request), code: 998 };
+  for (const first of site.configuration.jurisdictions.slice(0, 1))
+    openLog(first, site.logging).audit('access-denied', messageOf(error), fields);
+  return withHeaders(textReply(403, '998 Access cannot be checked. The log has the cause.'), {
+    'DACS-Error-Code': '998',
+  });
+}
+
+async function ask(
+  site: Site,
+  request: IncomingMessage,
+  { jurisdiction, original, readings, method }: Question,
+  { redirects }: Adapter,
+  remember?: Remember,
+): Promise<Reply> {
+  try {
+    const { scheme, host, port, path, query } = original;
+    const view = {
+      scheme,
+      host,
+      port,
+      path,
+      query,
+      address: forwardedAddress(request, jurisdiction, peerOf(request)),
+      proxied: true,
+    };
+    const visit = openCheck(site, request, jurisdiction, view, method);
+    const checked = await check(visit, byRules(visit, readings));
+    if (!checked.granted) return await denialReply(visit, checked, redirects);
+    const reply = { status: 200, headers: identityHeaders(jurisdiction, checked.person), body: '' };
+    remember?.(reply, visit);
+    return reply;
+  } catch (error) {
+    return fault(site, request, error);
+  }
+}
+
+export function checkForProxy(
   site: Site,
   request: IncomingMessage,
   adapter: Adapter,
-): Promise<Reply> {
-  const { jurisdictions } = site.configuration;
-  const peer = peerOf(request);
+): Reply | Promise<Reply> {
   try {
     const original = adapter.original(request);
-    const { jurisdiction, readings } = protectorOf(jurisdictions, original);
+    const { jurisdiction, readings } = protectorOf(site.configuration.jurisdictions, original);
+    const peer = peerOf(request);
     if (!isTrustedProxy(jurisdiction, peer)) throw invalid(`${peer} is not a TRUSTED_PROXY`);
-    const view = {
-      ...original,
-      address: forwardedAddress(request, jurisdiction, peer),
-      proxied: true,
-    };
-    const visit = openCheck(
-      site,
-      request,
-      jurisdiction,
-      view,
-      needed(request, adapter.methodHeader),
-    );
-    const checked = await check(visit, byRules(visit, readings));
-    if (checked.granted)
-      return { status: 200, headers: identityHeaders(jurisdiction, checked.person), body: '' };
-    return await denialReply(visit, checked, adapter.redirects);
+    const method = needed(request, adapter.methodHeader);
+    const known = recallGrant(jurisdiction, request, original.scheme, readings);
+    return typeof known === 'object'
+      ? known
+      : ask(site, request, { jurisdiction, original, readings, method }, adapter, known);
   } catch (error) {
-    for (const first of jurisdictions.slice(0, 1))
-      openLog(first, site.logging).audit('access-denied', messageOf(error), {
-        service: 'dacs_acs',
-        address: peer,
-        code: 998,
-      });
-    return withHeaders(textReply(403, '998 Access cannot be checked. The log has the cause.'), {
-      'DACS-Error-Code': '998',
-    });
+    return fault(site, request, error);
   }
 }

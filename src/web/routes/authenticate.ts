@@ -50,11 +50,17 @@ async function successReply(visit: Visit, { credentials }: Issued): Promise<Repl
     args: [['DACS_USERNAME', credentials.username]],
   });
   if (handled) return handled;
-  const answer = credentialsAnswer(visit, [credentials], {
-    ...page,
-    withoutCookie: visit.args.get('DACS_BROWSER') !== '1',
+  const answer = credentialsAnswer(
+    visit,
+    [credentials],
+    Object.assign(page, { withoutCookie: visit.args.get('DACS_BROWSER') !== '1' }),
+  );
+  return render(visit, {
+    root: ROOT,
+    content: { dacs_current_credentials: answer.content },
+    text: answer.text,
+    page: answer.page,
   });
-  return render(visit, { ...answer, root: ROOT, content: { [answer.root]: answer.content } });
 }
 
 async function succeed(
@@ -121,7 +127,7 @@ export const authenticate: Service = {
       visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
     const outcome = http
       ? await signInOverHttp(visit, http)
-      : await signIn({ ...visit, detour: trip }, visit.args);
+      : await signIn(Object.assign(visit, { detour: trip }), visit.args);
     if (outcome.kind === 'success')
       return withCookies(await succeed(visit, session, outcome, next), endTrip(visit, returning));
     if (outcome.kind === 'detour') return leave(visit, outcome, trip().state);

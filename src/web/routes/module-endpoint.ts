@@ -1,9 +1,11 @@
 import { failure } from '../../auth/failure.js';
+import { parseValue } from '../../config/types.js';
 import { callObjection } from '../../credentials/module-call.js';
 import { invokeAuth, invokeRoles } from '../../modules/invoke.js';
 import type { AuthModule, RolesModule } from '../../modules/module.js';
 import { authReplyContent } from '../../modules/replies.js';
-import { authCallOf, rolesCallOf } from '../../modules/wire.js';
+import { styleList } from '../../modules/styles.js';
+import { authCallOf, rolesCallOf, valueIn } from '../../modules/wire.js';
 import type { Content } from '../../text/xml.js';
 import { xmlReply } from '../formats.js';
 import { Refusal } from '../refusal.js';
@@ -56,9 +58,14 @@ function endpoint(root: string, run: (visit: Visit) => Promise<Content>): Servic
 
 export function authEndpoint(module: AuthModule): Service {
   return endpoint('auth_reply', async (visit) => {
+    const written = valueIn(visit.pairs, 'STYLE');
+    const style =
+      written === undefined
+        ? (module.styles[0] ?? 'password')
+        : parseValue(styleList, written).style;
     const result = await invokeAuth(
       module,
-      authCallOf({ ...visit, address: '' }, visit.pairs, module.styles[0] ?? 'password'),
+      authCallOf({ ...visit, address: '' }, visit.pairs, style),
     );
     if (result.kind === 'unavailable') throw new Refusal(failure(802, result.reason));
     if (result.kind === 'rejected')

@@ -1,0 +1,108 @@
+import type { IncomingMessage } from 'node:http';
+import type { RuleFile } from '../../access/rule-file.js';
+import { recentRules, type RuleSet } from '../../access/rule-set.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { endingsSoFar } from '../../credentials/endings.js';
+import { recentBasis, type Basis } from '../../credentials/session.js';
+import { asksOnlyWho } from '../../expr/compile.js';
+import { metrics } from '../../log/metrics.js';
+import { BoundedMap } from '../../store/bounded-map.js';
+import type { Reply } from '../reply.js';
+import type { Visit } from '../visit.js';
+
+// Nothing is decided here. A grant is repeated only while all that it rested on is the same: the
+// cookies, the scheme, the rule file, the keys, the revocations, and the ended credentials.
+
+const CACHE_SIZE = 2500;
+const MAX_COOKIE_LENGTH = 4096;
+const MAX_FILES = 32;
+
+interface Grants {
+  readonly scheme: string;
+  /** When the first of the credentials expires. */
+  readonly expires: number;
+  readonly replies: Map<RuleFile, Reply>;
+}
+
+interface Memory {
+  readonly rules: RuleSet;
+  readonly basis: Basis;
+  readonly endings: number;
+  /** Undefined if this configuration's grants depend on more. */
+  readonly byCookie: BoundedMap<string, Grants> | undefined;
+}
+
+export type Remember = (reply: Reply, visit: Visit) => void;
+
+const memories = new WeakMap<Jurisdiction, Memory>();
+
+function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
+  const rules = recentRules.peek(jurisdiction);
+  const basis = recentBasis.peek(jurisdiction);
+  if (!rules || basis?.stamp === undefined) return undefined;
+  const known = memories.get(jurisdiction);
+  const { keys, revocations, stamp } = known?.basis ?? {};
+  if (
+    known?.rules === rules &&
+    known.endings === endingsSoFar() &&
+    keys === basis.keys &&
+    revocations === basis.revocations &&
+    stamp === basis.stamp
+  )
+    return known;
+  const isRepeatable =
+    jurisdiction.isConstant(
+      'SECURE_MODE',
+      'VERIFY_IP',
+      'VERIFY_UA',
+      'ACS_CREDENTIALS_LIMIT',
+      'LOG_LEVEL',
+    ) &&
+    !jurisdiction.setting('VERIFY_IP') &&
+    !jurisdiction.setting('VERIFY_UA') &&
+    basis.revocations.every(({ test }) => asksOnlyWho(test));
+  const memory = {
+    rules,
+    basis,
+    endings: endingsSoFar(),
+    byCookie: isRepeatable ? new BoundedMap<string, Grants>(CACHE_SIZE) : undefined,
+  };
+  memories.set(jurisdiction, memory);
+  return memory;
+}
+
+/** The reply to an equal question; or else, if a grant may be kept, how to keep it. */
+export function recallGrant(
+  jurisdiction: Jurisdiction,
+  { headers }: IncomingMessage,
+  scheme: string,
+  readings: readonly string[],
+): Reply | Remember | undefined {
+  const memory = memoryOf(jurisdiction);
+  const { cookie = '', authorization } = headers;
+  if (
+    !memory?.byCookie ||
+    authorization !== undefined ||
+    readings.length > 1 ||
+    cookie.length > MAX_COOKIE_LENGTH
+  )
+    return undefined;
+  const { byCookie } = memory;
+  const files = memory.rules.patterns.match(readings[0] ?? '');
+  const file = files[0];
+  if (!file?.asksOnlyWho || files.length > 1) return undefined;
+  const found = byCookie.get(cookie);
+  const grants = found?.scheme === scheme && found.expires > jurisdiction.now() ? found : undefined;
+  const known = grants?.replies.get(file);
+  if (known) metrics.record?.({ name: 'access', result: 'granted', seconds: 0 });
+  return (
+    known ??
+    ((reply, { log, goodUntil }) => {
+      // Each grant is a line at that level.
+      if (log.takes('debug') || memoryOf(jurisdiction) !== memory) return;
+      if (!grants)
+        byCookie.set(cookie, { scheme, expires: goodUntil, replies: new Map([[file, reply]]) });
+      else if (grants.replies.size < MAX_FILES) grants.replies.set(file, reply);
+    })
+  );
+}
