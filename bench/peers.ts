@@ -4,6 +4,7 @@ import { packagePath, packageText } from '../src/text/package-file.js';
 import { temporaryFolder, writeFiles } from '../test/support/cleanup.js';
 import { freePort, send } from '../test/support/http.js';
 import { isListening, launch, output } from '../test/support/processes.js';
+import { APACHE_MODULES, startApache } from '../test/support/servers/apache.js';
 import { configureLemonLdap } from '../test/support/servers/lemonldap.js';
 import { get, post, requestFile, type Load } from './load.js';
 import { cookieOf } from './sites.js';
@@ -57,7 +58,7 @@ export async function behindNginx(dacsPort: number): Promise<Load> {
   const shipped = (name: string): string =>
     packageText(`config/nginx/dacs-${name}.conf`).replace(':8080', `:${dacsPort}`);
   const site = (port: number): string =>
-    `${shipped('upstream')} server { listen 127.0.0.1:${port};\n${shipped('server')} location / {\n${shipped('protect')} } }`;
+    `${shipped('upstream')} server { listen 127.0.0.1:${port}; server_name app.example.com;\n${shipped('server')} location / {\n${shipped('protect')} } }`;
   return {
     port: await startNginx(await openFolder(), site),
     requests: pages(cookieOf),
@@ -66,22 +67,14 @@ export async function behindNginx(dacsPort: number): Promise<Load> {
 }
 
 export async function apacheWithTickets(): Promise<Load> {
-  const modules = '/usr/lib/apache2/modules';
-  if (!existsSync(`${modules}/mod_auth_tkt.so`))
+  if (!existsSync(`${APACHE_MODULES}/mod_auth_tkt.so`))
     throw new Error('install apache2 and libapache2-mod-auth-tkt');
-  const [folder, port, secret] = [await openFolder(), await freePort(), 'a secret for tickets'];
-  const lines = [
-    ...['mpm_event', 'authn_core', 'authz_core', 'authz_user', 'auth_tkt'].map(
-      (name) => `LoadModule ${name}_module ${modules}/mod_${name}.so`,
-    ),
-    `ServerName localhost\nListen 127.0.0.1:${port}\nPidFile ${folder}/pid\nErrorLog ${folder}/log\nDocumentRoot ${folder}/www\nMaxKeepAliveRequests 0`,
-    isRoot ? 'User nobody\nGroup nogroup' : '',
+  const secret = 'a secret for tickets';
+  const port = await startApache(
+    await openFolder(),
+    ['auth_tkt'],
     `TKTAuthSecret "${secret}"\n<Location />\nAuthType None\nRequire valid-user\nTKTAuthLoginURL http://localhost/login\nTKTAuthIgnoreIP on\n</Location>`,
-  ];
-  writeFiles(folder, { 'httpd.conf': lines.join('\n') });
-  await launch('apache2', ['-DFOREGROUND', '-d', folder, '-f', `${folder}/httpd.conf`], {
-    detached: true,
-  }).until(() => isListening(port));
+  );
   if ((await send(`http://127.0.0.1:${port}`, '/area0/page.html')).status === 200)
     throw new Error('Apache is not checking tickets');
   const stamp = Buffer.alloc(8);
@@ -128,7 +121,8 @@ export async function lemonLdap(): Promise<{ access: Load; signIn: Load }> {
   await launch(
     program,
     ['--foreground', '-s', `${folder}/socket`, '-p', `${folder}/llng.pid`, ...account],
-    { env, detached: true },
+    // It would listen on its stdin, if that were a socket.
+    { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] },
   ).until(() => existsSync(`${folder}/socket`));
   const pass = `include /etc/nginx/fastcgi_params; fastcgi_pass unix:${folder}/socket; fastcgi_param HOST $http_host;`;
   const port = await startNginx(

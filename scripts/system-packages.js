@@ -46,6 +46,15 @@ export const NEEDS = {
   caddy: { packages: ['caddy'], files: ['caddy'] },
   curl: { packages: ['curl'], files: ['curl'] },
   postgres: { packages: ['postgresql'], files: ['/usr/lib/postgresql'] },
+  apache: {
+    packages: ['apache2-bin', 'libapache2-mod-auth-gssapi', 'gss-ntlmssp'],
+    files: ['apache2', '/usr/lib/apache2/modules/mod_auth_gssapi.so', `${LIBRARIES}/gssntlmssp`],
+  },
+  kdc: {
+    packages: ['krb5-kdc', 'krb5-admin-server', 'krb5-user'],
+    files: ['krb5kdc', 'kadmin.local', 'kinit'],
+  },
+  unzip: { packages: ['unzip'], files: ['unzip'] },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

@@ -1,4 +1,4 @@
-import type { Place } from '../config/problems.js';
+import { describePlace, type Place } from '../config/problems.js';
 import { identityFunctions, isUser } from '../credentials/identity-functions.js';
 import type { Caller, Session } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
@@ -34,10 +34,6 @@ export function sessionDenial({ fault }: Pick<Session, 'fault'>): Decision | und
 
 export function refusalOf(people: readonly Person[], reason: string): Decision {
   return denial(people.length === 0 ? 902 : 901, reason);
-}
-
-export function describePlace({ file, line }: Place): string {
-  return `${file}:${line}`;
 }
 
 async function firstTrue(tests: readonly Test[], scope: Scope): Promise<Test | undefined> {

@@ -23,6 +23,8 @@ export interface Rule extends Place {
   readonly denies: readonly Test[];
 }
 
+export type Doubt = readonly [Place, string];
+
 export interface RuleFile {
   readonly file: string;
   /** Undefined if the file is so broken that nobody can tell what it covers. */
@@ -30,6 +32,8 @@ export interface RuleFile {
   readonly rules: readonly Rule[];
   /** A file with any of these denies all that it covers. */
   readonly errors: readonly string[];
+  /** What is allowed, but is more often a mistake that lets people in. */
+  readonly doubts?: readonly Doubt[];
   /** The decision depends on nothing but who is signed in. */
   readonly asksOnlyWho?: boolean;
 }
@@ -107,6 +111,22 @@ class Reader {
     )
       throw new Error('url_expr may depend only on the configuration');
     return checkUrlPattern(toText(run(this.jurisdiction.variables.scope()) as Value));
+  }
+
+  doubts(root: Element): Doubt[] {
+    const doubt =
+      (message: string) =>
+      (element: Element): Doubt => [this.place(element), message];
+    const isCommentedOut = ({ text, offset }: Element): boolean =>
+      text.trim() === '' && /^<[^>]*[^/>]>\s*<!--/.test(this.text.slice(offset));
+    return [
+      ...below(root, 'rule', 'allow')
+        .filter(isCommentedOut)
+        .map(doubt('<allow> holds only a comment, so it allows everyone')),
+      ...below(root, 'rule', 'precondition', 'user_list')
+        .filter(({ children }) => children.length === 0)
+        .map(doubt('<user_list> is empty, so the rule applies to everyone')),
+    ];
   }
 
   private tests(elements: readonly Element[]): Test[] {
@@ -191,6 +211,7 @@ export function parseRuleFile(written: string, file: string, jurisdiction: Juris
     patterns: isKnown ? patterns : undefined,
     rules,
     errors: reader.problems.errors,
+    doubts: reader.doubts(root),
     asksOnlyWho: tests.every(({ expression }) => !expression || asksOnlyWho(expression)),
   };
 }

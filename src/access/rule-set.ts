@@ -6,7 +6,7 @@ import { FolderStore } from '../store/file-store.js';
 import { recently } from '../store/recent.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { Patterns } from './patterns.js';
-import { parseRuleFile, type RuleFile } from './rule-file.js';
+import { parseRuleFile, type Doubt, type RuleFile } from './rule-file.js';
 
 const FILE_NAME = /^acl-.+\.(\d+)$/;
 const BACKUP = /(~|\.(bak|old|orig|swp|dpkg-\w+))$/;
@@ -16,7 +16,7 @@ export interface RuleSet {
   /** A file that may have been meant to cover anything. While there is one, all is denied. */
   readonly unreadable: RuleFile | undefined;
   readonly files: readonly RuleFile[];
-  readonly warnings: readonly (readonly [file: string, message: string])[];
+  readonly warnings: readonly Doubt[];
 }
 
 function inOrder(names: readonly string[]): string[] {
@@ -99,13 +99,13 @@ class Loader {
     )
       return last;
     const patterns = new Patterns<RuleFile>();
-    const warnings: [string, string][] = [];
+    const warnings = files.flatMap(({ doubts = [] }) => doubts);
     for (const file of files) {
       for (const pattern of file.patterns ?? []) {
         const earlier = patterns.add(pattern, file);
         if (earlier && earlier !== file)
           warnings.push([
-            file.file,
+            { file: file.file, line: 1 },
             `${pattern} has no effect here, because ${earlier.file} has it first`,
           ]);
       }
@@ -132,7 +132,19 @@ export const recentRules = recently(rulesOf);
 /** Rejects with every error in the rule files. */
 export async function checkRules(jurisdiction: Jurisdiction, problems: Problems): Promise<void> {
   const { files, warnings } = await rulesOf(jurisdiction);
-  for (const [file, message] of warnings) problems.warn({ file, line: 1 }, message);
+  for (const [place, message] of warnings) problems.warn(place, message);
+  const store = jurisdiction.store('acls');
+  const names = [
+    ...(await store.keys()),
+    ...(store instanceof FolderStore ? store.subfolders() : []),
+  ];
+  for (const name of names.filter(
+    (each) => !/^(acl-|revocations)/i.test(each) && !BACKUP.test(each),
+  ))
+    problems.warn(
+      { file: join(store.location, name), line: 0 },
+      'it is not read, since rules are named acl-NAME.NUMBER',
+    );
   const errors = files.flatMap((file) => file.errors);
   if (errors.length > 0) throw new Error(errors.join('\n'));
 }

@@ -13,6 +13,7 @@ import type { AuthClause } from './clause.js';
 import { failure, openFailure, type Failure } from './failure.js';
 import { isSecondFactor } from './second-factor.js';
 import { stacksOf } from './stacks.js';
+import { dacsauth } from './standalone/function.js';
 import { resume, suspend } from './transactions.js';
 
 const CARRIED_NAMESPACES = ['Auth', ''];
@@ -53,7 +54,11 @@ function attemptOf(
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
   const { jurisdiction, log, address, userAgent, connection, detour, digest } = caller;
-  const [scope, evidence] = [caller.scope.inner({ Args }), { refused: false, proved: false }];
+  const evidence = { refused: false, proved: false };
+  const scope = caller.scope.inner(
+    { Args },
+    { dacsauth: (flags) => dacsauth(caller, flags, evidence) },
+  );
   return {
     kind: 'attempt',
     jurisdiction,
@@ -72,7 +77,7 @@ function attemptOf(
   };
 }
 
-function begin(caller: Caller, args: Pairs): Attempt {
+export function begin(caller: Caller, args: Pairs): Attempt {
   const attempt = attemptOf(caller, args, caller.jurisdiction.now(), START, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
   attempt.scope.set('Auth', 'CURRENT_USERNAME', '');

@@ -82,6 +82,16 @@ function credit(
   };
 }
 
+function report({ log }: Candidate, clause: AuthClause, result: string, reason?: string): void {
+  if (log.takes('debug'))
+    log.write('debug', 'an Auth clause', {
+      clause: clause.id,
+      control: clause.constant('CONTROL'),
+      result,
+      reason,
+    });
+}
+
 /** Runs the clauses from `progress.next` on. The answers are for the first of them. */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
@@ -93,12 +103,20 @@ export async function runAuthStack(
   const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
   let progress = from;
   for (const [index, clause] of clauses.entries()) {
-    if (progress.tally.closed) break;
     if (index < from.next) continue;
+    if (progress.tally.closed) {
+      report(caller, clause, 'skipped', 'an earlier clause has ended the stack');
+      continue;
+    }
     const control = clause.value('CONTROL', scope);
-    if (!isEnabled(control, clause.id, authId)) continue;
-
-    if (await isExcused(clause, caller, progress)) continue;
+    if (!isEnabled(control, clause.id, authId)) {
+      report(caller, clause, 'skipped', 'AUTH_ID does not choose it');
+      continue;
+    }
+    if (await isExcused(clause, caller, progress)) {
+      report(caller, clause, 'skipped', 'the user has not enrolled');
+      continue;
+    }
 
     const { style, rolesUse } = clause.value('STYLE', scope);
     const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
@@ -122,13 +140,7 @@ export async function runAuthStack(
     scope.set('Auth', 'ROLES', undefined);
     const before = OWN_TO_A_CLAUSE.map((name) => [name, scope.get('Auth', name)] as const);
     const result = await runAuthClause(turn);
-    const reason = result.kind === 'failure' ? result.reason : undefined;
-    log.write('debug', 'an Auth clause has run', {
-      clause: clause.id,
-      control,
-      result: result.kind,
-      reason,
-    });
+    report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
 
     if (result.kind === 'ok') {
       progress = credit(progress, result, turn, rolesUse);

@@ -5,7 +5,7 @@ import { isName } from '../names/identity.js';
 import { checkStyle } from '../modules/invoke.js';
 import type { Description } from '../modules/module.js';
 import { AUTH_MODULES, builtInLike, ROLES_MODULES } from '../modules/registry.js';
-import { isStandardArgument } from '../modules/wire.js';
+import { isAnswer, isStandardArgument } from '../modules/wire.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Option } from './clause-directives.js';
@@ -55,7 +55,8 @@ function checkOptionNames(
       : (module?.passesOthers ?? name.endsWith('SELECTOR*')) && !isStandardArgument(name);
     if (seen.has(name) && !mayRepeat) problems.error(line, `${line.name}: ${name} is given twice`);
     seen.add(name);
-    if (!builtIn || spec || builtIn.passesOthers || isStandardArgument(name)) continue;
+    if (!builtIn || spec || builtIn.passesOthers || isStandardArgument(name) || isAnswer(name))
+      continue;
     const message = `${line.name}: ${builtIn.name} has no option ${name}${didYouMean(name, Object.keys(builtIn.options))}`;
     if (line.name === 'OPTION') problems.warn(line, message);
     else problems.error(line, message);

@@ -1,7 +1,7 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { unknownDirective } from '../config/merge.js';
 import type { Block } from '../config/parse.js';
-import type { Place } from '../config/problems.js';
+import { describePlace, type Place } from '../config/problems.js';
 import { define, valuesOf, type Setting } from '../config/settings.js';
 import { expression, specIn, text, type Spec, type Specs, type ValueOf } from '../config/types.js';
 import type { Expression } from '../expr/compile.js';
@@ -26,7 +26,7 @@ export type RolesClause = Clause<typeof ROLES_DIRECTIVES>;
 export type AnyClause = AuthClause | RolesClause;
 
 export function located(place: Place & { name: string }, error: unknown): Error {
-  return new Error(`${place.file}:${place.line}: ${place.name}: ${messageOf(error)}`, {
+  return new Error(`${describePlace(place)}: ${place.name}: ${messageOf(error)}`, {
     cause: error,
   });
 }

@@ -73,6 +73,11 @@ export async function runRolesStack(
       if (!isRoleDescriptor(all))
         throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
       roles = all;
+      log.write('debug', 'a Roles clause', {
+        clause: clause.id,
+        result: 'roles',
+        reason: more || 'none',
+      });
     } catch (error) {
       log.write('error', `no further Roles clause runs: ${messageOf(error)}`, {
         clause: clause.id,

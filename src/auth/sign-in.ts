@@ -19,7 +19,7 @@ import {
   type Prompting,
 } from './attempt.js';
 import { Aborted } from './auth-clause.js';
-import { runAuthStack } from './auth-stack.js';
+import { runAuthStack, type Progress } from './auth-stack.js';
 import { failure, type Failure } from './failure.js';
 import { issueCredentials, type Issued } from './issue.js';
 import { runRolesStack } from './roles-stack.js';
@@ -45,22 +45,24 @@ async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   }
 }
 
-async function decide(attempt: Attempt): Promise<Outcome> {
-  const { jurisdiction, scope } = attempt;
-  const stacks = stacksOf(jurisdiction);
+export interface Identified {
+  readonly known: Attempt;
+  readonly person: Person;
+  /** No Roles clause has failed. */
+  readonly areWhole: boolean;
+}
 
-  const result = await runAuthStack(stacks.auth, attempt, attempt.progress, attempt.answers);
-  if (result.kind === 'prompt') return awaitAnswers(attempt, result);
-  if (result.kind === 'redirect' && takesDetour(result.clause.value('STYLE', scope).style))
-    return awaitReturn(attempt, result);
-  if (result.kind !== 'passed') return result;
-  const { progress } = result;
+/** Whom an Auth stack that has passed has named, with their roles. */
+export async function identify(
+  attempt: Attempt,
+  progress: Progress,
+): Promise<Identified | Failure> {
+  const { jurisdiction, scope } = attempt;
   const identity = identityIn(
     jurisdiction.naming,
     toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''),
   );
   if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
-
   const withRoles = (roles: string): Person => ({
     federation: identity.federation,
     jurisdiction: identity.jurisdiction,
@@ -68,13 +70,27 @@ async function decide(attempt: Attempt): Promise<Outcome> {
     roles,
   });
   const known = actingAs(attempt, withRoles(progress.roles));
-  const { roles, areWhole } = await runRolesStack(
-    progress.rolesAreSet ? [] : stacks.roles,
-    known,
-    identity,
-    progress.roles,
+  const clauses = progress.rolesAreSet ? [] : stacksOf(jurisdiction).roles;
+  const { roles, areWhole } = await runRolesStack(clauses, known, identity, progress.roles);
+  return { known, person: withRoles(roles), areWhole };
+}
+
+async function decide(attempt: Attempt): Promise<Outcome> {
+  const { jurisdiction, scope } = attempt;
+  const result = await runAuthStack(
+    stacksOf(jurisdiction).auth,
+    attempt,
+    attempt.progress,
+    attempt.answers,
   );
-  const person = withRoles(roles);
+  if (result.kind === 'prompt') return awaitAnswers(attempt, result);
+  if (result.kind === 'redirect' && takesDetour(result.clause.value('STYLE', scope).style))
+    return awaitReturn(attempt, result);
+  if (result.kind !== 'passed') return result;
+  const { progress } = result;
+  const identified = await identify(attempt, progress);
+  if ('kind' in identified) return identified;
+  const { known, person, areWhole } = identified;
 
   // After the roles, so that a line can name one.
   const { revocations } = await recentBasis(jurisdiction);
@@ -114,7 +130,8 @@ export async function signIn(caller: Caller, args: ReadonlyMap<string, string>):
     outcome = await throttled(caller.jurisdiction, subjects, work, (result) =>
       verdictOn(attempt, result),
     );
-    if (outcome.kind === 'success') await runAuthSuccess(attempt, outcome.credentials);
+    if (outcome.kind === 'success' && !caller.isLocal)
+      await runAuthSuccess(attempt, outcome.credentials);
   } catch (error) {
     outcome = asFailure(caller, error);
   }

@@ -1,5 +1,5 @@
+import type { CommandLine, Flags } from '../text/flags.js';
 import type { CommonFlag } from './common-options.js';
-import type { CommandLine, Flags } from './flags.js';
 
 export interface Command<F extends Flags = Flags> {
   /** What follows the command's name. */

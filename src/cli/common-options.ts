@@ -3,8 +3,7 @@ import type { LogChoices } from '../config/logging.js';
 import { parseValue } from '../config/types.js';
 import { LEVELS, type Level } from '../log/log.js';
 import { splitOnce } from '../text/decode.js';
-import { messageOf } from '../text/messages.js';
-import { UsageError, type CommandLine, type Flags } from './flags.js';
+import { reading, UsageError, type CommandLine, type Flags } from '../text/flags.js';
 
 export const COMMON_FLAGS = {
   '-c': { value: 'FILE', meaning: 'The configuration; else $DACS_CONF; else ./var/dacs.conf.' },
@@ -52,12 +51,8 @@ export function definesOf(line: CommonLine): Map<string, string> {
   return defines;
 }
 
-function parseLevel(text: string): Level {
-  try {
-    return parseValue(logLevel, text);
-  } catch (error) {
-    throw new UsageError(`-ll: ${messageOf(error)}`, { cause: error });
-  }
+export function parseLevel(text: string): Level {
+  return reading('-ll', () => parseValue(logLevel, text));
 }
 
 /** -ll, -q, -t and -v, applied from left to right. */

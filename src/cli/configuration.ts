@@ -1,28 +1,32 @@
 import { existsSync } from 'node:fs';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { configurationPath, loadConfiguration, type Configuration } from '../config/load.js';
+import {
+  configurationPath,
+  loadConfiguration,
+  readSources,
+  type Configuration,
+  type Sources,
+} from '../config/load.js';
 import { matchesUri, parseUri } from '../config/uri.js';
 import type { StorePool } from '../store/open.js';
+import { UsageError } from '../text/flags.js';
 import { didYouMean } from '../text/messages.js';
 import { definesOf, type CommonLine } from './common-options.js';
-import { UsageError } from './flags.js';
 import { tell } from './terminal.js';
+
+export function sourcesOf(line: CommonLine): Sources {
+  if (line.has('-un')) throw new UsageError('this needs a configuration, so -un cannot be used');
+  return readSources({ file: line.get('-c'), siteFile: line.get('-sc'), env: process.env });
+}
 
 /** Its problems have yet to be looked at. */
 export function readConfiguration(
   line: CommonLine,
   warn = (message: string): void => tell(`warning: ${message}`),
   stores?: StorePool,
+  sources = sourcesOf(line),
 ): Configuration {
-  if (line.has('-un')) throw new UsageError('this needs a configuration, so -un cannot be used');
-  return loadConfiguration({
-    file: line.get('-c'),
-    siteFile: line.get('-sc'),
-    env: process.env,
-    defines: definesOf(line),
-    warn,
-    stores,
-  });
+  return loadConfiguration({ env: process.env, defines: definesOf(line), warn, stores }, sources);
 }
 
 function byUri({ jurisdictions }: Configuration, text: string): Jurisdiction[] {

@@ -1,4 +1,5 @@
 import { storeFunctions } from '../accounts/functions.js';
+import { dacsauth } from '../auth/standalone/function.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { openLog, type LogChoices } from '../config/logging.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
@@ -43,9 +44,13 @@ export function localCaller(
       Env: overlaid(variables.given('Env'), { REMOTE_ADDR: address, ...env }),
       DACS: overlaid(variables.given('DACS'), { REMOTE_ADDR: address, ...dacs }),
     },
-    { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, []) },
+    {
+      ...storeFunctions(jurisdiction),
+      ...identityFunctions(jurisdiction, []),
+      dacsauth: (flags) => dacsauth(caller, flags),
+    },
   );
-  return {
+  const caller: Caller = {
     jurisdiction,
     scope,
     address,
@@ -54,4 +59,5 @@ export function localCaller(
     connection: () => new Map(),
     log: openLog(jurisdiction, { sink: terminalSink, ...logging }, scope),
   };
+  return caller;
 }

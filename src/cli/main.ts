@@ -1,10 +1,16 @@
 import { existsSync } from 'node:fs';
 import { versionLine } from '../config/version.js';
+import {
+  columns,
+  describeFlags,
+  parseCommandLine,
+  UsageError,
+  type CommandLine,
+} from '../text/flags.js';
 import { didYouMean, hasCode, messageOf } from '../text/messages.js';
 import { packagePath, packageText } from '../text/package-file.js';
 import type { Command } from './command.js';
 import { COMMON_FLAGS, formatOf, logChoicesOf } from './common-options.js';
-import { columns, describeFlags, parseCommandLine, UsageError, type CommandLine } from './flags.js';
 import { COMMANDS, titleOf } from './registry.js';
 import { print, tell } from './terminal.js';
 

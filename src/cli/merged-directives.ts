@@ -4,7 +4,7 @@ import type { Block } from '../config/parse.js';
 import type { Statement } from '../config/scanner.js';
 import { define, type Setting } from '../config/settings.js';
 import { text as textType, type Spec } from '../config/types.js';
-import { maskValue } from './masking.js';
+import { maskValue } from '../text/masking.js';
 
 /** A directive in effect. One that depends on the request or the clock has its source instead. */
 export interface Shown {

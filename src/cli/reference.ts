@@ -4,8 +4,8 @@ import type { Specs } from '../config/types.js';
 import { FUNCTIONS } from '../expr/functions/index.js';
 import type { AuthModule, RolesModule } from '../modules/module.js';
 import { AUTH_MODULES, ROLES_MODULES } from '../modules/registry.js';
+import { flagSyntax, type Flags } from '../text/flags.js';
 import { COMMON_FLAGS } from './common-options.js';
-import { flagSyntax, type Flags } from './flags.js';
 import { COMMANDS, titleOf } from './registry.js';
 
 const code = (text: string): string => `\`${text}\``;

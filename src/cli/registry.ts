@@ -65,6 +65,36 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     'backup',
     { summary: 'Back up a running SQLite store', load: () => import('./commands/backup.js') },
   ],
+  [
+    'dacsauth',
+    {
+      summary: 'Check a password or look up roles, without a server',
+      load: () => import('./commands/dacsauth.js'),
+    },
+  ],
+  [
+    'explain',
+    {
+      summary: 'Show what each clause makes of a user',
+      load: () => import('./commands/explain.js'),
+    },
+  ],
+  [
+    'dacscookie',
+    { summary: 'Make or read a credential cookie', load: () => import('./commands/dacscookie.js') },
+  ],
+  ['dacsexpr', { summary: 'Evaluate an expression', load: () => import('./commands/dacsexpr.js') }],
+  [
+    'dacshttp',
+    {
+      summary: 'Send HTTP requests, and trace a sign-in',
+      load: () => import('./commands/dacshttp.js'),
+    },
+  ],
+  [
+    'dacsversion',
+    { summary: 'Print the version', load: () => import('./commands/dacsversion.js') },
+  ],
 ]);
 
 /** How a user types the command. */

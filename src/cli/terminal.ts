@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { decodeFile } from '../text/decode.js';
 
 // Names and messages may come from files or servers, and must not drive the terminal.
-function printable(text: string): string {
+export function printable(text: string): string {
   return text.replace(
     /(?![\n\t])\p{Cc}/gu,
     (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
@@ -29,19 +29,18 @@ export async function readInput(path: string): Promise<string> {
     : decodeFile(readFileSync(path), path);
 }
 
-/** A secret is its file's first line. */
-export async function readSecretFile(path: string): Promise<string> {
-  return (await readInput(path)).split('\n')[0] ?? '';
-}
-
 let piped: Promise<string[]> | undefined;
+
+/** A secret is its file's first line, or the next line of stdin. */
+export async function readSecretFile(path: string): Promise<string> {
+  if (path !== '-') return (await readInput(path)).split('\n')[0] ?? '';
+  piped ??= readInput(path).then((text) => text.split('\n'));
+  return (await piped).shift() ?? '';
+}
 
 /** Asks on the terminal. Without one, each answer is the next line of stdin. */
 export async function ask(prompt: string, echo = false): Promise<string> {
-  if (!process.stdin.isTTY) {
-    piped ??= readInput('-').then((text) => text.split('\n'));
-    return (await piped).shift() ?? '';
-  }
+  if (!process.stdin.isTTY) return readSecretFile('-');
   const output = echo
     ? process.stderr
     : new Writable({ write: (_chunk, _encoding, done) => done() });

@@ -18,6 +18,8 @@ export interface Common {
   readonly surroundings: Surroundings;
   readonly predefined: ReadonlyMap<string, string>;
   readonly stores: StorePool;
+  /** In place of the usual file, for an item type that has no VFS line. */
+  readonly defaultStore: ((itemType: string) => Store) | undefined;
   readonly problems: Problems;
   readonly jurisdictions: readonly Jurisdiction[];
 }
@@ -78,6 +80,10 @@ export class Jurisdiction {
     return this.common.surroundings.home;
   }
 
+  get pool(): StorePool {
+    return this.common.stores;
+  }
+
   now(): number {
     return this.common.surroundings.now();
   }
@@ -136,7 +142,8 @@ export class Jurisdiction {
         scheme: file === undefined ? 'dacs-sqlite' : 'dacs-fs',
         path: join(this.home, file ?? 'dacs.db'),
       };
-      store = this.common.stores.open(address, itemType);
+      const other = this.configuredStore(itemType) ? undefined : this.common.defaultStore;
+      store = other?.(itemType) ?? this.pool.open(address, itemType);
       this.stores.set(itemType, store);
     }
     return store;

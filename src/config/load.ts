@@ -5,7 +5,7 @@ import type { Warn } from '../store/store.js';
 import { checkJurisdiction } from './checks.js';
 import { Jurisdiction, type Common } from './jurisdiction.js';
 import { compileLayer, type Layer } from './merge.js';
-import { readSections, type Block } from './parse.js';
+import { parseSections, readConfigurationText, type Block } from './parse.js';
 import { Problems } from './problems.js';
 import { bySpecificity, parseUri, type UriPattern } from './uri.js';
 import { DACS_VERSION } from './version.js';
@@ -19,8 +19,19 @@ export interface LoadOptions {
   readonly now?: () => number;
   /** The stores of the configuration that this one replaces, which stay open. */
   readonly stores?: StorePool;
+  readonly defaultStore?: Common['defaultStore'];
   /** Told of faults in the files that stores read. */
   readonly warn: Warn;
+}
+
+interface Source {
+  readonly file: string;
+  readonly text: string;
+}
+
+export interface Sources {
+  readonly main: Source;
+  readonly site?: Source;
 }
 
 export interface Configuration {
@@ -72,6 +83,7 @@ export function assemble(
     surroundings: { home, now, namespaces, provided: undefined, outer: undefined },
     predefined: predefined(home, env),
     stores,
+    defaultStore: options.defaultStore,
     problems,
     jurisdictions,
   };
@@ -111,12 +123,19 @@ export function configurationPath({ file, env }: Pick<LoadOptions, 'file' | 'env
   return resolve(file ?? (env.DACS_CONF || 'var/dacs.conf'));
 }
 
-export function loadConfiguration(options: LoadOptions): Configuration {
-  const problems = new Problems();
+export function readSources(options: Pick<LoadOptions, 'file' | 'siteFile' | 'env'>): Sources {
   const file = configurationPath(options);
   const beside = join(dirname(file), 'site.conf');
   const siteFile = options.siteFile ?? (beside !== file && existsSync(beside) ? beside : undefined);
-  const sections = readSections(file, problems);
-  const siteSections = siteFile === undefined ? [] : readSections(resolve(siteFile), problems);
-  return assemble(file, [sections, siteSections], options, problems);
+  const read = (path: string): Source => ({ file: path, text: readConfigurationText(path) });
+  return { main: read(file), site: siteFile === undefined ? undefined : read(resolve(siteFile)) };
+}
+
+export function loadConfiguration(
+  options: LoadOptions,
+  { main, site } = readSources(options),
+): Configuration {
+  const problems = new Problems();
+  const parse = ({ file, text }: Source): Block[] => parseSections(text, file, problems);
+  return assemble(main.file, [parse(main), site ? parse(site) : []], options, problems);
 }

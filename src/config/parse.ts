@@ -96,10 +96,10 @@ export function parseSections(text: string, file: string, problems: Problems): B
   return sections;
 }
 
-export function readSections(file: string, problems: Problems): Block[] {
+export function readConfigurationText(file: string): string {
   const stats = statSync(file, { throwIfNoEntry: false });
   if (!stats) throw new Error(`${file} does not exist; name a file with -c, or run "dacs init"`);
   if (stats.isDirectory()) throw new Error(`${file} is a folder; name the file in it`);
   if (stats.size > MAX_FILE_BYTES) throw new Error(`${file} is over the limit of 4 MiB`);
-  return parseSections(decodeFile(readFileSync(file), file), file, problems);
+  return decodeFile(readFileSync(file), file);
 }

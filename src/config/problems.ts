@@ -5,6 +5,11 @@ export interface Place {
   readonly line: number;
 }
 
+/** A flag stands on no line, and has 0. */
+export function describePlace({ file, line }: Place): string {
+  return line === 0 ? file : `${file}:${line}`;
+}
+
 interface Problem extends Place {
   readonly message: string;
 }
@@ -15,7 +20,7 @@ export class FollowOnError extends Error {}
 // A Default section is checked once for each jurisdiction, so repeats are dropped.
 function format(problems: readonly Problem[]): string[] {
   const sorted = problems.toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
-  return [...new Set(sorted.map(({ file, line, message }) => `${file}:${line}: ${message}`))];
+  return [...new Set(sorted.map((problem) => `${describePlace(problem)}: ${problem.message}`))];
 }
 
 /** Collects what is wrong with a file, so that all of it is reported together. */

@@ -4,6 +4,8 @@ export interface Statement extends Place {
   readonly kind: 'statement';
   readonly name: string;
   readonly source: string;
+  /** From a command line, where the source is the value itself. */
+  readonly isLiteral?: boolean;
 }
 
 export interface Tag extends Place {

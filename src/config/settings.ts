@@ -26,6 +26,7 @@ export function define(
   toNode: (source: string) => Node = parse,
 ): Definition {
   const expression = problems.attempt(statement, statement.name, () => {
+    if (statement.isLiteral) return compileNode({ kind: 'constant', value: statement.source });
     if (statement.source === '') throw new Error('the value is missing');
     if (statement.source.startsWith('=')) throw new Error('leave out the "=" after the name');
     const compiled = compileNode(toNode(statement.source));

@@ -5,7 +5,7 @@ import type { Variable } from './lexer.js';
 import { BINARY, UNARY } from './operators.js';
 import { parse, type Node } from './parser.js';
 import { READ_ONLY_NAMESPACES, type Eventually, type Scope } from './scope.js';
-import { fromBoolean, isList, isTrue, toInteger, toText, type Value } from './values.js';
+import { Alist, fromBoolean, isList, isTrue, toInteger, toText, type Value } from './values.js';
 
 type Run = (scope: Scope) => Eventually<Value>;
 
@@ -92,6 +92,7 @@ function call({ name, args }: Node & { kind: 'call' }, usage: Usage): Run {
     throw new Error(`${name}() is given ${args.length} arguments; write ${name}(${builtin.usage})`);
   }
   if (args[0]?.kind === 'constant') builtin.check?.(toText(args[0].value));
+  builtin.checkAll?.(args.map((arg) => (arg.kind === 'constant' ? toText(arg.value) : undefined)));
   usage.calls.set(name, builtin);
   const runs = args.map((arg) => build(arg, usage));
   return (scope) => {
@@ -109,7 +110,12 @@ function call({ name, args }: Node & { kind: 'call' }, usage: Usage): Run {
 }
 
 function element(list: Value, index: Value): Value {
-  const item = isList(list) ? list[Number(toInteger(index))] : undefined;
+  const item =
+    list instanceof Alist
+      ? list.entries.get(toText(index))
+      : isList(list)
+        ? list[Number(toInteger(index))]
+        : undefined;
   if (item === undefined) throw new Error('the list has no such element');
   return item;
 }

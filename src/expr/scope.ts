@@ -10,7 +10,7 @@ export interface Namespace {
 }
 
 /** Functions that need a higher layer, which hands them in. */
-export type ProvidedName = 'user' | 'dacs_admin' | 'vfs' | 'password';
+export type ProvidedName = 'user' | 'dacs_admin' | 'vfs' | 'password' | 'dacsauth';
 export type Provided = Partial<Record<ProvidedName, (args: readonly Value[]) => Eventually<Value>>>;
 
 export interface Surroundings {

@@ -1,7 +1,12 @@
 import { sameBytes } from '../text/constant-time.js';
 
 /** Integers are bigints and reals are numbers. `undefined` is the value of undef(). */
-export type Value = bigint | number | string | Buffer | readonly Value[] | undefined;
+export type Value = bigint | number | string | Buffer | readonly Value[] | Alist | undefined;
+
+/** Named values. It is only as true as its `result`, so that a failed check cannot pass a test. */
+export class Alist {
+  constructor(readonly entries: ReadonlyMap<string, Value>) {}
+}
 
 export function isList(value: Value): value is readonly Value[] {
   return Array.isArray(value);
@@ -12,11 +17,13 @@ export function typeOf(value: Value): string {
   if (typeof value === 'bigint') return 'integer';
   if (typeof value === 'number') return 'real';
   if (typeof value === 'string') return 'string';
+  if (value instanceof Alist) return 'alist';
   return isList(value) ? 'list' : 'binary';
 }
 
 export function isTrue(value: Value): boolean {
   if (value === undefined) return false;
+  if (value instanceof Alist) return isTrue(value.entries.get('result'));
   if (typeof value === 'bigint' || typeof value === 'number') return Number(value) !== 0;
   return value.length > 0 && value !== '0';
 }
@@ -27,6 +34,7 @@ export function fromBoolean(truth: boolean): bigint {
 
 export function toText(value: Value): string {
   if (value === undefined) throw new Error('undef() has no value to use here');
+  if (value instanceof Alist) throw new Error('take one of the named values, as in ["roles"]');
   return isList(value) ? value.map(toText).join(',') : value.toString();
 }
 

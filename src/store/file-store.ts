@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, type Dirent } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { decodeFile } from '../text/decode.js';
@@ -76,10 +76,21 @@ export class FolderStore implements Store {
     return promised(() => this.read(key));
   }
 
+  private entries(): Dirent[] {
+    const all = existsSync(this.location)
+      ? readdirSync(this.location, { withFileTypes: true })
+      : [];
+    return all.filter(({ name }) => !name.startsWith('.'));
+  }
+
+  subfolders(): string[] {
+    return this.entries().flatMap((entry) => (entry.isDirectory() ? entry.name : []));
+  }
+
   keys(): Promise<string[]> {
     return promised(() =>
-      (existsSync(this.location) ? readdirSync(this.location, { withFileTypes: true }) : [])
-        .filter((entry) => !entry.isDirectory() && !entry.name.startsWith('.'))
+      this.entries()
+        .filter((entry) => !entry.isDirectory())
         .map(({ name }) => (name === '%' ? '' : percentDecode(name).toString()))
         .sort(),
     );

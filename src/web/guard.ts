@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { refusalOf } from '../access/decide.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
 import { formatIdentity } from '../names/identity.js';
 import { splitRoles } from '../names/roles.js';
 import { matchesUser, parseUserPattern } from '../names/user-pattern.js';
@@ -27,11 +28,28 @@ export interface DacsUser {
   readonly roles: readonly string[];
 }
 
+/** Were the Host header to choose, another jurisdiction's administrator could pass for ours. */
+function sectionsOf({ configuration }: Site, name: string | undefined): Jurisdiction[] {
+  const { jurisdictions } = configuration;
+  const sections = jurisdictions.filter(
+    ({ naming }) => (name ?? naming.jurisdiction) === naming.jurisdiction,
+  );
+  const namesIn = (list: readonly Jurisdiction[]): string[] => [
+    ...new Set(list.map(({ naming }) => `${naming.federation}::${naming.jurisdiction}`)),
+  ];
+  if (namesIn(sections).length === 1) return sections;
+  throw new Error(
+    `openDacs({ jurisdiction }) must name one of ${namesIn(jurisdictions).join(', ')}, without its federation`,
+  );
+}
+
 /** Makes a check that gives the user, or the reply that turns the request away. */
 export function guard(
   site: Site,
+  name: string | undefined,
   requirement: Requirement,
 ): (request: IncomingMessage) => Promise<DacsUser | Reply> {
+  const sections = sectionsOf(site, name);
   // A misspelt or undefined key must not quietly let everyone in.
   const patterns = Object.entries(requirement as Record<string, unknown>).map(([key, name]) => {
     if ((key !== 'user' && key !== 'role') || typeof name !== 'string')
@@ -41,7 +59,7 @@ export function guard(
   return async (request) => {
     let location;
     try {
-      location = locate(site.configuration.jurisdictions, request);
+      location = locate(sections, request);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
     }

@@ -40,7 +40,11 @@ export interface Dacs {
 }
 
 /** Reads a dacs.conf, and rejects with every error in it. */
-export async function openDacs(options: { readonly config: string }): Promise<Dacs> {
+export async function openDacs(options: {
+  readonly config: string;
+  /** The JURISDICTION_NAME whose users and roles a requirement means, if there are several. */
+  readonly jurisdiction?: string;
+}): Promise<Dacs> {
   const warn = (message: string): void => jsonSink()('warn', message, {});
   const configuration = loadConfiguration({ file: options.config, env: process.env, warn });
   await prepareToServe(configuration);
@@ -59,7 +63,7 @@ export async function openDacs(options: { readonly config: string }): Promise<Da
     // So that the hook reaches the whole application, and not only this plugin's routes.
     plugin: Object.assign(plugin, { [Symbol.for('skip-override')]: true }),
     hook(requirement = {}) {
-      const admit = guard(site, requirement);
+      const admit = guard(site, options.jurisdiction, requirement);
       return (request, reply, done) => {
         admit(request.raw).then((result) => {
           if ('status' in result) send(reply, result);
@@ -71,7 +75,7 @@ export async function openDacs(options: { readonly config: string }): Promise<Da
       };
     },
     middleware(requirement = {}) {
-      const admit = guard(site, requirement);
+      const admit = guard(site, options.jurisdiction, requirement);
       return (request, response, next) => {
         admit(request).then((result) => {
           if ('status' in result)

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { storeFunctions } from '../accounts/functions.js';
+import { dacsauth } from '../auth/standalone/function.js';
 import type { Configuration } from '../config/load.js';
 import { atLeastAsDetailed, openLog, type LogChoices } from '../config/logging.js';
 import { federationCookies } from '../credentials/cookies.js';
@@ -7,6 +8,7 @@ import type { Credentials } from '../credentials/credentials.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { readSession, type Caller, type Session } from '../credentials/session.js';
 import type { Namespace } from '../expr/scope.js';
+import type { Value } from '../expr/values.js';
 import { userTracker, visitorTracker } from '../log/tracker.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Location } from './locate.js';
@@ -58,7 +60,9 @@ export function openVisit(
   const scope = jurisdiction.variables
     .scope(
       { Args: original?.Args ?? args, Env, DACS: new RequestFacts(subject) },
-      storeFunctions(jurisdiction),
+      Object.assign(storeFunctions(jurisdiction), {
+        dacsauth: (flags: readonly Value[]) => dacsauth(visit, flags),
+      }),
     )
     .inner({}, identityFunctions(jurisdiction, people));
   const choices: LogChoices = args.has('DACS_DEBUG')

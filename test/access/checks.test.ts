@@ -4,7 +4,7 @@ import { generateKeys } from '../../src/credentials/keys.js';
 import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { sendRaw } from '../support/http.js';
 import { commandsIn } from '../support/processes.js';
-import { ANYONE, auth, PASSWD, PASSWORD, section, startSite } from '../support/site.js';
+import { ANYONE, auth, makeHome, PASSWD, PASSWORD, section, startSite } from '../support/site.js';
 
 const files = {
   federation_keyfile: generateKeys(),
@@ -293,4 +293,23 @@ test.each([
     status,
     stdout: expect.stringMatching(stdout),
   });
+});
+
+test.each([
+  ['acl_admin.1', rule('/admin/*', '0'), 'acl_admin.1: it is not read'],
+  ['site/acl-admin.1', rule('/admin/*', '0'), 'site: it is not read'],
+  [
+    'acl-a.1',
+    rule('/a/*', '<allow><!-- user("%:admin") --></allow>'),
+    'acl-a.1:3: <allow> holds only a comment',
+  ],
+  [
+    'acl-a.1',
+    rule('/a/*', '<precondition><user_list/></precondition><allow/>'),
+    'acl-a.1:3: <user_list> is empty',
+  ],
+])('dacsconf warns of a slip that would widen access (%#)', async (name, text, warning) => {
+  expect(
+    (await commandsIn(makeHome('', { [`acls/${name}`]: text }))('dacsconf -q')).stderr,
+  ).toContain(warning);
 });

@@ -95,6 +95,20 @@ describe.each(['nginx', 'caddy'] as const)('behind %s', async (kind) => {
     ]).toEqual([served, 404]);
   });
 
+  test("a visitor can neither choose another host's rules nor have a header dropped", async () => {
+    const served = wiki.calls.length;
+    await ask('/open/x', { headers: { host: 'blog.example.com' } });
+    expect(wiki.calls.length).toBe(served);
+    await ask('/x', {
+      cookie: await site.cookieFor('ada'),
+      headers: { connection: 'Dacs-Username, Remote-User' },
+    });
+    expect(wiki.calls.at(-1)?.headers).toMatchObject({
+      'dacs-username': 'ada',
+      'remote-user': 'ada',
+    });
+  });
+
   test.each([
     ['--basic', 'colon:a:b:ü€', '/api/x', 'wiki /api/x for EX::HQ:colon200'],
     ['--anyauth', `ada:${PASSWORD}`, '/api/x', 'wiki /api/x for EX::HQ:ada200'],

@@ -192,3 +192,19 @@ test('an unknown user costs the same hashing and the same writes as a wrong pass
     Array(2).fill([403, ['m=19456,t=2,p=1'], 1]),
   );
 });
+
+test('failures that cannot be written buy no further guesses, and count once they can', async () => {
+  const site = await startSite(`AUTH_THROTTLE "on"\n${PASSWD}`, { users: ['ada'] });
+  const attempt = (password: string) => site.signIn({ USERNAME: 'ada', PASSWORD: password });
+  const full = vi
+    .spyOn(site.jurisdiction.store('state'), 'update')
+    .mockRejectedValue(new Error('the disk is full'));
+  expect([await attempt(PASSWORD), await attempt('wrong'), await attempt(PASSWORD)]).toEqual([
+    'HQ:ada',
+    '802',
+    '802',
+  ]);
+  full.mockRestore();
+  for (let count = 0; count < 4; count++) await attempt('wrong');
+  expect((await site.post('dacs_authenticate', { USERNAME: 'ada', PASSWORD })).status).toBe(429);
+});

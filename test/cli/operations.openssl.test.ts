@@ -27,10 +27,8 @@ const pidsIn = (log: string) =>
   new Set([...log.matchAll(/"pid":(\d+).*"audit"/g)].map(([, pid]) => Number(pid)));
 
 test('workers share the work, a dead one is replaced, and metrics add up without names', async () => {
-  const server = await serve(
-    makeHome(PROXIED + PASSWD.replace('required', 'optional') + ANYONE, files),
-    ['--workers', '2', '--metrics-port', '0'],
-  );
+  const home = makeHome(PROXIED + PASSWD.replace('required', 'optional') + ANYONE, files);
+  const server = await serve(home, ['--workers', '2', '--metrics-port', '0']);
   const workers = async () => (
     await server.signIn({ USERNAME: 'ada', PASSWORD }),
     pidsIn(server.output.stderr).size
@@ -48,6 +46,8 @@ test('workers share the work, a dead one is replaced, and metrics add up without
     expect(text).toContain(line);
   expect([/\bada\b/.test(text), (await server.get('/metrics')).status]).toEqual([false, 404]);
 
+  // Half-made edits must not keep the replacement from starting.
+  writeFiles(home, { 'dacs.conf': '<Conf', 'acls/acl-typo.9': rule('/wiki/*', '<alow/>') });
   process.kill([...pidsIn(server.output.stderr)][0], 'SIGKILL');
   await server.until(() => server.output.stderr.includes('is replaced'));
   await poll(workers).toBe(3);
@@ -79,8 +79,9 @@ test.each(['1', '2'])('SIGTERM lets a request finish (%s workers)', async (worke
   );
   await server.until(() => slow.calls.length > 0);
   const stopped = server.stop();
+  // A connection that the primary takes as the workers close is left waiting until it exits.
   await poll(() =>
-    server.get('/healthz').then(
+    server.get('/healthz', { signal: AbortSignal.timeout(2000) }).then(
       () => 'open',
       () => 'closed',
     ),
@@ -264,4 +265,17 @@ test('with a heap of 256 MB, floods past the limits and slow clients are refused
   ).toBe('HQ:ada');
   for (const reply of await Promise.all(slow))
     expect(reply).toMatch(/^HTTP\/1.1 408[^]*limit of 15 s/);
+});
+
+test('a folder of rules is not left behind by a copy, and an empty state is no error', async () => {
+  const dacs = commandsIn(
+    makeHome('', { ...files, 'acls/acl-site.1/acl-admin.1': rule('/admin/*', '0') }),
+  );
+  expect([
+    await dacs('dacs copy -to dacs-sqlite:other.db acls'),
+    await dacs('dacs copy -to dacs-sqlite:other.db state'),
+  ]).toMatchObject([
+    { status: 1, stderr: expect.stringContaining('acl-site.1 is a folder') },
+    { status: 0 },
+  ]);
 });

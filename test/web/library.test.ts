@@ -5,7 +5,7 @@ import Fastify from 'fastify';
 import { describe, expect, test } from 'vitest';
 import { atEnd, writeFiles } from '../support/cleanup.js';
 import { listen } from '../support/http.js';
-import { auth, client, makeHome } from '../support/site.js';
+import { ANYONE, auth, client, makeHome, section, startSite } from '../support/site.js';
 
 library.registerModule({
   name: 'members',
@@ -112,4 +112,27 @@ describe.each([
 test('a requirement that would let everyone in by mistake is refused', () => {
   for (const requirement of [{ roles: 'staff' }, { role: undefined }, { role: '' }])
     expect(() => dacs.middleware(requirement as any)).toThrow();
+});
+
+test('the Host header does not choose whose role is meant', async () => {
+  const site = await startSite(
+    section('*', 'HQ', 'LOG_FILE "log"') + section('lab.example.com', 'LAB', ANYONE),
+  );
+  const headers = { host: 'lab.example.com' };
+  const cookie = await site.cookieFor('eve', { ROLES: 'admin' }, { headers });
+  const open = async (jurisdiction?: string) => {
+    const opened = await library.openDacs({ config: `${site.home}/dacs.conf`, jurisdiction });
+    atEnd(() => opened.close());
+    return opened.middleware({ role: 'admin' });
+  };
+  await expect(open()).rejects.toThrow('must name one of');
+  const app = express().use(await open('HQ'), (_, response) => response.send('in'));
+  expect(
+    (
+      await client(`http://127.0.0.1:${await listen(createServer(app))}`).get('/', {
+        cookie,
+        headers,
+      })
+    ).status,
+  ).toBe(403);
 });

@@ -11,6 +11,7 @@ const PREFIX = 'throttle/';
 const SALT_KEY = 'throttle-salt';
 const MAX_WAIT_MS = 3600_000;
 const MEMORY_MS = 86_400_000;
+const MAX_UNWRITTEN = 1000;
 
 /** Whose failures are counted: an account at an address, an address, or an account's codes and PIN. */
 export interface Subject {
@@ -65,6 +66,8 @@ export class Counts {
   private readonly buckets;
   private readonly salts;
   private salt: string | undefined;
+  /** Failures that the store would not take. Their subjects get no further try until it does. */
+  private readonly unwritten = new Map<string, Subject>();
 
   constructor(private readonly jurisdiction: Jurisdiction) {
     this.buckets = new Records(jurisdiction.store('state'), BUCKET);
@@ -93,6 +96,12 @@ export class Counts {
   }
 
   async read(subjects: readonly Subject[]): Promise<Count[]> {
+    const { unwritten } = this;
+    if (
+      unwritten.size > 0 &&
+      (unwritten.size >= MAX_UNWRITTEN || subjects.some((each) => unwritten.has(idOf(each))))
+    )
+      await this.fail([...unwritten.values()]);
     const salt = (this.salt ??= (await this.salts.get(SALT_KEY))?.salt);
     const keys = salt === undefined ? [] : subjects.map((subject) => this.keyOf(subject, salt));
     const texts = await getAll(this.buckets.store, keys);
@@ -162,7 +171,11 @@ export class Counts {
     let block: Count | undefined;
     await this.change(subjects, (count) =>
       count.until > this.jurisdiction.now() ? (block = count) : this.failed(count),
-    );
+    ).catch((error: unknown) => {
+      for (const subject of subjects) this.unwritten.set(idOf(subject), subject);
+      throw error;
+    });
+    for (const subject of subjects) this.unwritten.delete(idOf(subject));
     return block;
   }
 

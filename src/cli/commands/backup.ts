@@ -3,9 +3,9 @@ import { link, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { syncPath } from '../../store/durable-file.js';
 import { SqliteStore } from '../../store/sqlite-store.js';
+import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
 import { remark, withJurisdiction } from '../configuration.js';
-import { UsageError } from '../flags.js';
 
 export default command({
   usage: '[-db FILE] DESTINATION',

@@ -1,9 +1,9 @@
 import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
 import { formatOf } from '../common-options.js';
 import { checkedAddress } from '../concise-identity.js';
 import { remark, withJurisdiction } from '../configuration.js';
-import { UsageError } from '../flags.js';
 import { print } from '../terminal.js';
 
 export default command({

@@ -1,12 +1,16 @@
 import { isName } from '../../names/identity.js';
 import { entriesOf } from '../../store/entries.js';
+import { FolderStore } from '../../store/file-store.js';
 import type { Entry, Store } from '../../store/store.js';
+import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
 import type { CommonLine } from '../common-options.js';
 import { remark } from '../configuration.js';
-import { UsageError } from '../flags.js';
 import { withStore, withStoreAt } from '../named-store.js';
 import { tell } from '../terminal.js';
+
+/** For any other item type, an empty source suggests a mistake. */
+const MAY_BE_EMPTY = ['state', 'user_info'];
 
 async function copy(
   line: CommonLine,
@@ -16,7 +20,14 @@ async function copy(
 ): Promise<boolean> {
   if (from.location === to.location) throw new UsageError('the two stores are the same');
   const total = (await from.keys()).length;
-  if (total === 0) throw new Error(`${from.location} holds nothing`);
+  // Leaving a folder of rules behind would widen access.
+  const [folder] = from instanceof FolderStore ? from.subfolders() : [];
+  if (folder !== undefined)
+    throw new Error(
+      `${from.location}/${folder} is a folder, which cannot be copied; move its files up first`,
+    );
+  if (total === 0 && !MAY_BE_EMPTY.includes(line.get('') ?? ''))
+    throw new Error(`${from.location} holds nothing`);
   const conflicts = new Set<string>();
   let done = 0;
   const write = async (entries: readonly Entry[]): Promise<void> => {

@@ -1,11 +1,13 @@
-import { decide, denial, describePlace, type Decision } from '../../access/decide.js';
+import { decide, denial, type Decision } from '../../access/decide.js';
 import { readingsOf } from '../../access/paths.js';
 import { rulesOf } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { describePlace } from '../../config/problems.js';
 import { findRevocation, revocationsOf } from '../../credentials/revocations.js';
 import type { Caller } from '../../credentials/session.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
+import { UsageError } from '../../text/flags.js';
 import { parseForm } from '../../text/url-encoding.js';
 import {
   originalOf,
@@ -18,7 +20,6 @@ import { command } from '../command.js';
 import { logChoicesOf } from '../common-options.js';
 import { checkedAddress, parseConcise } from '../concise-identity.js';
 import { readConfiguration, remark, withJurisdiction } from '../configuration.js';
-import { UsageError } from '../flags.js';
 import { localCaller } from '../local-caller.js';
 import { print } from '../terminal.js';
 

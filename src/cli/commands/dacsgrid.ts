@@ -1,10 +1,10 @@
 import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../../accounts/grids/challenges.js';
 import { Grids, USUAL_SIZE } from '../../accounts/grids/grids.js';
 import { statusOf } from '../../store/records.js';
+import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 import { command } from '../command.js';
 import type { CommonFlag } from '../common-options.js';
 import { withJurisdiction } from '../configuration.js';
-import { UsageError, type CommandLine, type Flags } from '../flags.js';
 import { gridHtml, gridText } from '../grid-printing.js';
 import { printListing } from '../listing.js';
 import { ask, askNewSecret, print, readSecretFile } from '../terminal.js';

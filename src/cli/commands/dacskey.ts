@@ -4,10 +4,10 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { createKeys, parseKeys } from '../../credentials/keys.js';
 import { retireKeys, rotateKeys } from '../../credentials/rotation.js';
 import type { Store } from '../../store/store.js';
+import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 import { command } from '../command.js';
 import type { CommonFlag } from '../common-options.js';
 import { remark, withJurisdiction } from '../configuration.js';
-import { UsageError, type CommandLine, type Flags } from '../flags.js';
 import { withStoreAt } from '../named-store.js';
 import { print } from '../terminal.js';
 

@@ -65,10 +65,13 @@ export default command({
     if (cluster.isPrimary && line.has('--init') && !existsSync(file))
       await (await import('../first-run.js')).initialise(file);
 
+    const sources = cluster.isWorker
+      ? await (await import('../serving/primary.js')).sourcesInUse()
+      : undefined;
     // The channel to the primary must not keep a worker alive that has failed or finished.
     process.channel?.unref();
-    const current = new CurrentSite(line);
-    await current.prepare(cluster.isPrimary);
+    const current = new CurrentSite(line, sources);
+    await current.prepare(cluster.isWorker);
     if (metricsPort !== undefined) {
       const { collectMetrics, serveMetrics } = await import('../serving/metrics.js');
       if (cluster.isWorker || workers === 1) collectMetrics();

@@ -1,8 +1,8 @@
 import { endCredentials, namedUser } from '../../credentials/endings.js';
 import { formatIdentity } from '../../names/identity.js';
+import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
 import { remark, withJurisdiction } from '../configuration.js';
-import { UsageError } from '../flags.js';
 
 export default command({
   usage: 'USER',

@@ -1,11 +1,12 @@
 import type { TlsOptions } from 'node:tls';
+import type { Sources } from '../../config/load.js';
 import { openLog } from '../../config/logging.js';
 import { closeLogFiles, type Level } from '../../log/log.js';
 import { messageOf } from '../../text/messages.js';
-import { prepareToServe } from '../../web/readiness.js';
+import { checkFiles, prepareToServe } from '../../web/readiness.js';
 import type { Site } from '../../web/visit.js';
 import { logChoicesOf, type CommonLine } from '../common-options.js';
-import { readConfiguration } from '../configuration.js';
+import { readConfiguration, sourcesOf } from '../configuration.js';
 import { tell } from '../terminal.js';
 
 /** The configuration in use, which a reload replaces as a whole or not at all. */
@@ -14,15 +15,19 @@ export class CurrentSite {
   site: Site;
   private reloading = Promise.resolve();
 
-  constructor(private readonly line: CommonLine) {
-    this.site = this.read();
+  constructor(
+    private readonly line: CommonLine,
+    public sources = sourcesOf(line),
+  ) {
+    this.site = this.read(sources);
   }
 
-  private read(old?: Site): Site {
+  private read(sources: Sources, old?: Site): Site {
     const configuration = readConfiguration(
       this.line,
       (message) => this.log('warn', message),
       old?.configuration.stores,
+      sources,
     );
     return { configuration, logging: logChoicesOf(this.line) };
   }
@@ -33,23 +38,25 @@ export class CurrentSite {
       openLog(first, logging).write(level, message);
   }
 
-  /** Rejects with every error. */
-  async prepare(tellsWarnings: boolean): Promise<void> {
+  /** Rejects with every error. A worker puts up with a faulty rule file, as the one that it replaces did. */
+  async prepare(isWorker: boolean): Promise<void> {
     const { configuration } = this.site;
-    this.tls = await prepareToServe(configuration).finally(() => {
-      for (const warning of tellsWarnings ? configuration.problems.warnings : [])
-        tell(`warning: ${warning}`);
-    });
+    this.tls = isWorker
+      ? checkFiles(configuration)
+      : await prepareToServe(configuration).finally(() => {
+          for (const warning of configuration.problems.warnings) tell(`warning: ${warning}`);
+        });
   }
 
   private async replace(apply: (tls: TlsOptions | undefined) => void): Promise<void> {
     closeLogFiles();
     try {
-      const site = this.read(this.site);
+      const sources = sourcesOf(this.line);
+      const site = this.read(sources, this.site);
       const tls = await prepareToServe(site.configuration);
       if (!tls !== !this.tls) throw new Error('changing between HTTP and HTTPS needs a restart');
       apply(tls);
-      [this.site, this.tls] = [site, tls];
+      [this.site, this.tls, this.sources] = [site, tls, sources];
       for (const warning of site.configuration.problems.warnings) this.log('warn', warning);
       this.log('notice', 'the configuration is reloaded');
     } catch (error) {

@@ -1,9 +1,23 @@
 import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
+import type { Sources } from '../../config/load.js';
 import type { CurrentSite } from './current-site.js';
 import type { Running } from './worker.js';
 
 const RESPAWN_MS = 500;
+const ASK = 'sources';
+
+/** For a new worker: the configuration that the others run, whatever has become of its files. */
+export function sourcesInUse(): Promise<Sources> {
+  return new Promise((resolve) => {
+    const take = ({ sources }: { sources?: Sources }): void => {
+      if (!sources) return;
+      process.off('message', take);
+      resolve(sources);
+    };
+    process.on('message', take).send?.(ASK);
+  });
+}
 
 /** Runs the same command line in several workers, and replaces any that dies. */
 export async function startWorkers(current: CurrentSite, count: number): Promise<Running> {
@@ -17,6 +31,10 @@ export async function startWorkers(current: CurrentSite, count: number): Promise
     new Promise((resolve, reject) => {
       const [worker, reloadsBefore] = [cluster.fork(), reloads];
       workers.add(worker.on('error', () => undefined));
+      worker.on(
+        'message',
+        (message) => message === ASK && worker.send({ sources: current.sources }),
+      );
       worker.once('listening', ({ port }: { port: number }) => {
         listening.add(worker);
         if (reloads !== reloadsBefore) worker.process.kill('SIGHUP');

@@ -4,9 +4,9 @@ import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import type { Token } from '../../accounts/tokens/token.js';
 import { randomKey, type Draft, type Tokens } from '../../accounts/tokens/tokens.js';
 import { contentLines } from '../../text/decode.js';
+import { UsageError } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
 import { remark } from '../configuration.js';
-import { UsageError } from '../flags.js';
 import { ask, askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
 import { DEVICE_FLAGS, KEY_FLAGS, PIN_FLAGS, type TokenLine } from './flags.js';
 

@@ -11,6 +11,8 @@ export interface Builtin {
   readonly waits?: boolean;
   /** Throws if this first argument, known at load, can never work. */
   readonly check?: (first: string) => unknown;
+  /** The same for all the arguments. Those that are not constants are undefined. */
+  readonly checkAll?: (args: readonly (string | undefined)[]) => void;
   readonly run: (args: readonly Value[], scope: Scope) => Eventually<Value>;
 }
 

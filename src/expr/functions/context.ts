@@ -72,6 +72,16 @@ function provided(name: ProvidedName): Builtin['run'] {
   };
 }
 
+/** Flags name files, URLs and expressions, so none may come from a request. */
+function checkFlags(args: readonly (string | undefined)[]): void {
+  const wordBefore = (at: number): string =>
+    (at === 1 ? args[0]?.trimEnd().split(/\s/).at(-1) : args[at - 1]) ?? '';
+  if (args.every((arg, at) => arg !== undefined || /^-(u|user|p)$/.test(wordBefore(at)))) return;
+  throw new Error(
+    'dacsauth(): only the value of -u or -p may be computed, as an argument of its own: dacsauth("-m … -u", ${Args::USERNAME}, "-p", ${Args::PASSWORD})',
+  );
+}
+
 export const CONTEXT_FUNCTIONS: Builtins = {
   dacs_admin: {
     usage: '',
@@ -79,6 +89,16 @@ export const CONTEXT_FUNCTIONS: Builtins = {
     arity: [0, 0],
     dependsOn: 'request',
     run: provided('dacs_admin'),
+  },
+  dacsauth: {
+    usage: 'flags, ...',
+    meaning:
+      'Runs the command of that name. The value is true on success, and has `["result"]`, `["identity"]` and `["roles"]`. Only the values of `-u` and `-p` may be computed, each as an argument of its own.',
+    arity: [1, Infinity],
+    dependsOn: 'request',
+    waits: true,
+    checkAll: checkFlags,
+    run: provided('dacsauth'),
   },
   from: {
     usage: 'address',

@@ -75,7 +75,7 @@ export function readReply(
     return undefined;
   const messages: Buffer[] = [];
   const signatures: Buffer[] = [];
-  for (let at = HEAD_BYTES, size = 0; at < length; at += size) {
+  for (let at = HEAD_BYTES, size: number; at < length; at += size) {
     size = packet[at + 1] ?? 0;
     if (size < 2 || at + size > length) return undefined;
     const value = packet.subarray(at + 2, at + size);

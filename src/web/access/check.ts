@@ -1,13 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import {
-  decide,
-  denial,
-  describePlace,
-  sessionDenial,
-  type Decision,
-} from '../../access/decide.js';
+import { decide, denial, sessionDenial, type Decision } from '../../access/decide.js';
 import { recentRules } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { describePlace } from '../../config/problems.js';
 import type { Namespace } from '../../expr/scope.js';
 import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';

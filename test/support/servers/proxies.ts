@@ -28,11 +28,7 @@ export async function startProxy(
     writeFiles(folder, { [name]: local(packageText(`config/${kind}/${name}`)) });
   const [first, ...site] = local(fromDocs(kind)).split('\n');
   const sites = Object.entries(applications).map(([host, url]) =>
-    site
-      .join('\n')
-      .replace('127.0.0.1:3000', new URL(url).host)
-      .replace('localhost', host)
-      .replace('server {', `server {\nserver_name ${host};`),
+    site.join('\n').replace('127.0.0.1:3000', new URL(url).host).replace('localhost', host),
   );
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder}/${name};`,

@@ -1,9 +1,11 @@
-import { didYouMean } from '../text/messages.js';
+import { didYouMean, messageOf } from './messages.js';
 
 export interface Flag {
   readonly meaning: string;
   /** What --help calls its value. A flag without one is a switch. */
   readonly value?: string;
+  /** How many words follow it, if more than one. */
+  readonly takes?: number;
   readonly aliases?: readonly string[];
   /** The value may follow without a blank, as in -Dname=value. */
   readonly joined?: boolean;
@@ -16,10 +18,21 @@ export interface Given {
   /** The flag's main spelling, or empty for an operand. */
   readonly name: string;
   readonly value: string;
+  /** The further words of a flag that takes several. */
+  readonly more?: readonly string[];
 }
 
 /** A mistake in the command line. */
 export class UsageError extends Error {}
+
+/** Names the flag in any error that reading its value gives. */
+export function reading<T>(flag: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new UsageError(`${flag}: ${messageOf(error)}`, { cause: error });
+  }
+}
 
 /** What a command line holds, in its order. */
 export class CommandLine<Name extends string = string> {
@@ -29,7 +42,14 @@ export class CommandLine<Name extends string = string> {
     return this.given.filter((each) => each.name === name).map(({ value }) => value);
   }
 
-  get(name: Name): string | undefined {
+  /** All the words of each use of a flag. */
+  lists(name: Name): string[][] {
+    return this.given
+      .filter((each) => each.name === name)
+      .map(({ value, more = [] }) => [value, ...more]);
+  }
+
+  get(name: Name | ''): string | undefined {
     return this.all(name).at(-1);
   }
 
@@ -98,13 +118,23 @@ export function parseCommandLine(
           `unknown flag ${shown}${didYouMean(shown, Object.keys({ ...own, ...shared }))}`,
         );
       const value = found.flag.value === undefined ? '' : (found.value ?? queue.shift());
-      if (value === undefined)
+      const wanted = (found.flag.takes ?? 1) - 1;
+      const more = queue.splice(0, wanted);
+      if (value === undefined || more.length < wanted)
         throw new UsageError(`${word} must be followed by ${found.flag.value}`);
       if (found.name === '--std') shared = {};
-      given.push({ name: found.name, value });
+      given.push({ name: found.name, value, more });
     }
   }
   return new CommandLine(given);
+}
+
+/** Splits a command line at blanks, but not inside single or double quotes, which are removed. */
+export function splitWords(text: string): string[] {
+  const words = text.match(/(?:[^\s"']+|"[^"]*"|'[^']*')+|["']/g) ?? [];
+  if (words.some((word) => word === '"' || word === "'"))
+    throw new UsageError('a quote is not closed');
+  return words.map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'));
 }
 
 export function flagSyntax(name: string, { aliases = [], value, joined }: Flag): string {

@@ -1,0 +1,88 @@
+import { storeFunctions } from '../../accounts/functions.js';
+import { guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { identityFunctions } from '../../credentials/identity-functions.js';
+import type { Caller } from '../../credentials/session.js';
+import { Alist, fromBoolean, toText, type Value } from '../../expr/values.js';
+import { formatIdentity } from '../../names/identity.js';
+import { parseCommandLine, splitWords, type Given } from '../../text/flags.js';
+import type { Evidence } from '../auth-clause.js';
+import { DACSAUTH_FLAGS } from './flags.js';
+import { standaloneJurisdiction } from './jurisdiction.js';
+import { argumentFlags, checkTask, runStandalone, type Finding } from './run.js';
+
+// Bounded, since every flag but the name and the secrets is a constant in some expression.
+const compiled = new WeakMap<Jurisdiction, Map<string, Jurisdiction>>();
+const nested = new WeakSet<Jurisdiction>();
+
+/** The first argument may hold several flags. Each further one is one word, whatever it holds. */
+function flagsOf([first, ...others]: readonly Value[]): readonly Given[] {
+  return parseCommandLine([...splitWords(toText(first)), ...others.map(toText)], DACSAUTH_FLAGS)
+    .given;
+}
+
+function jurisdictionFor(
+  { jurisdiction: outer, log }: Caller,
+  given: readonly Given[],
+): Jurisdiction {
+  if (nested.has(outer)) throw new Error('dacsauth() cannot call itself');
+  const known = compiled.get(outer) ?? new Map<string, Jurisdiction>();
+  const key = JSON.stringify(given);
+  const jurisdiction =
+    known.get(key) ?? standaloneJurisdiction(given, (message) => log.write('warn', message), outer);
+  compiled.set(outer, known.set(key, jurisdiction));
+  nested.add(jurisdiction);
+  return jurisdiction;
+}
+
+export async function call(
+  caller: Caller,
+  words: readonly Value[],
+  evidence?: Evidence,
+): Promise<Value> {
+  const given = flagsOf(words);
+  checkTask(given);
+  const args = new Map<string, string>();
+  for (const [name, { name: flag, value }] of argumentFlags(given)) {
+    if (flag !== '-u' && flag !== '-p')
+      throw new Error(`dacsauth(): ${flag} works only in the command; use -p`);
+    args.set(name, value);
+  }
+  const jurisdiction = jurisdictionFor(
+    caller,
+    given.filter(({ name }) => name !== '-u' && name !== '-p'),
+  );
+  const scope = jurisdiction.variables.scope(
+    {},
+    { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, []) },
+  );
+  const { log, address, userAgent, connection } = caller;
+  const isWrong = (finding: Finding): boolean =>
+    finding.kind === 'failure' && finding.code === 800 && args.has('PASSWORD');
+  // A sign-in counts its own failures.
+  const subjects =
+    evidence || caller.isLocal || !args.has('PASSWORD')
+      ? []
+      : guessesAt(address, args.get('USERNAME') ?? '');
+  const finding = await throttled(
+    caller.jurisdiction,
+    subjects,
+    () => runStandalone({ jurisdiction, scope, log, address, userAgent, connection }, args),
+    (each) => (isWrong(each) ? 'wrong' : 'neither'),
+  );
+  if (evidence && isWrong(finding)) evidence.refused = true;
+  const isOwn =
+    args.has('PASSWORD') && args.get('USERNAME') === caller.scope.get('Args', 'USERNAME');
+  if (evidence && isOwn && finding.kind === 'success') evidence.proved = true;
+  // As a plain "no", an outage could turn a deny into a grant.
+  if (finding.kind === 'failure' && finding.code === 802)
+    throw new Error(`dacsauth(): ${finding.reason}`);
+  const person = finding.kind === 'success' ? finding.person : undefined;
+  return new Alist(
+    new Map<string, Value>([
+      ['result', fromBoolean(person !== undefined)],
+      ['identity', person ? formatIdentity(person) : ''],
+      ['roles', person?.roles ?? ''],
+    ]),
+  );
+}

@@ -1,0 +1,78 @@
+import { MAX_PASSWORD_LENGTH } from '../../accounts/password-rules.js';
+import type { Caller } from '../../credentials/session.js';
+import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
+import type { Person } from '../../names/user-pattern.js';
+import { characterCount } from '../../text/decode.js';
+import { UsageError, type Given } from '../../text/flags.js';
+import { begin } from '../attempt.js';
+import { Aborted, type Interruption } from '../auth-clause.js';
+import { runAuthStack, START } from '../auth-stack.js';
+import { failure, openFailure, type Failure } from '../failure.js';
+import { identify } from '../sign-in.js';
+import { stacksOf } from '../stacks.js';
+
+export type Finding =
+  { readonly kind: 'success'; readonly person: Person } | Failure | Interruption;
+
+/** The flags that give USERNAME, PASSWORD and AUXILIARY, by those names. */
+export function argumentFlags(given: readonly Given[]): Map<string, Given> {
+  const found = new Map<string, Given>();
+  let secret = 'PASSWORD';
+  for (const each of given) {
+    if (each.name === '-aux') secret = 'AUXILIARY';
+    if (!/^-(u|p|pf|prompt|promptwith)$/.test(each.name)) continue;
+    const name = each.name === '-u' ? 'USERNAME' : secret;
+    if (found.has(name)) throw new UsageError(`${each.name}: ${name} is given already`);
+    found.set(name, each);
+  }
+  if (secret === 'AUXILIARY' && !found.has(secret))
+    throw new UsageError('-aux must be followed by -p, -pf, -prompt or -promptwith');
+  return found;
+}
+
+/** What the services refuse before any module sees it. */
+export function badArgument(args: ReadonlyMap<string, string>): Failure | undefined {
+  for (const [name, value] of args) {
+    const limit = name === 'USERNAME' ? MAX_USERNAME_LENGTH : MAX_PASSWORD_LENGTH;
+    if (characterCount(value) > limit)
+      return openFailure(801, `${name} is over the limit of ${limit} characters`);
+    if (value.includes('\0')) return openFailure(801, `${name} holds a NUL`);
+  }
+  return undefined;
+}
+
+/** Runs the stacks and issues nothing. Without an Auth clause the name is taken as given, for its roles. */
+export async function runStandalone(
+  caller: Caller,
+  args: ReadonlyMap<string, string>,
+): Promise<Finding> {
+  const bad = badArgument(args);
+  if (bad) return bad;
+  const { auth } = stacksOf(caller.jurisdiction);
+  const attempt = begin(caller, [...args]);
+  try {
+    if (auth.length === 0)
+      attempt.scope.set('Auth', 'CURRENT_USERNAME', args.get('USERNAME') ?? '');
+    const result =
+      auth.length === 0
+        ? ({ kind: 'passed', progress: START } as const)
+        : await runAuthStack(auth, attempt);
+    if (result.kind !== 'passed') return result;
+    const identified = await identify(attempt, result.progress);
+    if ('kind' in identified) return identified;
+    return identified.areWhole
+      ? { kind: 'success', person: identified.person }
+      : failure(802, 'a Roles clause has failed');
+  } catch (error) {
+    if (error instanceof Aborted) return failure(800, error.message);
+    throw error;
+  }
+}
+
+export function checkTask(given: readonly Given[]): void {
+  const has = (flag: string): boolean => given.some(({ name }) => name === flag);
+  // The word is not quoted, since it may be a password.
+  if (has('')) throw new UsageError('there is a word that follows no flag');
+  if (!has('-m') && !has('-r')) throw new UsageError('give at least one -m or -r');
+  if (!has('-m') && !has('-u')) throw new UsageError('-r needs -u');
+}
