@@ -104,8 +104,8 @@ const htpasswd = (name: string, count: number): Case =>
     );
   });
 
-// Twenty times what the cache holds, so that none is in it when its turn comes again.
-const strangers = once(async () => requestFile(200_000, (index) => accessCheck(index)));
+// Six times what the caches hold, so that none is in it when its turn comes again.
+const strangers = once(async () => requestFile(60_000, (index) => accessCheck(index)));
 
 const checking = (name: string, rules: number, signOuts: number): Case =>
   rate(async () => {
@@ -129,6 +129,7 @@ export const CASES: Record<string, Case> = {
   access: rate(access),
   'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
   nginx: rate(async () => behindNginx((await main()).port)),
+  'nginx-bare': rate(async () => behindNginx(await bareFastify())),
   'nginx-lemonldap': rate(async () => (await lemon()).access),
   apache: rate(apacheWithTickets),
   credentials: rate(async () => ({

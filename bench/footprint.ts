@@ -3,6 +3,8 @@ import { commandsIn, output } from '../test/support/processes.js';
 import { drive, median, requestFile } from './load.js';
 import { accessCheck, clause, cookieOf, GRANTED, ruleFiles, startSite } from './sites.js';
 
+const BATCH = 100_000;
+
 async function timed(work: () => Promise<unknown>): Promise<number> {
   const times: number[] = [];
   while (times.length < 5) {
@@ -20,13 +22,16 @@ export async function footprint(): Promise<string[][]> {
   const firstAnswer = performance.now() - site.began;
   await sleep(10_000);
   const idle = site.residentMb();
-  let [sent, made] = [0, 0];
+  let [sent, made, rate] = [0, 0, 5000];
   while (sent < 1_000_000) {
-    const requests = requestFile(200_000, () => accessCheck(made++));
-    sent += Math.min(
-      200_000,
-      (await drive({ port: site.port, requests, expect: GRANTED }, 12)).count,
+    // Long enough to get through the file. What is sent twice counts once.
+    const requests = requestFile(BATCH, () => accessCheck(made++));
+    const result = await drive(
+      { port: site.port, requests, expect: GRANTED },
+      Math.ceil(BATCH / rate),
     );
+    [sent, rate] = [sent + Math.min(BATCH, result.count), result.rate];
+    console.error(`footprint: ${sent} cookies`);
   }
   const loaded = site.residentMb();
   const [list, node] = [

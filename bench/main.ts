@@ -15,6 +15,7 @@ const RATIOS: [string, string, string, string][] = [
   ['The same, with no cookie in the cache', 'access-new', 'bare', '0.35; 0.5'],
   ['Behind nginx, against LemonLDAP::NG behind nginx', 'nginx', 'nginx-lemonldap', '5; 6'],
   ['Behind nginx, against Apache with mod_auth_tkt', 'nginx', 'apache', '1.1; 1.4'],
+  ['Behind nginx, against bare Fastify behind nginx', 'nginx', 'nginx-bare', ''],
   ['dacs_current_credentials as XML, against bare Fastify', 'credentials', 'bare', '0.5; 0.7'],
   ['argon2id sign-in, against the bare hash', 'argon2', 'argon2-bare', '0.9; 0.97'],
   [

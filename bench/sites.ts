@@ -14,7 +14,7 @@ const ring = parseKeys(KEYS, '');
 const [naming] = load(makeHome('')).jurisdictions;
 
 export const SIGNED_IN = ['set-cookie', 'DACS:EX::HQ:'] as const;
-export const GRANTED = ['dacs-identity', 'EX::HQ:user'] as const;
+export const GRANTED = ['DACS-Identity', 'EX::HQ:user'] as const;
 
 export function names(count: number): string[] {
   return Array.from({ length: count }, (_, index) => `user${index}`);

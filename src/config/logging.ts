@@ -56,7 +56,7 @@ export function openLog(
   jurisdiction: Jurisdiction,
   choices: LogChoices,
   scope?: Scope,
-  context?: () => Fields,
+  context?: (own: Fields) => Fields,
 ): Log {
   try {
     const { sink, thresholds } = outletOf(jurisdiction, choices, scope);

@@ -51,23 +51,23 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
 export function openCredentials(keys: KeyRing, value: string): Credentials | undefined {
   const document = unseal(keys, 'credentials', value);
   if (document === undefined) return undefined;
-  // We wrote it ourselves, as the MAC has shown, so a whole XML parser is not needed.
-  const field = (name: string): string => {
-    const start = document.indexOf(` ${name}="`) + name.length + 3;
-    const text = start < name.length + 3 ? '' : document.slice(start, document.indexOf('"', start));
+  // We wrote it ourselves, as the MAC has shown: every second piece is a value, in the order above.
+  const pieces = document.split('"');
+  const field = (place: number): string => {
+    const text = pieces[place * 2 + 1] ?? '';
     return text.includes('&') ? decodeEntities(text) : text;
   };
   return {
-    federation: field('federation'),
-    jurisdiction: field('jurisdiction'),
-    username: field('username'),
-    roles: field('roles'),
-    ip: field('ip'),
-    authTime: Math.round(Number(field('auth_time')) * 1000),
-    expires: Math.round(Number(field('expires')) * 1000),
-    authStyle: field('auth_style'),
-    unique: field('unique'),
-    uaHash: field('ua_hash'),
-    accounts: field('accounts').split(' ').filter(Boolean),
+    federation: field(0),
+    username: field(1),
+    jurisdiction: field(2),
+    ip: field(3),
+    roles: field(4),
+    authTime: Math.round(Number(field(5)) * 1000),
+    expires: Math.round(Number(field(6)) * 1000),
+    authStyle: field(7),
+    unique: field(8),
+    uaHash: field(11),
+    accounts: field(12) === '' ? [] : field(12).split(' '),
   };
 }

@@ -1,6 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { foldCase, formatIdentity, sameName, type Identity } from '../names/identity.js';
-import { DamagedRecordError, flatFormat, Records, type RecordFormat } from '../store/records.js';
+import { DamagedRecordError, flatFormat, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
 import type { Caller } from './session.js';
@@ -9,39 +9,41 @@ const MAX_EVENTS = 20;
 const MAX_PENDING_USERS = 10_000;
 const FLUSH_MS = 1000;
 const DAY_MS = 86_400_000;
+/** Of one width, times sort as text. */
+const TIME_DIGITS = 13;
 
 export interface UserEvent {
   readonly kind: 'sign-in' | 'sign-out';
   readonly identity: string;
   readonly time: number;
-  readonly expires: number;
   readonly address: string;
   readonly agent: string;
 }
 
-const EVENT = flatFormat<UserEvent>(1, {
-  kind: 'string',
-  identity: 'string',
-  time: 'number',
+// Each event is one string, "TIME KIND IDENTITY ADDRESS AGENT", since all are rewritten for each new one.
+const FORMAT = flatFormat<{ expires: number; events: readonly string[] }>(1, {
   expires: 'number',
-  address: 'string',
-  agent: 'string',
+  events: 'strings',
 });
-const FORMAT: RecordFormat<{ expires: number; events: readonly UserEvent[] }> = {
-  version: 1,
-  read({ expires, events }) {
-    const isSound =
-      Array.isArray(events) &&
-      events.every((each) => each && EVENT.read(each as Record<string, unknown>));
-    return isSound && typeof expires === 'number'
-      ? { expires, events: events as UserEvent[] }
-      : undefined;
-  },
-};
+
+function parseEvent(text: string): UserEvent {
+  const [time, kind, identity = '', address = '', ...agent] = text.split(' ');
+  return {
+    kind: kind === 'sign-in' ? kind : 'sign-out',
+    identity,
+    time: Number(time),
+    address,
+    agent: agent.join(' '),
+  };
+}
+
+function retentionMs(jurisdiction: Jurisdiction): number {
+  return jurisdiction.setting('USER_INFO_RETENTION_DAYS') * DAY_MS;
+}
 
 interface Batch {
   readonly caller: Caller;
-  readonly events: Map<string, UserEvent[]>;
+  readonly events: Map<string, string[]>;
   readonly timer: NodeJS.Timeout;
 }
 
@@ -58,7 +60,8 @@ async function flush(store: Store): Promise<void> {
   const { caller, events, timer } = batch;
   batches.delete(store);
   clearTimeout(timer);
-  const now = caller.jurisdiction.now();
+  const [now, retention] = [caller.jurisdiction.now(), retentionMs(caller.jurisdiction)];
+  const oldest = String(Math.max(0, now - retention)).padStart(TIME_DIGITS, '0');
   const records = new Records(store, FORMAT);
   const complain = (error: unknown): void =>
     caller.log.write('error', `sign-ins are not recorded: ${messageOf(error)}`);
@@ -67,13 +70,10 @@ async function flush(store: Store): Promise<void> {
       try {
         const all = [...(records.decode(text, key)?.events ?? []), ...(events.get(key) ?? [])];
         const kept = all
-          .filter(({ expires }) => expires > now)
-          .sort((a, b) => a.time - b.time)
+          .filter((event) => event > oldest)
+          .sort()
           .slice(-MAX_EVENTS);
-        return records.encode({
-          expires: Math.max(0, ...kept.map(({ expires }) => expires)),
-          events: kept,
-        });
+        return records.encode({ expires: now + retention, events: kept });
       } catch (error) {
         if (!(error instanceof DamagedRecordError)) throw error;
         complain(error);
@@ -89,28 +89,22 @@ export async function flushHistory(): Promise<void> {
 
 export function recordEvent(caller: Caller, kind: UserEvent['kind'], who: Identity): void {
   const { jurisdiction, address, userAgent } = caller;
-  const days = jurisdiction.setting('USER_INFO_RETENTION_DAYS');
-  if (days === 0) return;
+  if (retentionMs(jurisdiction) === 0) return;
   const store = jurisdiction.store('user_info');
   const batch = batches.get(store) ?? {
     caller,
-    events: new Map<string, UserEvent[]>(),
+    events: new Map<string, string[]>(),
     timer: setTimeout(() => void flush(store), FLUSH_MS).unref(),
   };
-  const [identity, time] = [formatIdentity(who), jurisdiction.now()];
-  const events = batch.events.get(keyOf(identity)) ?? [];
+  const identity = formatIdentity(who);
+  const key = keyOf(identity);
+  const events = batch.events.get(key) ?? [];
   if (
-    events.push({
-      kind,
-      identity,
-      time,
-      expires: time + days * DAY_MS,
-      address,
-      agent: userAgent.slice(0, 160),
-    }) > MAX_EVENTS
+    events.push(`${jurisdiction.now()} ${kind} ${identity} ${address} ${userAgent.slice(0, 160)}`) >
+    MAX_EVENTS
   )
     events.shift();
-  batch.events.set(keyOf(identity), events);
+  batch.events.set(key, events);
   batches.set(store, batch);
   if (batch.events.size >= MAX_PENDING_USERS) void flush(store);
 }
@@ -121,9 +115,10 @@ export async function historyOf(jurisdiction: Jurisdiction, who: Identity): Prom
   await flush(store);
   const events = (await new Records(store, FORMAT).get(keyOf(identity)))?.events ?? [];
   return events
+    .map(parseEvent)
     .filter(
       (event) =>
-        event.expires > jurisdiction.now() &&
+        event.time + retentionMs(jurisdiction) > jurisdiction.now() &&
         sameName(event.identity, identity, jurisdiction.naming),
     )
     .reverse();

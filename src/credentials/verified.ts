@@ -6,10 +6,13 @@ import { endingsSoFar, hasEnded } from './endings.js';
 import type { KeyRing } from './keys.js';
 
 const CACHE_SIZE = 5000;
+/** The end of the MAC finds a value in the cache, and is quicker to hash than all of it. */
+const TAIL = 12;
 
 /** A cookie that the federation has sealed. */
 export interface Verified {
   readonly name: string;
+  readonly value: string;
   readonly credentials: Credentials;
   /** endingsStamp() and endingsSoFar() before the store last said that they have not ended. */
   stamp: string | undefined;
@@ -30,18 +33,20 @@ export function verify(
   let cache = caches.get(jurisdiction);
   if (cache?.keys !== keys)
     caches.set(jurisdiction, (cache = { keys, cookies: new BoundedMap(CACHE_SIZE) }));
-  let verified = cache.cookies.get(value);
-  if (!verified) {
+  const tail = value.slice(-TAIL);
+  let verified = cache.cookies.get(tail);
+  if (verified?.value !== value) {
     const credentials = openCredentials(keys, value);
     if (credentials?.federation !== jurisdiction.naming.federation) return undefined;
     verified = {
       name: cookieName(jurisdiction, credentials),
+      // A copy, since a part of a string keeps the whole header in memory.
+      value: Buffer.from(value, 'latin1').toString('latin1'),
       credentials,
       stamp: undefined,
       endings: 0,
     };
-    // A copy, since a part of a string keeps the whole header in memory.
-    cache.cookies.set(Buffer.from(value, 'latin1').toString('latin1'), verified);
+    cache.cookies.set(tail, verified);
   }
   return verified.name === name ? verified : undefined;
 }

@@ -84,7 +84,8 @@ export class Log {
   constructor(
     private readonly sink: Sink,
     private readonly thresholds: Thresholds,
-    private readonly context: () => Fields = () => ({}),
+    /** What every line has. It is shown the line's own fields, which win. */
+    private readonly context: (own: Fields) => Fields = () => ({}),
   ) {}
 
   /** Whether an ordinary line of this level would be written. */
@@ -99,7 +100,7 @@ export class Log {
       (fields.audit === undefined ? undefined : audit) ??
       general;
     if (LEVELS[level] < LEVELS[threshold]) return;
-    this.sink(level, message, Object.assign(this.context(), fields));
+    this.sink(level, message, Object.assign(this.context(fields), fields));
   }
 
   audit(event: string, message: string, fields: Fields = {}): void {

@@ -1,5 +1,6 @@
 import type { Pool, PoolClient, QueryResultRow } from 'pg';
 import { messageOf } from '../text/messages.js';
+import { gathered } from './gathered-reads.js';
 import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
 
 /** Step N takes the schema from version N to N + 1. Never change one that is released. */
@@ -123,18 +124,16 @@ export class PostgresStore implements Store {
   }
 
   async get(key: string): Promise<string | undefined> {
-    return (
-      await this.rows<{ value: string }>(
-        'SELECT value FROM dacs_items WHERE type = $1 AND key = $2',
-        key,
-      )
-    )[0]?.value;
+    return (await this.getMany([key])).get(key);
   }
 
-  async getMany(keys: readonly string[]): Promise<Map<string, string>> {
+  readonly getMany = gathered((keys) => this.select(keys));
+
+  private async select(keys: readonly string[]): Promise<Map<string, string>> {
     const rows = await this.rows<{ key: string; value: string }>(
       'SELECT key, value FROM dacs_items WHERE type = $1 AND key = ANY ($2)',
-      keys,
+      // PostgreSQL would refuse the whole question, other callers' keys included.
+      keys.filter((key) => !key.includes('\0')),
     );
     return new Map(rows.map(({ key, value }) => [key, value]));
   }

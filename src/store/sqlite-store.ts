@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database, Statement } from 'better-sqlite3';
 import { messageOf } from '../text/messages.js';
 import { ensurePrivateFile } from './durable-file.js';
+import { gathered } from './gathered-reads.js';
 import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
 
 const SCHEMA_VERSION = 1;
@@ -10,7 +11,7 @@ const BUSY_WAIT_MS = 10_000;
 interface Connection {
   readonly database: Database;
   readonly select: Statement<[string, string], string>;
-  readonly selectTwo: Statement<[string, string, string], Entry>;
+  readonly selectMany: Statement<[string, string], Entry>;
   readonly list: Statement<[string], string>;
   readonly put: Statement<[string, string, string]>;
   readonly remove: Statement<[string, string]>;
@@ -29,10 +30,11 @@ function prepare(database: Database): Connection {
   database.pragma('journal_mode = WAL');
   database.pragma('synchronous = FULL');
   if (version === 0) {
+    // Not WITHOUT ROWID: long values in the index would slow every search several times over.
     database.exec(`
       CREATE TABLE IF NOT EXISTS items (
         type TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (type, key)
-      ) WITHOUT ROWID;
+      );
       PRAGMA user_version = ${SCHEMA_VERSION}`);
   }
   return {
@@ -40,13 +42,15 @@ function prepare(database: Database): Connection {
     select: database
       .prepare<[string, string], string>('SELECT value FROM items WHERE type = ? AND key = ?')
       .pluck(),
-    selectTwo: database
-      .prepare<[string, string, string], Entry>(
-        'SELECT key, value FROM items WHERE type = ? AND key IN (?, ?)',
+    selectMany: database
+      .prepare<[string, string], Entry>(
+        'SELECT items.key, items.value FROM json_each(?) AS wanted CROSS JOIN items ON items.type = ? AND items.key = wanted.value',
       )
       .raw(),
     list: database.prepare<[string], string>('SELECT key FROM items WHERE type = ?').pluck(),
-    put: database.prepare('INSERT OR REPLACE INTO items VALUES (?, ?, ?)'),
+    put: database.prepare(
+      'INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
+    ),
     remove: database.prepare('DELETE FROM items WHERE type = ? AND key = ?'),
   };
 }
@@ -103,21 +107,14 @@ export class SqliteStore implements Store {
     return this.patiently(() => step(connection));
   }
 
-  get(key: string): Promise<string | undefined> {
-    return this.use(({ select }) => select.get(this.itemType, key));
+  async get(key: string): Promise<string | undefined> {
+    return (await this.getMany([key])).get(key);
   }
 
-  getMany(keys: readonly string[]): Promise<Map<string, string>> {
-    return this.use(({ selectTwo }) => {
-      const found = new Map<string, string>();
-      for (let at = 0; at < keys.length; at += 2) {
-        const [first = '', second = first] = keys.slice(at, at + 2);
-        for (const [key, value] of selectTwo.all(this.itemType, first, second))
-          found.set(key, value);
-      }
-      return found;
-    });
-  }
+  // Each read takes and drops a file lock, which costs more than the search.
+  readonly getMany = gathered((keys) =>
+    this.use(({ selectMany }) => new Map(selectMany.all(JSON.stringify(keys), this.itemType))),
+  );
 
   keys(): Promise<string[]> {
     return this.use(({ list }) => list.all(this.itemType).sort());

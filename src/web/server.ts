@@ -5,6 +5,7 @@ import { jsonSink } from '../log/log.js';
 import { hasCode, messageOf } from '../text/messages.js';
 import { dispatch, notFound } from './dispatch.js';
 import { textReply, type Reply } from './reply.js';
+import { together } from './turns.js';
 import type { Site } from './visit.js';
 
 const REQUEST_SECS = 15;
@@ -21,21 +22,36 @@ export function send(response: FastifyReply, { status, headers, body }: Reply): 
     .send(body === '' ? undefined : body);
 }
 
+/** Our own server has no hooks that could want a say, so Fastify's steps for them are passed over. */
+function sendDirectly({ raw }: FastifyReply, { status, headers, body }: Reply): void {
+  const list: (string | string[])[] = ['content-length', String(Buffer.byteLength(body))];
+  for (const name in headers) list.push(name, headers[name] ?? '');
+  raw.writeHead(status, list).end(body);
+}
+
 /** Answers the request if it is for a service, and otherwise calls `next`. */
 export function answer(
   site: Site,
   request: FastifyRequest,
   response: FastifyReply,
   next: () => void,
+  write = send,
 ): void {
   const fail = (error: unknown): void => {
     (site.logging.sink ?? jsonSink())('error', messageOf(error), {});
     send(response, textReply(503, '802 Internal error'));
   };
+  const finish = (ready: Reply): void => {
+    try {
+      write(response, ready);
+    } catch (error) {
+      fail(error);
+    }
+  };
   try {
     const reply = dispatch(site, request.raw);
-    if (reply instanceof Promise) reply.then((ready) => send(response, ready), fail);
-    else if (reply) send(response, reply);
+    if (reply instanceof Promise) reply.then(finish, fail);
+    else if (reply) finish(reply);
     else next();
   } catch (error) {
     fail(error);
@@ -61,7 +77,13 @@ function refuseConnection(error: Error, socket: Socket): void {
 export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstance {
   const handle = (request: FastifyRequest, response: FastifyReply): void => {
     const current = site();
-    answer(current, request, response, () => send(response, notFound(current, request.raw)));
+    answer(
+      current,
+      request,
+      response,
+      () => send(response, notFound(current, request.raw)),
+      sendDirectly,
+    );
   };
   const app = Fastify({
     ...(tls
@@ -73,6 +95,6 @@ export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstanc
     frameworkErrors: (_error, request, response) => handle(request, response),
   });
   // A hook, because routes depend on the configuration and services read their own bodies.
-  app.addHook('onRequest', handle);
+  app.addHook('onRequest', (request, response) => together(() => handle(request, response)));
   return app;
 }

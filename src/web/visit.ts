@@ -71,11 +71,11 @@ export function openVisit(
         adjust: (level) => atLeastAsDetailed(logging.adjust?.(level) ?? level, 'debug'),
       }
     : logging;
-  const log = openLog(jurisdiction, choices, scope, () => ({
+  const log = openLog(jurisdiction, choices, scope, (own) => ({
     jurisdiction: jurisdiction.naming.jurisdiction,
     service: name,
     address: view.address,
-    tracker: trackerOf(visit, people[0]),
+    tracker: own.tracker ?? trackerOf(visit, people[0]),
   }));
   const visit: Visit = {
     request,

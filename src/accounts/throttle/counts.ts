@@ -66,6 +66,7 @@ export class Counts {
   private readonly buckets;
   private readonly salts;
   private salt: string | undefined;
+  private readonly keys = new WeakMap<Subject, string>();
   /** Failures that the store would not take. Their subjects get no further try until it does. */
   private readonly unwritten = new Map<string, Subject>();
 
@@ -76,7 +77,11 @@ export class Counts {
 
   // Secret, so that nobody can choose names that push a count out of its bucket.
   private keyOf(subject: Subject, salt: string): string {
-    return `${PREFIX}${parseInt(hash('sha256', salt + idOf(subject)).slice(0, 8), 16) % BUCKETS}`;
+    const key =
+      this.keys.get(subject) ??
+      `${PREFIX}${parseInt(hash('sha256', salt + idOf(subject)).slice(0, 8), 16) % BUCKETS}`;
+    this.keys.set(subject, key);
+    return key;
   }
 
   private current({ kind, address, username }: Subject, counts: readonly Count[] = []): Count {
