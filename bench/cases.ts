@@ -145,7 +145,7 @@ export const CASES: Record<string, Case> = {
     let count = 0;
     const loop = async (): Promise<void> => {
       while (performance.now() - began < seconds * 1000)
-        count += Number(await verify(hashed, PASSWORD));
+        if (await verify(hashed, PASSWORD)) count++;
     };
     await Promise.all([loop(), loop(), loop(), loop()]);
     return (count / (performance.now() - began)) * 1000;

@@ -55,6 +55,7 @@ export const NEEDS = {
     files: ['krb5kdc', 'kadmin.local', 'kinit'],
   },
   unzip: { packages: ['unzip'], files: ['unzip'] },
+  xmlsec: { packages: ['xmlsec1'], files: ['xmlsec1'] },
   xmllint: { packages: ['libxml2-utils'], files: ['xmllint'] },
 };
 

@@ -9,6 +9,7 @@ import {
   schemeOf,
   verifyPassword,
 } from './hashes/hashes.js';
+import { Passkeys } from './passkeys/passkeys.js';
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
 
 export interface Account {
@@ -129,8 +130,13 @@ export class Accounts {
     return this.change(username, (account) => ({ ...account, data: data || undefined }));
   }
 
-  delete(username: string): Promise<void> {
-    return this.changeAndEnd(username, () => undefined);
+  async delete(username: string): Promise<void> {
+    await this.changeAndEnd(username, () => undefined);
+    const sharing = this.itemType === 'passwds' ? (this.jurisdiction?.everywhere ?? []) : [];
+    for (const each of sharing.filter(
+      (other) => other.store('passwds').location === this.records.store.location,
+    ))
+      await new Passkeys(each).forgetAccount(username);
   }
 
   private change(

@@ -3,6 +3,7 @@ import { unquote } from '../config/types.js';
 import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import type { Prompt } from '../modules/module.js';
+import type { Style } from '../modules/styles.js';
 import { PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
@@ -34,6 +35,7 @@ export interface Prompting {
   readonly kind: 'prompt';
   readonly transid: string;
   readonly prompts: readonly Prompt[];
+  readonly style: Style;
   /** PAM_HANDLER_URL, and whether it stands in the configuration as it is. */
   readonly handler?: { readonly url: string; readonly isFixed: boolean };
 }
@@ -169,7 +171,8 @@ export async function awaitAnswers(
     varname ? [[promptVar(index + 1), varname] as const] : [],
   );
   const transid = await save(attempt, paused, paused.transid, varnames, paused.seconds);
-  return { kind: 'prompt', transid, prompts, handler: handlerOf(attempt, paused.clause) };
+  const { style } = paused.clause.value('STYLE', attempt.scope);
+  return { kind: 'prompt', transid, prompts, style, handler: handlerOf(attempt, paused.clause) };
 }
 
 export async function awaitReturn(

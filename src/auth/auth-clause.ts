@@ -6,8 +6,14 @@ import { metrics, secondsSince } from '../log/metrics.js';
 import { externalAuthModule } from '../modules/external.js';
 import { invokeAuth } from '../modules/invoke.js';
 import { rejected, type AuthResult } from '../modules/module.js';
-import { needsPassword, needsUsername, takesDetour, type Style } from '../modules/styles.js';
-import { authCallOf, overridden, standardArguments, valueIn } from '../modules/wire.js';
+import {
+  isCard,
+  needsPassword,
+  needsUsername,
+  takesDetour,
+  type Style,
+} from '../modules/styles.js';
+import { authCallOf, CARD_TOKEN, overridden, standardArguments, valueIn } from '../modules/wire.js';
 import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
@@ -93,7 +99,8 @@ function contextOf({ style, scope, detour, digest }: Turn): Pairs {
   if (style === 'digest' && digest !== undefined) return [['AUTH_DIGEST', digest]];
   if (style === 'native')
     return ['REMOTE_USER', 'AUTH_TYPE'].map((name) => [name, toText(scope.get('Env', name) ?? '')]);
-  const trip = takesDetour(style) ? detour?.() : undefined;
+  if (isCard(style)) return [[CARD_TOKEN, toText(scope.get('Args', CARD_TOKEN) ?? '')]];
+  const trip = takesDetour(style) || style === 'passkey' ? detour?.() : undefined;
   return trip
     ? [
         ['AUTH_CALLBACK', trip.callback],
@@ -165,6 +172,7 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
     skipped(turn) ?? {
       kind: 'ok',
       username: success.username,
+      style: success.style,
       lifetime,
       roles: toText(scope.get('Auth', 'ROLES') ?? ''),
     }

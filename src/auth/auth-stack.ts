@@ -73,7 +73,7 @@ function credit(
     next: progress.next,
     tally: count(progress.tally, control, undefined),
     identified: progress.identified || (turn.clause.constant('FLAGS')?.includes('ident') ?? false),
-    styles: [...progress.styles, turn.style],
+    styles: [...progress.styles, success.style ?? turn.style],
     accounts: turn.style === 'expr' ? progress.accounts : [...progress.accounts, success.username],
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
     rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',

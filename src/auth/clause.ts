@@ -17,7 +17,7 @@ import {
 } from './clause-directives.js';
 
 /** Directives that belong to one module, and reach it as options. */
-const MODULE_DIRECTIVE = /^(LDAP|CERT)_[A-Z_]+\*?$/;
+const MODULE_DIRECTIVE = /^(LDAP|CERT|OIDC|TGMA|INFOCARD)_[A-Z_]+\*?$/;
 
 type Hook = 'PREDICATE' | 'INIT*' | 'URL*' | 'EXPR' | 'EXIT*';
 

@@ -2,7 +2,8 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Expression } from '../expr/compile.js';
 import type { Description } from '../modules/module.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
-import { needsPassword, needsUsername } from '../modules/styles.js';
+import { isCard, needsPassword, needsUsername } from '../modules/styles.js';
+import { CARD_TOKEN } from '../modules/wire.js';
 import type { AuthClause } from './clause.js';
 import { isEnabled } from './control.js';
 import { isSecondFactor } from './second-factor.js';
@@ -19,7 +20,7 @@ export interface Method {
   /** The AUTH_ID, or empty for the method that needs none. */
   readonly id: string;
   readonly label: string;
-  /** Those of USERNAME, PASSWORD and AUXILIARY that it reads. */
+  /** Those of USERNAME, PASSWORD, AUXILIARY and xmlToken that it reads. */
   readonly fields: ReadonlyMap<string, Field | undefined>;
 }
 
@@ -39,6 +40,7 @@ function argumentsNeeded(clause: AuthClause): string[] {
   return [
     ...(needsUsername(style) ? ['USERNAME'] : []),
     ...(needsPassword(style) ? ['PASSWORD'] : []),
+    ...(isCard(style) ? [CARD_TOKEN] : []),
   ];
 }
 
@@ -70,7 +72,7 @@ function fieldOf(name: string, clauses: readonly AuthClause[]): Field | undefine
 
 function describe(id: string, clauses: readonly AuthClause[]): Method {
   const fields = new Map(
-    ['USERNAME', 'PASSWORD', 'AUXILIARY'].map((name) => [name, fieldOf(name, clauses)]),
+    ['USERNAME', 'PASSWORD', 'AUXILIARY', CARD_TOKEN].map((name) => [name, fieldOf(name, clauses)]),
   );
   const own = id === '' ? clauses : clauses.filter((clause) => clause.id === id);
   const fallback =

@@ -1,4 +1,5 @@
 import { BusyError } from '../accounts/hashes/queue.js';
+import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled, type Verdict } from '../accounts/throttle/throttle.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation } from '../credentials/revocations.js';
@@ -6,7 +7,7 @@ import { recentBasis, type Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { takesDetour } from '../modules/styles.js';
-import { valueIn } from '../modules/wire.js';
+import { RESPONSE, valueIn } from '../modules/wire.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
@@ -115,6 +116,15 @@ function verdictOn({ evidence: { refused, proved } }: Attempt, outcome: Outcome)
   return outcome.kind === 'success' && proved ? 'right' : 'neither';
 }
 
+/** A passkey or a provider names nobody beforehand. One user's slips must not block a whole office. */
+function subjectsOf({ address, args, answers }: Attempt): Subject[] {
+  const username = valueIn(args, 'USERNAME') ?? '';
+  const subjects = guessesAt(address, username);
+  return username === '' && valueIn(answers, RESPONSE) !== undefined
+    ? subjects.filter(({ kind }) => kind === 'address')
+    : subjects;
+}
+
 /** Rejects only with a BusyError, which a block is too. Any other fault is a failure. */
 export async function signIn(caller: Caller, args: ReadonlyMap<string, string>): Promise<Outcome> {
   const start = performance.now();
@@ -122,9 +132,7 @@ export async function signIn(caller: Caller, args: ReadonlyMap<string, string>):
   try {
     const attempt = await openAttempt(caller, args);
     if (attempt.kind === 'failure') return attempt;
-    const subjects = caller.isLocal
-      ? []
-      : guessesAt(caller.address, valueIn(attempt.args, 'USERNAME') ?? '');
+    const subjects = caller.isLocal ? [] : subjectsOf(attempt);
     const work = (): Promise<Outcome> =>
       decide(attempt).catch((error: unknown) => asFailure(caller, error));
     outcome = await throttled(caller.jurisdiction, subjects, work, (result) =>

@@ -1,8 +1,5 @@
-import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { federationKeys } from '../credentials/keys.js';
-import { seal, unseal } from '../credentials/seal.js';
-import { flatFormat, Records } from '../store/records.js';
+import { issueTicket, spendTicket } from '../credentials/tickets.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Progress } from './auth-stack.js';
 
@@ -23,47 +20,20 @@ export interface Transaction {
   readonly varnames: Pairs;
 }
 
-const FORMAT = flatFormat<{ expires: number; sealed: string }>(1, {
-  expires: 'number',
-  sealed: 'string',
-});
-
-// Hashed, so that reading the store does not give an identifier that works.
-function keyOf(id: string): string {
-  return `transaction/${hash('sha256', id, 'base64url')}`;
-}
-
-/** Returns the AUTH_TRANSID that takes it up again, on any process. */
-export async function suspend(
+/** Returns the AUTH_TRANSID that takes it up again, once. */
+export function suspend(
   jurisdiction: Jurisdiction,
   transaction: Transaction,
   seconds = LIFETIME_SECS,
 ): Promise<string> {
-  const id = randomBytes(24).toString('base64url');
-  const sealed = seal(
-    await federationKeys(jurisdiction),
-    'transaction',
-    JSON.stringify(transaction),
-  );
-  const expires = jurisdiction.now() + seconds * 1000;
-  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), () => ({
-    expires,
-    sealed,
-  }));
-  return id;
+  return issueTicket(jurisdiction, 'transaction', JSON.stringify(transaction), seconds);
 }
 
-/** Spends the identifier: of any number of simultaneous calls, one gets the transaction. */
 export async function resume(
   jurisdiction: Jurisdiction,
   id: string,
 ): Promise<Transaction | undefined> {
-  let sealed = '';
-  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(id), (record) => {
-    sealed = record && record.expires > jurisdiction.now() ? record.sealed : '';
-    return undefined;
-  });
-  const text = unseal(await federationKeys(jurisdiction), 'transaction', sealed);
+  const text = await spendTicket(jurisdiction, 'transaction', id);
   const transaction = text === undefined ? undefined : (JSON.parse(text) as Transaction);
   return transaction?.section === jurisdiction.uri.text ? transaction : undefined;
 }

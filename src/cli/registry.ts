@@ -95,6 +95,24 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     'dacsversion',
     { summary: 'Print the version', load: () => import('./commands/dacsversion.js') },
   ],
+  [
+    'passkeys',
+    { summary: "List or remove a user's passkeys", load: () => import('./commands/passkeys.js') },
+  ],
+  [
+    'dacstgma',
+    {
+      summary: 'Approve a TGMA sign-in, or enrol a user (experimental)',
+      load: () => import('./commands/dacstgma.js'),
+    },
+  ],
+  [
+    'dacsinfocard',
+    {
+      summary: 'Register Information Cards (deprecated)',
+      load: () => import('./commands/dacsinfocard.js'),
+    },
+  ],
 ]);
 
 /** How a user types the command. */

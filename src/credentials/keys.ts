@@ -19,7 +19,9 @@ export type Purpose =
   | 'pamd'
   | 'detour'
   | 'selection'
-  | 'nonce';
+  | 'nonce'
+  | 'oidc'
+  | 'tgma';
 
 export interface StoredKey {
   readonly id: string;

@@ -1,5 +1,6 @@
 import { isUsablePassword } from '../accounts/hashes/hashes.js';
 import { BusyError } from '../accounts/hashes/queue.js';
+import { sameName } from '../names/identity.js';
 import { isRoleDescriptor } from '../names/roles.js';
 import { messageOf } from '../text/messages.js';
 import {
@@ -10,7 +11,7 @@ import {
   type Call,
   type RolesModule,
 } from './module.js';
-import { needsPassword, needsUsername, type Style } from './styles.js';
+import { namesItsUser, needsPassword, needsUsername, type Style } from './styles.js';
 import { valueIn } from './wire.js';
 
 /** With the wrong style a module that asks for no password could pass for one that does. */
@@ -27,7 +28,14 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
     const hasDigest = call.style === 'digest' && valueIn(call.args, 'AUTH_DIGEST') !== undefined;
     if (needsPassword(call.style) && !hasDigest && !isUsablePassword(call.password))
       return rejected('the password is empty');
-    return await module.authenticate(call);
+    const result = await module.authenticate(call);
+    // Otherwise one user's password and another's passkey could together satisfy a stack.
+    const isOfAnother =
+      result.kind === 'ok' &&
+      namesItsUser(call.style) &&
+      call.username !== '' &&
+      !sameName(result.username, call.username, call.jurisdiction.naming);
+    return isOfAnother ? rejected('the proof is of another user than USERNAME') : result;
   } catch (error) {
     if (error instanceof BusyError) throw error;
     return { kind: 'unavailable', reason: messageOf(error) };

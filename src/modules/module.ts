@@ -24,6 +24,8 @@ export type AuthResult =
       readonly username: string;
       readonly roles?: string;
       readonly lifetime?: number;
+      /** The style that was used, where the clause's allows several. */
+      readonly style?: Style;
     }
   | { readonly kind: 'rejected'; readonly reason: string }
   | { readonly kind: 'unavailable'; readonly reason: string }

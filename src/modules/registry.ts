@@ -5,15 +5,19 @@ import { cas } from './cas.js';
 import { cert } from './cert.js';
 import { grid } from './grid.js';
 import { http } from './http.js';
+import { infocard } from './infocard.js';
 import { ldap, ldapRoles } from './ldap/index.js';
 import { localRoles } from './local-roles.js';
 import type { AuthModule, Description, RolesModule } from './module.js';
 import { native } from './native.js';
 import { ntlm } from './ntlm.js';
+import { oidc } from './oidc/index.js';
 import { pam } from './pam/index.js';
+import { passkey } from './passkey.js';
 import { passwd } from './passwd.js';
 import { radius } from './radius/index.js';
 import { simple } from './simple.js';
+import { tgma } from './tgma.js';
 import { token } from './token.js';
 import { unix, unixRoles } from './unix/index.js';
 
@@ -23,13 +27,17 @@ export const AUTH_MODULES: AuthModule[] = [
   cert,
   grid,
   http,
+  infocard,
   ldap,
   native,
   ntlm,
+  oidc,
   pam,
+  passkey,
   passwd,
   radius,
   simple,
+  tgma,
   token,
   unix,
 ];

@@ -1,6 +1,7 @@
 import { isRoleDescriptor } from '../names/roles.js';
 import { readXml, type Content, type Element } from '../text/xml.js';
 import { rejected, type AuthResult, type Prompt } from './module.js';
+import { RESPONSE } from './wire.js';
 
 const PROMPT_TYPES = ['text', 'password', 'error', 'label'] as const;
 
@@ -48,7 +49,7 @@ function prompt({ attributes: { type, label, varname } }: Element): Prompt {
   const known = PROMPT_TYPES.find((each) => each === type);
   if (!known) throw new Error('the reply has a prompt of an unknown type');
   // Any other name could take the place of one of the module's options.
-  if (varname && !/^AUTH_PROMPT_VAR\d+$/.test(varname))
+  if (varname && varname !== RESPONSE && !/^AUTH_PROMPT_VAR\d+$/.test(varname))
     throw new Error('a varname must be AUTH_PROMPT_VAR and a number');
   return { type: known, label, varname: varname || undefined };
 }

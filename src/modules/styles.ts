@@ -8,6 +8,8 @@ const WORDS = {
   infocard: 'infocard',
   managed_infocard: 'managed_infocard',
   'nat[ive]': 'native',
+  oidc: 'oidc',
+  passkey: 'passkey',
   'pass[word]': 'password',
   passwd: 'password',
   'prompt[ed]': 'prompted',
@@ -63,5 +65,14 @@ export function describeStyles(styles: readonly Style[]): string {
 
 /** The user is sent to another site, and comes back with its answer. */
 export function takesDetour(style: Style): boolean {
-  return style === 'cas';
+  return style === 'cas' || style === 'oidc';
+}
+
+export function isCard(style: Style): boolean {
+  return style.endsWith('infocard');
+}
+
+/** The proof itself says who the user is. */
+export function namesItsUser(style: Style): boolean {
+  return style === 'passkey' || style === 'oidc' || isCard(style);
 }

@@ -6,7 +6,8 @@ import { DEFAULT_TIMEOUT_SECS, type AuthCall, type Call } from './module.js';
 // How a call travels to a module's endpoint, in both directions.
 
 export const PROMPT_VAR_PREFIX = 'AUTH_PROMPT_VAR';
-/** The query with which another site has sent the user back. */
+export const CARD_TOKEN = 'xmlToken';
+/** The query with which another site has sent the user back, or a passkey's answer. */
 export const RESPONSE = 'AUTH_RESPONSE';
 export const timeout = seconds(0.05, 600);
 
@@ -19,7 +20,14 @@ const STANDARD = [
   'DACS_VERSION',
 ];
 /** What the server says about the request, for the styles that need it. */
-const CONTEXT = ['REMOTE_USER', 'AUTH_TYPE', 'AUTH_CALLBACK', 'AUTH_STATE', 'AUTH_DIGEST'];
+const CONTEXT = [
+  'REMOTE_USER',
+  'AUTH_TYPE',
+  'AUTH_CALLBACK',
+  'AUTH_STATE',
+  'AUTH_DIGEST',
+  CARD_TOKEN,
+];
 const DIRECTIVES =
   'CONTROL CREDENTIALS_LIFETIME_SECS EXIT* FLAGS INIT* LABEL PREDICATE STYLE TIMEOUT_SECS URL URL*'.split(
     ' ',
@@ -50,6 +58,13 @@ export function promptVar(number: number): string {
 /** The answer to a prompt, counted from 1. */
 export function answerTo({ answers }: AuthCall, number: number): string {
   return valueIn(answers, promptVar(number)) ?? '';
+}
+
+/** The URL of dacs_authenticate, as the browser knows it. */
+export function callbackOf({ args }: AuthCall): URL {
+  const url = URL.parse(valueIn(args, 'AUTH_CALLBACK') ?? '');
+  if (!url) throw new Error('this module works only with a browser at dacs_authenticate');
+  return url;
 }
 
 export function standardArguments(jurisdiction: string): Pairs {

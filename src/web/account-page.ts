@@ -1,10 +1,12 @@
+import { Passkeys } from '../accounts/passkeys/passkeys.js';
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
 import { usesModule } from '../auth/methods.js';
 import { historyOf } from '../credentials/history.js';
+import { passkey as passkeyModule } from '../modules/passkey.js';
 import { token as tokenModule } from '../modules/token.js';
 import { identityValues } from './describe-credentials.js';
-import { actsAsAdministrator, localPeople } from './ownership.js';
+import { actsAsAdministrator, isRecent, localPeople } from './ownership.js';
 import { readableTime, type Page } from './pages.js';
 import type { Visit } from './visit.js';
 
@@ -45,6 +47,23 @@ async function tokenSections(visit: Visit): Promise<object[]> {
   return sections;
 }
 
+async function passkeySections(visit: Visit): Promise<object[]> {
+  const people = usesModule(visit.jurisdiction, passkeyModule) ? localPeople(visit) : [];
+  return Promise.all(
+    people.map(async (person) => {
+      const { username } = person;
+      const passkeys = (await new Passkeys(visit.jurisdiction).find(username))?.passkeys ?? [];
+      const held = passkeys.map(({ id, name, created, used }) => ({
+        id,
+        name,
+        created: readableTime(created),
+        used: used !== undefined && readableTime(used),
+      }));
+      return { username, held, isRecent: isRecent(visit, person) };
+    }),
+  );
+}
+
 async function recentEvents({ jurisdiction, people }: Visit): Promise<object[]> {
   const events = (
     await Promise.all(people.map((person) => historyOf(jurisdiction, person)))
@@ -66,6 +85,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     title: 'Your account',
     ...identityValues(visit, visit.people),
     passwords: await passwordForms(visit),
+    passkeys: await passkeySections(visit),
     tokens: await tokenSections(visit),
     events: await recentEvents(visit),
     managesTokens: actsAsAdministrator(visit),

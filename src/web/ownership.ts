@@ -4,6 +4,8 @@ import type { Credentials } from '../credentials/credentials.js';
 import { notAllowed } from './refusal.js';
 import type { Visit } from './visit.js';
 
+const RECENT_MS = 10 * 60_000;
+
 // These look at the identities that signedIn() has found.
 
 /** The credentials that this jurisdiction issued. The same name elsewhere is another person. */
@@ -11,6 +13,11 @@ export function localPeople({ people, jurisdiction: { naming } }: Visit): Creden
   return people.filter((person) =>
     sameIdentity(person, identityIn(naming, person.username), naming),
   );
+}
+
+/** A cookie that was stolen, or left in a browser, must not be enough to add a way in. */
+export function isRecent({ jurisdiction }: Visit, { authTime }: Credentials): boolean {
+  return jurisdiction.now() - authTime < RECENT_MS;
 }
 
 export function actsAsAdministrator({ jurisdiction, people }: Visit): boolean {

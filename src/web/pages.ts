@@ -4,13 +4,15 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { packagePath, packageText } from '../text/package-file.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { escapeMarkup } from '../text/xml.js';
-import { htmlReply, type Reply } from './reply.js';
+import { htmlReply, POLICY, type Reply } from './reply.js';
 import type { Visit } from './visit.js';
 
 export interface Page {
   /** A file of html/, without its ending. */
   readonly template: string;
   readonly title: string;
+  /** A file of html/. Only a page that names one may run any script. */
+  readonly script?: string;
   readonly alert?: string;
   readonly notice?: string;
   readonly [value: string]: unknown;
@@ -65,6 +67,7 @@ export async function renderPage(
     Mustache.render(templates.get('layout') ?? '', values, Object.fromEntries(templates), {
       escape,
     }),
+    page.script === undefined ? POLICY : `${POLICY}; script-src 'self'`,
   );
 }
 

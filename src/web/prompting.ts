@@ -64,14 +64,27 @@ async function itemsOf({ jurisdiction }: Visit): Promise<Record<string, string |
   );
 }
 
-async function formPage(visit: Visit, { transid, prompts }: Prompting): Promise<Page> {
+async function formPage(visit: Visit, { transid, prompts, style }: Prompting): Promise<Page> {
+  const hidden = hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]);
+  if (style === 'passkey') {
+    const { label: options, varname: field } = prompts[0] ?? {};
+    return {
+      template: 'passkey',
+      title: 'Sign in with a passkey',
+      script: 'passkey.js',
+      service: 'dacs_authenticate',
+      options,
+      field,
+      hidden,
+    };
+  }
   return {
     template: 'prompts',
     title: 'Sign in',
     stylesheet: `${ITEM_TYPE}.css`,
     items: await itemsOf(visit),
     submit: visit.jurisdiction.variable('prompt_submit_label', visit.scope) ?? 'Continue',
-    hidden: hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]),
+    hidden,
     prompts: prompts.map((prompt) => ({
       ...prompt,
       varname: prompt.varname ?? '',

@@ -5,7 +5,7 @@ export interface Reply {
   readonly body: string;
 }
 
-const POLICY =
+export const POLICY =
   "default-src 'none'; style-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'";
 
 export function reply(status: number, type: string, body: string): Reply {

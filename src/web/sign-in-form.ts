@@ -1,4 +1,5 @@
 import { methodsOf } from '../auth/methods.js';
+import { CARD_TOKEN } from '../modules/wire.js';
 import { withQuery, type Pairs } from '../text/url-encoding.js';
 import { allowedLocation, wantedReturn } from './browser-rules.js';
 import { INTERNAL_ERROR } from './formats.js';
@@ -32,6 +33,13 @@ export function signInForm(visit: Visit): Page {
   const next = wanted ?? (hasSuccessHandler(visit) ? undefined : `${base}/account?signed_in=1`);
   const pair = (name: string, value: string | undefined): Pairs => (value ? [[name, value]] : []);
   const destination = wanted === undefined ? undefined : new URL(wanted, originOf(view));
+  const hiddenFor = (id: string | undefined): object[] =>
+    hiddenFields([
+      ['DACS_BROWSER', '1'],
+      ['ENABLE_AUTH_HANDLERS', '1'],
+      ...pair('AUTH_ID', id),
+      ...pair('DACS_AUTH_SUCCESS_HANDLER', next),
+    ]);
   const field = (name: string): object | undefined => method?.fields.get(name);
   return {
     template: 'login',
@@ -43,16 +51,14 @@ export function signInForm(visit: Visit): Page {
     username: field('USERNAME'),
     password: field('PASSWORD'),
     auxiliary: field('AUXILIARY'),
-    hidden: hiddenFields([
-      ['DACS_BROWSER', '1'],
-      ['ENABLE_AUTH_HANDLERS', '1'],
-      ...pair('AUTH_ID', method?.id),
-      ...pair('DACS_AUTH_SUCCESS_HANDLER', next),
-    ]),
+    card: field(CARD_TOKEN),
+    hidden: hiddenFor(method?.id),
     others: methods
       .filter((other) => other !== method)
-      .map(({ id, label }) => ({
+      .map(({ id, label, fields }) => ({
         label,
+        // With nothing to fill in, it starts at once.
+        direct: ![...fields.values()].some(Boolean) && { hidden: hiddenFor(id) },
         url: withQuery(`${base}/login`, [
           ...pair('AUTH_ID', id),
           ...pair('DACS_AUTH_SUCCESS_HANDLER', wanted),

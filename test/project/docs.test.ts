@@ -45,6 +45,7 @@ test.each(examples)('the configuration in %s loads', (_, text) => {
         makeHome(text, {
           'database-url': 'postgres://a/b',
           'ldap-password': 'x',
+          'oidc-secret': 'x',
           'radius-secret': 'x',
         }),
       ),

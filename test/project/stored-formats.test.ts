@@ -1,9 +1,17 @@
+import { createPrivateKey, createPublicKey } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { cardsOf, managedCardKey, selfIssuedCardKey } from '../../src/accounts/cards/cards.js';
 import { Grids } from '../../src/accounts/grids/grids.js';
+import { validatorsOf } from '../../src/accounts/tgma/attempts.js';
+import { verifierOf } from '../../src/accounts/tgma/srp.js';
 import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
+import { parseEnrolment } from '../../src/cli/tgma-validator.js';
+import { historyOf } from '../../src/credentials/history.js';
+import { identityIn } from '../../src/names/identity.js';
 import { packagePath } from '../../src/text/package-file.js';
+import { passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { startSite } from '../support/site.js';
 import { CODES, KEY } from '../support/tokens.js';
@@ -49,4 +57,42 @@ test('version 1 of tokens, their export, and grids', async () => {
   expect(await grids.cellsOf(await grids.get('ada'))).toEqual(
     site.read('grid.txt').match(/\b[a-z]\d[a-z]\b/g),
   );
+});
+
+test('version 1 of passkeys, validators, cards and the history', async () => {
+  const site = await open('passwordless-v1');
+  const { jurisdiction } = site;
+  // The fixture's history would otherwise pass its retention limit some day.
+  site.clock.frozen = Date.parse('2027-01-01');
+  expect(await historyOf(jurisdiction, identityIn(jurisdiction.naming, 'ada'))).toMatchObject([
+    { kind: 'sign-in', agent: 'A browser' },
+  ]);
+
+  const held = JSON.parse(site.read('held-by-user.json'));
+  const key = createPrivateKey({ format: 'jwk', key: held.key });
+  const options = { headers: { host: 'sso.example.com' } };
+  const passkey = softPasskey('http://sso.example.com', key, Buffer.from(held.id, 'base64url'));
+  expect(
+    await site.signIn(
+      await passkeyAnswer(site, passkey, undefined, { userHandle: held.handle }, options),
+      options,
+    ),
+  ).toBe('HQ:ada');
+
+  const validator = await validatorsOf(jurisdiction).get('ada');
+  expect(verifierOf('ada', parseEnrolment(held.tgma, '').secret, validator!.salt)).toEqual(
+    validator,
+  );
+
+  const claims = new Map([
+    ['http://schemas.xmlsoap.org/ws/2005/05/identity/claims/privatepersonalidentifier', 'one'],
+  ]);
+  const cards = [
+    selfIssuedCardKey({ key: createPublicKey(key), claims } as any),
+    managedCardKey('bob'),
+  ];
+  expect(await Promise.all(cards.map((card) => cardsOf(jurisdiction).get(card)))).toEqual([
+    { username: 'ada' },
+    { username: 'bob' },
+  ]);
 });

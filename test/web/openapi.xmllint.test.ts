@@ -6,7 +6,13 @@ import { example, PASSWORD, startSite } from '../support/site.js';
 import { KEY } from '../support/tokens.js';
 import { dtdFaults } from '../support/xml.js';
 
-const site = await startSite(example('two-factor-enrolled'), { users: ['admin', 'ada'] });
+const site = await startSite(
+  example('two-factor-enrolled', [
+    '</Jurisdiction>',
+    '<Auth id="key">\nURL "passkey"\nSTYLE "passkey"\nCONTROL "required"\nFLAGS "second_factor if_enrolled"\n</Auth></Jurisdiction>',
+  ]),
+  { users: ['admin', 'ada'] },
+);
 await new Tokens(site.jurisdiction).create('ada', KEY, { mode: 'hotp', serial: '<1>' });
 const cookie = await site.cookieFor('admin');
 const api: any = await SwaggerParser.validate(JSON.parse((await site.get('/openapi.json')).text));
@@ -19,6 +25,8 @@ const CALLS: [string, number, () => Record<string, string>][] = [
   ['dacs_authenticate', 403, () => ({ USERNAME: 'ada', PASSWORD: 'wrong' })],
   ['dacs_current_credentials', 200, () => ({ DETAIL: 'yes' })],
   ['dacs_signout', 200, () => ({ DACS_USERNAME: 'nobody' })],
+  ['dacs_passkey', 200, () => ({ OPERATION: 'LIST', USERNAME: 'admin' })],
+  ['dacs_passkey', 200, () => ({ OPERATION: 'BEGIN', USERNAME: 'admin' })],
   ['dacs_passwd', 200, () => ({ OPERATION: 'LIST' })],
   ['dacs_passwd', 404, () => ({ OPERATION: 'ENABLE', USERNAME: 'nobody' })],
   ['dacs_token', 200, () => ({ OPERATION: 'CREATE', MODE: 'totp', USERNAME: `user${count++}` })],

@@ -39,7 +39,7 @@ const SOURCES: Record<string, (args: readonly Value[], scope: Scope) => Entries>
 function setVariables([operation, target, ...args]: readonly Value[], scope: Scope): Value {
   const namespace = toText(target);
   // Filling Auth or Options from a query would hand the sign-in to the caller.
-  if (!isName(namespace) || /^(Args|Auth|Conf|DACS|Env|LDAP|Options)$/.test(namespace)) {
+  if (!isName(namespace) || /^(Args|Auth|Conf|DACS|Env|LDAP|OIDC|Options)$/.test(namespace)) {
     throw new Error('the namespace must be a name of your own');
   }
   const entries = choose(operation, SOURCES)(args, scope);

@@ -62,6 +62,11 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
     },
     ['common_status'],
   ),
+  dacs_passkey: element(
+    '',
+    { ...status, passkey: many(element('id name created')), challenge: element('ticket options') },
+    ['common_status'],
+  ),
   dacs_passwd: element('', { ...status, account: many(element('username status')) }, [
     'common_status',
   ]),

@@ -33,6 +33,18 @@ export const DESCRIBED: Readonly<Record<string, Described>> = {
       AUTH_PROMPT_VAR1: 'An answer. Each prompt names its own argument.',
     },
   },
+  dacs_passkey: {
+    summary: "Manage the signed-in user's passkeys",
+    root: 'dacs_passkey',
+    args: {
+      OPERATION: ['LIST', 'BEGIN', 'ADD', 'RENAME', 'DELETE'],
+      USERNAME,
+      ID: 'The passkey, for RENAME and DELETE.',
+      NAME: 'What to call it.',
+      TICKET: 'For ADD: from the reply to BEGIN.',
+      RESPONSE: 'For ADD: the new credential, as JSON.',
+    },
+  },
   dacs_current_credentials: {
     summary: 'List the credentials of the request',
     root: 'dacs_current_credentials',

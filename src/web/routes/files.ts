@@ -29,6 +29,7 @@ function files(
 export const assets = files(
   new Map([
     ['css', 'text/css'],
+    ['js', 'text/javascript'],
     ['svg', 'image/svg+xml'],
   ]),
   ({ jurisdiction }, file) => pageFile(jurisdiction, file),

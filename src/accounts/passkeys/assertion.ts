@@ -1,0 +1,92 @@
+import {
+  verifyAuthenticationResponse,
+  type AuthenticationResponseJSON,
+} from '@simplewebauthn/server';
+import { parseFields } from '../../store/records.js';
+import { messageOf } from '../../text/messages.js';
+import { Accounts } from '../passwords.js';
+import { CHALLENGE_SECS, rpIdOf } from './enrolment.js';
+import type { Passkey, Passkeys } from './passkeys.js';
+
+export interface Expectation {
+  readonly origin: URL;
+  readonly challenge: string;
+  /** Empty if the passkey is to say who the user is. */
+  readonly username: string;
+  /** Alone, a passkey must have asked for a PIN or a fingerprint. */
+  readonly isSecondFactor: boolean;
+}
+
+/** The options for navigator.credentials.get(), as JSON. */
+export async function requestOptions(
+  passkeys: Passkeys,
+  { origin, challenge, username, isSecondFactor }: Expectation,
+): Promise<string> {
+  // Only someone who has passed a first factor may learn which passkeys there are.
+  const held = isSecondFactor ? ((await passkeys.find(username))?.passkeys ?? []) : [];
+  return JSON.stringify({
+    challenge,
+    rpId: rpIdOf(passkeys.jurisdiction, origin),
+    timeout: CHALLENGE_SECS * 1000,
+    userVerification: isSecondFactor ? 'discouraged' : 'required',
+    allowCredentials: held.map(({ id, transports }) => ({ type: 'public-key', id, transports })),
+  });
+}
+
+async function counterOf(
+  passkey: Passkey,
+  response: unknown,
+  { origin, challenge, isSecondFactor }: Expectation,
+): Promise<number> {
+  // The origin comes from the Host header, so it is the stored domain that defeats a look-alike site.
+  if (!`.${origin.hostname}`.endsWith(`.${passkey.rpId}`))
+    throw new Error('it was made for another site');
+  const { verified, authenticationInfo } = await verifyAuthenticationResponse({
+    response: response as AuthenticationResponseJSON,
+    expectedChallenge: challenge,
+    expectedOrigin: origin.origin,
+    expectedRPID: passkey.rpId,
+    requireUserVerification: !isSecondFactor,
+    credential: {
+      id: passkey.id,
+      counter: passkey.counter,
+      publicKey: new Uint8Array(Buffer.from(passkey.publicKey, 'base64url')),
+    },
+  });
+  if (!verified) throw new Error('its signature is wrong');
+  return authenticationInfo.newCounter;
+}
+
+/** Whom the browser's answer proves, or why it proves nobody. */
+export async function checkAssertion(
+  passkeys: Passkeys,
+  text: string,
+  expected: Expectation,
+): Promise<{ username: string } | { objection: string }> {
+  const { jurisdiction } = passkeys;
+  const response = parseFields(text);
+  const handle = (response?.response as { userHandle?: unknown } | undefined)?.userHandle;
+  const holder = await (expected.username === ''
+    ? passkeys.findByHandle(typeof handle === 'string' ? handle : '')
+    : passkeys.find(expected.username));
+  const passkey = holder?.passkeys.find(({ id }) => id === response?.id);
+  if (!holder || !passkey) return { objection: "the passkey is unknown, or is not this user's" };
+  const counter = await counterOf(passkey, response, expected).catch(messageOf);
+  if (typeof counter === 'string')
+    return { objection: `the passkey is refused: ${counter.slice(0, 200)}` };
+  for (const name of passkey.accounts) {
+    if (!(await Accounts.of(jurisdiction).find(name))?.enabled)
+      return { objection: `the account ${name} is disabled or gone` };
+  }
+  let result: Awaited<ReturnType<typeof checkAssertion>> = {
+    objection: 'the passkey was removed or copied meanwhile',
+  };
+  await passkeys.change(holder.username, (all) =>
+    all.map((each) => {
+      if (each.id !== passkey.id || (each.counter > 0 && counter <= each.counter)) return each;
+      result = { username: holder.username };
+      return { ...each, counter, used: jurisdiction.now() };
+    }),
+  );
+  return result;
+}

@@ -1,0 +1,66 @@
+import { fromBoolean, isList, isTrue, toText, type Value } from '../../expr/values.js';
+import { isUsername } from '../../names/identity.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import { messageOf } from '../../text/messages.js';
+import { percentEncode } from '../../text/url-encoding.js';
+import { rejected, type AuthCall, type AuthResult } from '../module.js';
+import type { OidcOptions } from './index.js';
+
+export type Claims = Readonly<Record<string, unknown>>;
+
+function scalar(value: unknown): Value {
+  if (typeof value === 'boolean') return fromBoolean(value);
+  return typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
+}
+
+/** An object's members become `outer.inner`. */
+function variables(claims: Claims, prefix = ''): [string, Value][] {
+  return Object.entries(claims).flatMap(([name, value]): [string, Value][] => {
+    if (Array.isArray(value))
+      return [[prefix + name, value.map(scalar).filter((each) => each !== undefined)]];
+    return value && typeof value === 'object'
+      ? variables(value as Claims, `${prefix}${name}.`)
+      : [[prefix + name, scalar(value)]];
+  });
+}
+
+/** Anyone can type an address into their profile, so one that is not verified is withheld. */
+function trusted(claims: Claims): [string, Value][] {
+  return variables(claims).filter(
+    ([name, value]) => value !== undefined && (name !== 'email' || claims.email_verified === true),
+  );
+}
+
+/** Escapes what a name cannot hold, in such a way that no two subjects get one name. */
+function nameOfSubject(subject: string, ignoreCase: boolean): string {
+  return percentEncode(Buffer.from(subject), ignoreCase ? /[^a-z\d_.@-]/g : /[^\w.@-]/g);
+}
+
+function rolesIn(value: Value): string {
+  const items = isList(value) ? value.map(toText) : isTrue(value) ? toText(value).split(',') : [];
+  return items
+    .filter((item) => item !== '' && !item.includes(',') && isRoleDescriptor(item))
+    .join(',');
+}
+
+/** Of two sources for one claim, the later wins. */
+export async function identityOf(
+  call: AuthCall,
+  options: OidcOptions,
+  subject: string,
+  sources: readonly Claims[],
+): Promise<AuthResult> {
+  const scope = call.scope.inner({ OIDC: new Map(sources.flatMap(trusted)) });
+  const { 'OIDC_USERNAME_EXPR*': naming, 'OIDC_ROLES_EXPR*': granting } = options;
+  let name: Value;
+  try {
+    name = naming
+      ? await naming.run(scope)
+      : nameOfSubject(subject, call.jurisdiction.naming.ignoreCase);
+  } catch (error) {
+    return rejected(`OIDC_USERNAME_EXPR*: ${messageOf(error)}`);
+  }
+  const username = naming && !isTrue(name) ? '' : toText(name);
+  if (!isUsername(username)) return rejected('the claims give no valid username');
+  return { kind: 'ok', username, roles: rolesIn(await granting?.run(scope)) };
+}

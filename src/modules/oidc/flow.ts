@@ -1,0 +1,99 @@
+import { createHmac } from 'node:crypto';
+import * as client from 'openid-client';
+import { federationKeys } from '../../credentials/keys.js';
+import { messageOf } from '../../text/messages.js';
+import { rejected, type AuthCall, type AuthResult } from '../module.js';
+import { callbackOf, RESPONSE, valueIn } from '../wire.js';
+import { identityOf, type Claims } from './claims.js';
+import type { OidcOptions } from './index.js';
+import { Outage, providerOf } from './provider.js';
+
+type Checks = Record<'expectedState' | 'expectedNonce' | 'pkceCodeVerifier', string>;
+
+/** The secrets of a trip follow from its state and the federation's keys, so any server can finish it. */
+async function checksOf(
+  { jurisdiction, args }: AuthCall,
+  { OIDC_ISSUER, OIDC_CLIENT_ID }: OidcOptions,
+): Promise<Checks> {
+  const state = valueIn(args, 'AUTH_STATE') ?? '';
+  // The oldest, which a rotation during the trip leaves in place.
+  const { keys } = await federationKeys(jurisdiction);
+  const { mac } = (keys.at(-1) ?? keys[0]).for('oidc');
+  const derive = (use: string): string =>
+    createHmac('sha256', mac)
+      .update(JSON.stringify([use, OIDC_ISSUER, OIDC_CLIENT_ID, state]))
+      .digest('base64url');
+  return {
+    expectedState: state,
+    expectedNonce: derive('nonce'),
+    pkceCodeVerifier: derive('verifier'),
+  };
+}
+
+function causesOf(error: unknown): Error[] {
+  return error instanceof Error ? [error, ...causesOf(error.cause)] : [];
+}
+
+/** The library's own messages are general; the particulars are in its causes. */
+function explained(error: unknown): string {
+  const code = error instanceof Error && 'error' in error ? [String(error.error).slice(0, 80)] : [];
+  return [
+    ...new Set(
+      causesOf(error)
+        .filter((each) => !(each instanceof SyntaxError))
+        .map(messageOf),
+    ),
+    ...code,
+  ].join(': ');
+}
+
+async function redeem(
+  provider: client.Configuration,
+  url: URL,
+  checks: Checks,
+  wantsProfile: boolean,
+): Promise<{ subject: string; sources: Claims[] }> {
+  const tokens = await client.authorizationCodeGrant(provider, url, {
+    ...checks,
+    idTokenExpected: true,
+  });
+  const claims = tokens.claims();
+  if (!claims) throw new Error('there is no ID token');
+  const profile =
+    wantsProfile && provider.serverMetadata().userinfo_endpoint
+      ? await client.fetchUserInfo(provider, tokens.access_token, claims.sub)
+      : {};
+  return { subject: claims.sub, sources: [profile, claims] };
+}
+
+export async function signIn(call: AuthCall, options: OidcOptions): Promise<AuthResult> {
+  const [callback, checks] = [callbackOf(call), await checksOf(call, options)];
+  const provider = await providerOf(call, options).catch((error: unknown) => {
+    throw new Error(`discovery: ${explained(error)}`, { cause: error });
+  });
+  const response = valueIn(call.answers, RESPONSE);
+  if (response === undefined) {
+    const url = client.buildAuthorizationUrl(provider, {
+      redirect_uri: callback.href,
+      scope: [...new Set(['openid', ...options.OIDC_SCOPE.split(/\s+/).filter(Boolean)])].join(' '),
+      state: checks.expectedState,
+      nonce: checks.expectedNonce,
+      code_challenge: await client.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
+      code_challenge_method: 'S256',
+    });
+    return { kind: 'redirect', url: url.href };
+  }
+  callback.search = response;
+  const wantsProfile =
+    (options['OIDC_USERNAME_EXPR*'] ?? options['OIDC_ROLES_EXPR*']) !== undefined;
+  let found: Awaited<ReturnType<typeof redeem>>;
+  try {
+    found = await redeem(provider, callback, checks, wantsProfile);
+  } catch (error) {
+    const isOurs = error instanceof client.ResponseBodyError && error.error === 'invalid_client';
+    if (isOurs || causesOf(error).some((each) => each instanceof Outage))
+      throw new Error(explained(error), { cause: error });
+    return rejected(explained(error));
+  }
+  return identityOf(call, options, found.subject, found.sources);
+}

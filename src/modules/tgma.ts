@@ -1,0 +1,49 @@
+import { changeAttempt, openAttempt, validatorsOf } from '../accounts/tgma/attempts.js';
+import { integer } from '../config/types.js';
+import { authModule, rejected, type AuthResult, type Prompt } from './module.js';
+import { valueIn } from './wire.js';
+
+function waiting(code: string, id: string, seconds: number, ...more: Prompt[]): AuthResult {
+  const label = `Your code is ${code}. Give it to your validator, with "dacstgma ${code}", and then continue here.`;
+  return {
+    kind: 'prompt',
+    transid: `${code}:${id}`,
+    seconds,
+    prompts: [...more, { type: 'label', label }],
+  };
+}
+
+export const tgma = authModule({
+  name: 'local_tgma_authenticate',
+  shortName: 'tgma',
+  summary:
+    'Experimental. The user gives a name, and approves the sign-in with `dacstgma` on a device of their own.',
+  styles: ['tgma'],
+  options: {
+    TGMA_WINDOW_SECS: {
+      type: integer(1, 600),
+      default: '120',
+      meaning: 'The time for approving a sign-in and finishing it.',
+    },
+  },
+  async authenticate({ jurisdiction, username, address, answers }, { TGMA_WINDOW_SECS: seconds }) {
+    const [code, id = ''] = valueIn(answers, 'AUTH_TRANSID')?.split(':') ?? [];
+    if (code === undefined) {
+      const opened = await openAttempt(jurisdiction, username, address, seconds);
+      return waiting(opened.code, opened.id, seconds);
+    }
+    const attempt = await changeAttempt({ jurisdiction, username, code }, (found) =>
+      found?.id === id && found.approvedBy ? undefined : found,
+    );
+    if (attempt?.id !== id) return rejected('the time for an approval has passed');
+    if (!attempt.approvedBy)
+      return waiting(code, id, seconds, {
+        type: 'error',
+        label: 'This sign-in has not been approved yet.',
+      });
+    const validator = await validatorsOf(jurisdiction).get(username);
+    return validator?.salt === attempt.approvedBy
+      ? { kind: 'ok', username }
+      : rejected("the approval is not from this user's present validator");
+  },
+});

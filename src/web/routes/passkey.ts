@@ -1,0 +1,139 @@
+import { beginEnrolment, finishEnrolment } from '../../accounts/passkeys/enrolment.js';
+import { Passkeys } from '../../accounts/passkeys/passkeys.js';
+import { usesModule } from '../../auth/methods.js';
+import type { Credentials } from '../../credentials/credentials.js';
+import { endCredentials } from '../../credentials/endings.js';
+import { passkey as passkeyModule } from '../../modules/passkey.js';
+import { sameName } from '../../names/identity.js';
+import { characterCount } from '../../text/decode.js';
+import { accountPage } from '../account-page.js';
+import { chosen, required } from '../arguments.js';
+import { refuseForgery } from '../browser-rules.js';
+import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../formats.js';
+import { auditChange, isRecent, localPeople } from '../ownership.js';
+import { hiddenFields, sentence, type Page } from '../pages.js';
+import { invalid, notAllowed } from '../refusal.js';
+import type { Service } from '../service.js';
+import { originOf } from '../view.js';
+import { signedIn, type Visit } from '../visit.js';
+
+const ROOT = 'dacs_passkey';
+const MAX_NAME_LENGTH = 64;
+
+type Operation = (visit: Visit, passkeys: Passkeys, owner: Credentials) => Promise<Answer>;
+
+function nameOf({ args }: Visit): string {
+  const name = args.get('NAME')?.trim() || 'Passkey';
+  if (characterCount(name) > MAX_NAME_LENGTH || /\p{Cc}/u.test(name))
+    throw invalid(`NAME must be one line of at most ${MAX_NAME_LENGTH} characters`);
+  return name;
+}
+
+function done(visit: Visit, { username }: Credentials, text: string): Answer {
+  auditChange(visit, 'passkey', text, username);
+  return {
+    root: ROOT,
+    content: commonStatus(text),
+    text,
+    page: async () => ({ ...(await accountPage(visit)), notice: sentence(text) }),
+  };
+}
+
+const list: Operation = async (visit, passkeys, { username }) => {
+  const held = (await passkeys.find(username))?.passkeys ?? [];
+  const passkey = held.map(({ id, name, created }) => ({
+    id,
+    name,
+    created: new Date(created).toISOString(),
+  }));
+  return {
+    root: ROOT,
+    content: { ...commonStatus('ok'), passkey },
+    text: held.map(({ id, name }) => `${id} ${name}`).join('\n'),
+    page: () => accountPage(visit),
+  };
+};
+
+const begin: Operation = async (visit, passkeys, owner) => {
+  if (!usesModule(visit.jurisdiction, passkeyModule))
+    throw invalid('no Auth clause here takes passkeys');
+  const name = nameOf(visit);
+  const { ticket, options } = await beginEnrolment(passkeys, owner, new URL(originOf(visit.view)));
+  const hidden = hiddenFields([
+    ['OPERATION', 'ADD'],
+    ['USERNAME', owner.username],
+    ['NAME', name],
+    ['TICKET', ticket],
+  ]);
+  return {
+    root: ROOT,
+    content: { ...commonStatus('ok'), challenge: { ticket, options } },
+    text: `${ticket}\n${options}`,
+    page: () => ({
+      template: 'passkey',
+      title: 'Add a passkey',
+      script: 'passkey.js',
+      service: ROOT,
+      creates: true,
+      field: 'RESPONSE',
+      options,
+      hidden,
+    }),
+  };
+};
+
+const add: Operation = async (visit, passkeys, owner) => {
+  const given = {
+    ticket: required(visit, 'TICKET'),
+    response: required(visit, 'RESPONSE'),
+    name: nameOf(visit),
+  };
+  await finishEnrolment(passkeys, owner, new URL(originOf(visit.view)), given);
+  // Whoever else is signed in as this user has not shown the new factor.
+  await endCredentials(visit.jurisdiction, owner, owner);
+  return done(visit, owner, 'the passkey is added');
+};
+
+const rename: Operation = async (visit, passkeys, owner) => {
+  const name = nameOf(visit);
+  await passkeys.changeOne(owner.username, required(visit, 'ID'), (passkey) => [
+    { ...passkey, name },
+  ]);
+  return done(visit, owner, 'the passkey is renamed');
+};
+
+const remove: Operation = async (visit, passkeys, owner) => {
+  await passkeys.changeOne(owner.username, required(visit, 'ID'), () => []);
+  // It may be in other hands, and have been used.
+  await endCredentials(visit.jurisdiction, owner, owner);
+  return done(visit, owner, 'the passkey is removed');
+};
+
+const OPERATIONS = { LIST: list, BEGIN: begin, ADD: add, RENAME: rename, DELETE: remove };
+
+export const passkey: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const operation = chosen(visit, 'OPERATION', OPERATIONS);
+    if (operation !== list) refuseForgery(visit);
+    await signedIn(visit);
+    const username = required(visit, 'USERNAME');
+    const owner = localPeople(visit).find((person) =>
+      sameName(person.username, username, visit.jurisdiction.naming),
+    );
+    if (!owner) throw notAllowed(`sign in as ${username} to do this`);
+    if (operation !== list && !isRecent(visit, owner))
+      throw notAllowed('sign in again to change your passkeys');
+    return render(visit, await operation(visit, new Passkeys(visit.jurisdiction), owner));
+  },
+
+  refuse(visit, refusal) {
+    if (refusal.failure.code === 800)
+      auditChange(visit, 'passkey-refused', refusal.message, visit.args.get('USERNAME'));
+    const page = async (): Promise<Page> => ({
+      ...(await accountPage(visit)),
+      alert: alertFor(refusal),
+    });
+    return renderRefusal(visit, refusal, { root: ROOT, ...(visit.people.length > 0 && { page }) });
+  },
+};
