@@ -124,14 +124,12 @@ const checking = (name: string, rules: number, signOuts: number): Case =>
     };
   });
 
+/** Those that are compared stand close together, since a machine's speed drifts. */
 export const CASES: Record<string, Case> = {
+  'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
+  'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
   bare: rate(async () => ({ port: await bareFastify(), requests: await checks() })),
   access: rate(access),
-  'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
-  nginx: rate(async () => behindNginx((await main()).port)),
-  'nginx-bare': rate(async () => behindNginx(await bareFastify())),
-  'nginx-lemonldap': rate(async () => (await lemon()).access),
-  apache: rate(apacheWithTickets),
   credentials: rate(async () => ({
     port: (await main()).port,
     requests: requestFile(1000, (index) =>
@@ -139,6 +137,11 @@ export const CASES: Record<string, Case> = {
     ),
     expect: ['-', 'name="user'],
   })),
+  workers: rate(() => access(startSite('', { files: ruleFiles(100), args: ['--workers', '2'] }))),
+  nginx: rate(async () => behindNginx((await main()).port)),
+  'nginx-bare': rate(async () => behindNginx(await bareFastify())),
+  'nginx-lemonldap': rate(async () => (await lemon()).access),
+  apache: rate(apacheWithTickets),
   argon2: rate(passwords),
   'argon2-bare': async () => async (seconds) => {
     const [began, hashed] = [performance.now(), await stored()];
@@ -150,7 +153,6 @@ export const CASES: Record<string, Case> = {
     await Promise.all([loop(), loop(), loop(), loop()]);
     return (count / (performance.now() - began)) * 1000;
   },
-  'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
   'sign-in': simple('sign-in', 1000),
   'sign-in-lemonldap': rate(async () => (await lemon()).signIn),
   'p99-quiet': () => access().then((load) => async (seconds) => (await drive(load, seconds)).p99Ms),
@@ -171,7 +173,6 @@ export const CASES: Record<string, Case> = {
       [`rules-${thousands * 10}`, checking(`rules-${thousands * 10}`, thousands * 10, 0)],
     ]),
   ),
-  workers: rate(() => access(startSite('', { files: ruleFiles(100), args: ['--workers', '2'] }))),
   ldap: rate(async () => {
     const auth =
       /<Auth[^]*<\/Auth>/.exec(

@@ -6,8 +6,9 @@ import { CASES, startUps } from './cases.js';
 import { footprint } from './footprint.js';
 import { median } from './load.js';
 
-const ROUNDS = 3;
-const SECONDS = 3;
+const ROUNDS = 5;
+const SECONDS = 2;
+const WARM_UP_SECONDS = 3;
 
 /** What is compared, the two cases, and the ratio that must be reached and the one aimed at. */
 const RATIOS: [string, string, string, string][] = [
@@ -72,7 +73,7 @@ async function measure(names: string[]): Promise<void> {
   for (const name of names) {
     try {
       const take = await CASES[name]();
-      await take(SECONDS - 1);
+      await take(WARM_UP_SECONDS);
       ready.set(name, take);
       console.error(`${name} is ready`);
     } catch (error) {

@@ -8,7 +8,7 @@ import { isUser } from '../credentials/identity-functions.js';
 import { asksOnlyWho, compile, compileTest, type Expression } from '../expr/compile.js';
 import { toText, type Value } from '../expr/values.js';
 import { didYouMean, messageOf } from '../text/messages.js';
-import { readXml, type Element } from '../text/xml.js';
+import { below, readXml, type Element } from '../text/xml.js';
 
 export interface Test extends Place {
   /** Absent in an empty element, which is true. */
@@ -158,14 +158,6 @@ class Reader {
       denies: this.tests(below(element, 'deny')),
     };
   }
-}
-
-function below(element: Element, ...path: string[]): Element[] {
-  return path.reduce(
-    (parents, name) =>
-      parents.flatMap(({ children }) => children.filter((child) => child.name === name)),
-    [element],
-  );
 }
 
 export function parseRuleFile(written: string, file: string, jurisdiction: Jurisdiction): RuleFile {

@@ -4,7 +4,7 @@ import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import type { Prompt } from '../modules/module.js';
 import type { Style } from '../modules/styles.js';
-import { PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
+import { CARD_TOKEN, PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Candidate } from './auth-clause.js';
@@ -18,6 +18,7 @@ import { dacsauth } from './standalone/function.js';
 import { resume, suspend } from './transactions.js';
 
 const CARRIED_NAMESPACES = ['Auth', ''];
+const MAX_KEPT_BYTES = 8192;
 export const DETOUR_SECS = 600;
 
 type Paused = StackResult & { kind: 'prompt' | 'redirect' };
@@ -119,6 +120,22 @@ export async function openAttempt(
   return attempt;
 }
 
+/** If only second factors are left the first one's secret is not kept, even sealed. */
+function keptArguments({ args }: Attempt, clause: AuthClause): Pairs {
+  return isSecondFactor(clause)
+    ? args.filter(([name]) => name !== 'PASSWORD' && name !== CARD_TOKEN)
+    : args;
+}
+
+export function tooLargeToKeep(attempt: Attempt, { clause }: Paused): Failure | undefined {
+  if (Buffer.byteLength(JSON.stringify(keptArguments(attempt, clause))) <= MAX_KEPT_BYTES)
+    return undefined;
+  return openFailure(
+    801,
+    'the arguments of a sign-in in several steps are over the limit of 8 KiB',
+  );
+}
+
 function save(
   attempt: Attempt,
   { progress, clause }: Paused,
@@ -127,10 +144,7 @@ function save(
   seconds?: number,
 ): Promise<string> {
   const { jurisdiction, scope, startedAt } = attempt;
-  // If only second factors are left the password is not kept, even sealed.
-  const args = isSecondFactor(clause)
-    ? attempt.args.filter(([name]) => name !== 'PASSWORD')
-    : attempt.args;
+  const args = keptArguments(attempt, clause);
   const variables = Object.fromEntries(
     CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)]),
   );

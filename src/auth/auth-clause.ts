@@ -173,6 +173,7 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
       kind: 'ok',
       username: success.username,
       style: success.style,
+      accounts: success.accounts,
       lifetime,
       roles: toText(scope.get('Auth', 'ROLES') ?? ''),
     }

@@ -1,4 +1,5 @@
 import { toText } from '../expr/values.js';
+import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import type { RolesUse, Style } from '../modules/styles.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
@@ -21,7 +22,7 @@ export interface Progress {
   /** A clause with the ident flag has succeeded. */
   readonly identified: boolean;
   readonly styles: readonly Style[];
-  /** The usernames that modules have vouched for. */
+  /** The accounts here that modules have vouched for. */
   readonly accounts: readonly string[];
   readonly roles: string;
   readonly rolesAreSet: boolean;
@@ -55,6 +56,12 @@ function certificateEnd({ style, clause, scope, connection }: Turn): number | un
   return end === undefined ? undefined : Date.parse(end);
 }
 
+/** A directory's or a provider's "ada" has nothing to do with an account of that name here. */
+function vouchesForOurs({ style, clause }: Turn): boolean {
+  const module = builtInLike(clause.constant('URL'), AUTH_MODULES);
+  return style !== 'expr' && (!module || module.hasOwnAccounts === true);
+}
+
 function credit(
   progress: Progress,
   success: Success,
@@ -74,7 +81,9 @@ function credit(
     tally: count(progress.tally, control, undefined),
     identified: progress.identified || (turn.clause.constant('FLAGS')?.includes('ident') ?? false),
     styles: [...progress.styles, success.style ?? turn.style],
-    accounts: turn.style === 'expr' ? progress.accounts : [...progress.accounts, success.username],
+    accounts: vouchesForOurs(turn)
+      ? [...progress.accounts, success.username, ...(success.accounts ?? [])]
+      : progress.accounts,
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
     rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',
     lifetime: success.lifetime ?? (turn.vouchedFor === undefined ? undefined : progress.lifetime),

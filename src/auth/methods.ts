@@ -75,8 +75,9 @@ function describe(id: string, clauses: readonly AuthClause[]): Method {
     ['USERNAME', 'PASSWORD', 'AUXILIARY', CARD_TOKEN].map((name) => [name, fieldOf(name, clauses)]),
   );
   const own = id === '' ? clauses : clauses.filter((clause) => clause.id === id);
+  const usual = fields.get('PASSWORD') ? 'A password' : 'The usual way';
   const fallback =
-    id === '' ? 'Standard' : id.charAt(0).toUpperCase() + id.slice(1).replace(/[-_]+/g, ' ');
+    id === '' ? usual : id.charAt(0).toUpperCase() + id.slice(1).replace(/[-_]+/g, ' ');
   return {
     id,
     fields,
@@ -92,7 +93,9 @@ export function methodsOf(jurisdiction: Jurisdiction): Method[] {
     const enabled = auth.filter((clause) =>
       isEnabled(clause.constant('CONTROL') ?? 'optional', clause.id, id || undefined),
     );
-    return enabled.every(isSecondFactor) ? [] : describe(id, enabled);
+    // If the chosen clause succeeds, those after it do not run.
+    const end = id === '' ? undefined : enabled.findIndex((clause) => clause.id === id) + 1;
+    return enabled.every(isSecondFactor) ? [] : describe(id, enabled.slice(0, end));
   });
 }
 

@@ -59,9 +59,16 @@ export function checkSecondFactors(
         jurisdiction,
         'second factors come last, since a later clause could name another user',
       );
-    for (const earlier of clauses
-      .slice(0, index)
-      .filter((each) => each.constant('CONTROL')?.endsWith('sufficient'))) {
+    const firsts = clauses.slice(0, index).filter((each) => !isSecondFactor(each));
+    const enough = firsts.filter((each) => each.constant('CONTROL')?.endsWith('sufficient'));
+    if (index > 0 && enough.length === firsts.length)
+      fault(
+        clause,
+        jurisdiction,
+        'it would never run, since every clause before it is sufficient; make the first factor "optional"',
+      );
+    // A passkey that signs in alone has checked a PIN or a fingerprint too.
+    for (const earlier of enough.filter((each) => each.constant('STYLE')?.style !== 'passkey')) {
       jurisdiction.reader.problems.warn(
         earlier.block,
         `whoever passes the sufficient clause ${earlier.id} skips the second factor ${clause.id}; "optional" would not`,

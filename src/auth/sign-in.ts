@@ -1,13 +1,14 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled, type Verdict } from '../accounts/throttle/throttle.js';
+import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation } from '../credentials/revocations.js';
 import { recentBasis, type Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { takesDetour } from '../modules/styles.js';
-import { RESPONSE, valueIn } from '../modules/wire.js';
+import { PROMPT_VAR_PREFIX, valueIn } from '../modules/wire.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
@@ -15,6 +16,7 @@ import {
   awaitAnswers,
   awaitReturn,
   openAttempt,
+  tooLargeToKeep,
   type Attempt,
   type Detour,
   type Prompting,
@@ -84,9 +86,10 @@ async function decide(attempt: Attempt): Promise<Outcome> {
     attempt.progress,
     attempt.answers,
   );
-  if (result.kind === 'prompt') return awaitAnswers(attempt, result);
+  if (result.kind === 'prompt')
+    return tooLargeToKeep(attempt, result) ?? awaitAnswers(attempt, result);
   if (result.kind === 'redirect' && takesDetour(result.clause.value('STYLE', scope).style))
-    return awaitReturn(attempt, result);
+    return tooLargeToKeep(attempt, result) ?? awaitReturn(attempt, result);
   if (result.kind !== 'passed') return result;
   const { progress } = result;
   const identified = await identify(attempt, progress);
@@ -116,13 +119,16 @@ function verdictOn({ evidence: { refused, proved } }: Attempt, outcome: Outcome)
   return outcome.kind === 'success' && proved ? 'right' : 'neither';
 }
 
-/** A passkey or a provider names nobody beforehand. One user's slips must not block a whole office. */
+const NO_SECRET =
+  /^(AUTH_ID|FORMAT|OPERATION|COOKIE_SYNTAX|ENABLE_AUTH_HANDLERS|DACS_(BROWSER|VERSION|JURISDICTION|ERROR_URL|AUTH_SUCCESS_HANDLER))$/;
+
+/** With a passkey or a provider there is no name and no guess. One user's slips must not block a whole office. */
 function subjectsOf({ address, args, answers }: Attempt): Subject[] {
-  const username = valueIn(args, 'USERNAME') ?? '';
-  const subjects = guessesAt(address, username);
-  return username === '' && valueIn(answers, RESPONSE) !== undefined
-    ? subjects.filter(({ kind }) => kind === 'address')
-    : subjects;
+  const subjects = guessesAt(address, valueIn(args, 'USERNAME') ?? '');
+  const mayGuess =
+    args.some(([name, value]) => value !== '' && !NO_SECRET.test(name)) ||
+    answers.some(([name]) => name.startsWith(PROMPT_VAR_PREFIX));
+  return mayGuess ? subjects : subjects.filter(({ kind }) => kind === 'address');
 }
 
 /** Rejects only with a BusyError, which a block is too. Any other fault is a failure. */
@@ -130,6 +136,7 @@ export async function signIn(caller: Caller, args: ReadonlyMap<string, string>):
   const start = performance.now();
   let outcome: Outcome;
   try {
+    refuseTooManyUnfinished(caller.jurisdiction, caller.address);
     const attempt = await openAttempt(caller, args);
     if (attempt.kind === 'failure') return attempt;
     const subjects = caller.isLocal ? [] : subjectsOf(attempt);
@@ -138,6 +145,8 @@ export async function signIn(caller: Caller, args: ReadonlyMap<string, string>):
     outcome = await throttled(caller.jurisdiction, subjects, work, (result) =>
       verdictOn(attempt, result),
     );
+    if ((outcome.kind === 'prompt' || outcome.kind === 'detour') && !attempt.evidence.proved)
+      countUnfinished(caller.jurisdiction, caller.address);
     if (outcome.kind === 'success' && !caller.isLocal)
       await runAuthSuccess(attempt, outcome.credentials);
   } catch (error) {

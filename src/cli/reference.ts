@@ -1,5 +1,6 @@
 import { AUTH_DIRECTIVES, ROLES_DIRECTIVES } from '../auth/clause-directives.js';
-import { DIRECTIVES, WITHOUT_EFFECT } from '../config/directives.js';
+import { DIRECTIVES } from '../config/directives.js';
+import { WITHOUT_EFFECT } from '../config/without-effect.js';
 import type { Specs } from '../config/types.js';
 import { FUNCTIONS } from '../expr/functions/index.js';
 import type { AuthModule, RolesModule } from '../modules/module.js';

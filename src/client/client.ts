@@ -22,6 +22,10 @@ export interface Settings extends Network {
   readonly mayFollow: (to: URL) => Promise<boolean>;
 }
 
+export interface Fetched extends Response {
+  readonly redirectedTo: URL | undefined;
+}
+
 function redirected(request: Request, { status, headers }: Response): Request | undefined {
   const [location] = valuesOf(headers, 'location');
   if (location === undefined || ![301, 302, 303, 307, 308].includes(status)) return undefined;
@@ -43,14 +47,17 @@ export class Client {
 
   constructor(private readonly settings: Settings) {}
 
-  /** Authenticates, follows redirects, and gives the last reply. */
-  async fetch(first: Request, login?: Login): Promise<Response> {
-    const { trace, mayFollow } = this.settings;
+  /** Authenticates, follows redirects, and gives the last reply. Credentials go only to the origin `home`. */
+  async fetch(first: Request, login?: Login, home = first.url.origin): Promise<Fetched> {
+    const { trace, mayFollow, proxy } = this.settings;
     trace.conceal(login?.password ?? '');
     let request = first;
     for (let count = 0; count <= MAX_REDIRECTS; count++) {
-      const isHome = request.url.origin === first.url.origin;
-      const headers = request.headers.filter(([name]) => isHome || !OF_ONE_ORIGIN.test(name));
+      const isHome = request.url.origin === home;
+      const headers = request.headers.filter(
+        ([name]) =>
+          isHome || !(OF_ONE_ORIGIN.test(name) || (!proxy && /^proxy-authorization$/i.test(name))),
+      );
       trace.note('marks', `start of ${request.method} ${request.url.href}`);
       const response = await this.authenticated(
         { ...request, headers },
@@ -58,9 +65,9 @@ export class Client {
       );
       trace.note('marks', `end, status ${response.status}`);
       const next = redirected(request, response);
-      if (!next || !(await mayFollow(next.url))) return response;
-      const note =
-        next.url.origin === first.url.origin ? '' : ', without the given cookies and authorization';
+      if (!next || !(await mayFollow(next.url)))
+        return { ...response, redirectedTo: count > 0 ? request.url : undefined };
+      const note = next.url.origin === home ? '' : ', without the given cookies and authorization';
       trace.note('info', `redirected to ${next.url.href}${note}`);
       request = next;
     }
@@ -141,7 +148,12 @@ export class Client {
     ];
     const head = headOf(`${method} ${target} HTTP/${version}`, headers);
     trace.note('request', head);
-    if (body) trace.bytes('request', body.bytes, body.type.startsWith(FORM));
+    if (body)
+      trace.bytes(
+        'request',
+        body.bytes,
+        body.type.startsWith(FORM) && /^[\w.%+*~=&[\]-]*$/.test(body.bytes.toString('latin1')),
+      );
     const before = socket.bytesRead;
     socket.write(Buffer.concat([Buffer.from(head), ...(body ? [body.bytes] : [])]));
     let response: Response;

@@ -57,10 +57,9 @@ export async function sendBytes(
   bytes: Buffer,
   capture: Capture,
 ): Promise<void> {
-  network.trace.raw(
-    'headers',
-    await sending(url, network, bytes, (socket) => receive(socket, capture)),
-  );
+  const reply = await sending(url, network, bytes, (socket) => receive(socket, capture));
+  if (reply.length === 0) throw new Error(`${url.host} has closed the connection without a reply`);
+  network.trace.raw('headers', reply);
 }
 
 /** Sends a request as it is written, and reads one reply. */
@@ -97,6 +96,7 @@ export async function listenOnce(
     'socket',
     `a connection from ${socket.remoteAddress ?? ''} port ${socket.remotePort ?? 0}`,
   );
+  capture.save(Buffer.alloc(0));
   let sent: Promise<void> | undefined;
   const reply = (): Promise<void> =>
     (sent ??= new Promise((resolve) => socket.on('error', () => resolve()).end(answer, resolve)));

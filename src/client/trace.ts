@@ -18,7 +18,7 @@ const SIGNS: Record<Topic, string> = {
 export function isSecretField(name: string): boolean {
   return (
     isSecretName(name) ||
-    /^(pw|code|ticket|otp|authorization|AUTH_TRANSID|AUTH_PROMPT_VAR\d+|SYNC)$|cookie|session|assertion/i.test(
+    /^(pw|code|otp|authorization|AUTH_TRANSID|AUTH_PROMPT_VAR\d+|SYNC)$|cookie|session|assertion|ticket|response/i.test(
       name,
     )
   );
@@ -31,7 +31,7 @@ function maskHeader(line: string): string {
   if (/^www-authenticate$/i.test(name))
     return line.replace(/\b(NTLM|Negotiate|Kerberos) [\w+/=]+/gi, `$1 ${MASK}`);
   if (/^cookie$/i.test(name)) return line.replace(/=[^;]+/g, `=${MASK}`);
-  if (/^set-cookie2?$/i.test(name)) return line.replace(/=[^;]*/, `=${MASK}`);
+  if (/^set-cookie2?$/i.test(name)) return line.replace(/(:\s*(?:[^=;]*=)?)[^;]*/, `$1${MASK}`);
   return isSecretField(name) ? `${name}: ${MASK}` : line;
 }
 
@@ -40,7 +40,9 @@ function maskFields(line: string): string {
   const hide = (whole: string, start: string, name: string): string =>
     isSecretField(name) ? start + MASK : whole;
   return maskUrls(line)
-    .replace(/((?:^|[?&])([\w.%-]{1,80})=)(?!")[^&\s]+/g, hide)
+    .replace(/((?:^|[?&;])([\w.%[\]-]{1,80})=)(?!")[^&;\s]+/g, hide)
+    .replace(/((?:%3F|%26)([\w.-]{1,80})%3D)(?:(?!%26)[^&\s])+/gi, hide)
+    .replace(/(<([\w:-]{1,80})>)[^<]+(?=<\/)/g, hide)
     .replace(/(\b([\w-]{1,80})"?\s?[:=]\s?")(?:[^"\\]|\\.)+(?=")/g, hide);
 }
 

@@ -1,12 +1,13 @@
 import { parse, type Node } from '../expr/parser.js';
 import { didYouMean } from '../text/messages.js';
-import { DIRECTIVES, isWithoutEffect } from './directives.js';
+import { DIRECTIVES } from './directives.js';
 import type { Block } from './parse.js';
 import type { Problems } from './problems.js';
 import type { Statement } from './scanner.js';
 import { define } from './settings.js';
 import { specIn } from './types.js';
 import type { Definition } from './variables.js';
+import { isWithoutEffect } from './without-effect.js';
 
 /** A section's lines, compiled. */
 export interface Layer {

@@ -34,6 +34,8 @@ export interface Session {
   readonly credentials: readonly Credentials[];
   readonly all: readonly Credentials[];
   readonly hasSelection: boolean;
+  /** One of the cookies has not been found good before. */
+  readonly isNew: boolean;
   /** Set if the request as a whole must be refused. */
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
@@ -99,6 +101,7 @@ export async function readSession(
     ? (recentBasis.peek(jurisdiction) ?? (await recentBasis(jurisdiction)))
     : await basisOf(jurisdiction);
   const all: Credentials[] = [];
+  let isNew = false;
   for (const cookie of cookies) {
     const verified = verify(jurisdiction, keys, cookie);
     if (!verified) {
@@ -106,6 +109,7 @@ export async function readSession(
       continue;
     }
     const { credentials } = verified;
+    isNew ||= verified.stamp === undefined;
     let reason = plainObjection(caller, credentials);
     if (!(mayLag && isKnownAlive(verified, stamp)))
       reason ??= await storedObjection(caller, verified, stamp);
@@ -139,6 +143,7 @@ export async function readSession(
     credentials: fault ? [] : credentials,
     all,
     hasSelection: selected !== undefined,
+    isNew,
     fault,
   };
 }

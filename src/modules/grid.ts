@@ -10,6 +10,7 @@ export const grid = authModule({
   shortName: 'grid',
   summary:
     'Printed grids from `dacsgrid`. With the style `password` the response is PASSWORD and the encoded challenge is AUXILIARY; with `prompted` the module makes the challenge and asks.',
+  hasOwnAccounts: true,
   styles: ['password', 'prompted'],
   fields: {
     password: { PASSWORD: 'Response', AUXILIARY: 'Encoded challenge' },

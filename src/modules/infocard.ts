@@ -91,6 +91,7 @@ export const infocard = authModule({
   name: 'local_infocard_authenticate',
   shortName: 'infocard',
   summary: `Deprecated, since no browser supports them: Information Cards, as an encrypted SAML 1.1 token in the argument \`${CARD_TOKEN}\`.`,
+  hasOwnAccounts: true,
   styles: ['infocard', 'selfissued_infocard', 'managed_infocard'],
   options: OPTIONS,
   check(options) {

@@ -24,6 +24,8 @@ export type AuthResult =
       readonly username: string;
       readonly roles?: string;
       readonly lifetime?: number;
+      /** Further accounts here, whose end is also the end of these credentials. */
+      readonly accounts?: readonly string[];
       /** The style that was used, where the clause's allows several. */
       readonly style?: Style;
     }
@@ -75,6 +77,8 @@ interface AuthTraits {
   readonly styles: readonly Style[];
   /** The fields that a sign-in form needs for a style, with their labels, where they are unusual. */
   readonly fields?: Partial<Record<Style, Readonly<Record<string, string>>>>;
+  /** Its names are those of accounts in our own stores, not of another system's. */
+  readonly hasOwnAccounts?: true;
   /** For a module that can be a second factor which not everybody has. */
   readonly isEnrolled?: (jurisdiction: Jurisdiction, username: string) => Promise<boolean>;
 }

@@ -8,6 +8,7 @@ export const passkey = authModule({
   shortName: 'passkey',
   summary:
     'Passkeys and security keys (WebAuthn), alone or as a second factor. Users add them on their account page.',
+  hasOwnAccounts: true,
   styles: ['passkey'],
   options: {},
   isEnrolled: (jurisdiction, username) => new Passkeys(jurisdiction).isEnrolled(username),

@@ -5,6 +5,7 @@ export const passwd = authModule({
   name: 'local_passwd_authenticate',
   shortName: 'passwd',
   summary: 'Accounts made with `dacspasswd`, in the item type `passwds`.',
+  hasOwnAccounts: true,
   styles: ['password'],
   options: {},
   authenticate: async ({ jurisdiction, username, password }) =>

@@ -6,6 +6,7 @@ export const simple = authModule({
   shortName: 'simple',
   summary:
     'Accounts without a password, made with `dacspasswd -simple`, in the item type `simple`. Whoever knows a name gets in.',
+  hasOwnAccounts: true,
   styles: ['simple'],
   options: {},
   async authenticate({ jurisdiction, scope, log, username, password }) {

@@ -4,12 +4,15 @@ import { authModule, rejected, type AuthResult, type Prompt } from './module.js'
 import { valueIn } from './wire.js';
 
 function waiting(code: string, id: string, seconds: number, ...more: Prompt[]): AuthResult {
-  const label = `Your code is ${code}. Give it to your validator, with "dacstgma ${code}", and then continue here.`;
+  const labels = [
+    `Your code is ${code}`,
+    'Run dacstgma with that code on your device, and then continue here.',
+  ];
   return {
     kind: 'prompt',
     transid: `${code}:${id}`,
     seconds,
-    prompts: [...more, { type: 'label', label }],
+    prompts: [...more, ...labels.map((label) => ({ type: 'label' as const, label }))],
   };
 }
 
@@ -18,6 +21,7 @@ export const tgma = authModule({
   shortName: 'tgma',
   summary:
     'Experimental. The user gives a name, and approves the sign-in with `dacstgma` on a device of their own.',
+  hasOwnAccounts: true,
   styles: ['tgma'],
   options: {
     TGMA_WINDOW_SECS: {

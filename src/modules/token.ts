@@ -36,6 +36,7 @@ export const token = authModule({
   shortName: 'token',
   summary:
     'One-time passwords (HOTP and TOTP) and recovery codes. With the style `password` the code is PASSWORD and the PIN is AUXILIARY; with `prompted` the user is asked for them.',
+  hasOwnAccounts: true,
   styles: ['password', 'prompted'],
   fields: {
     password: { PASSWORD: 'One-time code', AUXILIARY: 'PIN, if you have one' },

@@ -98,6 +98,21 @@ function match(
   return undefined;
 }
 
+/** Quotes nothing that may be a password, as in -pSECRET. */
+function unknownFlag(word: string, flags: Flags): UsageError {
+  const shown = word.replace(/=.*/s, '');
+  const hint = didYouMean(shown, Object.keys(flags));
+  const [holder] =
+    Object.entries(flags).find(
+      ([name, { value = '' }]) => word.startsWith(name) && /PASSWORD|PW|PIN|KEY/.test(value),
+    ) ?? [];
+  return new UsageError(
+    holder
+      ? `a flag that starts with ${holder} is unknown; ${holder} needs a blank before its value${hint}`
+      : `unknown flag ${shown}${hint}`,
+  );
+}
+
 /** `common` flags yield to the command's own, and end at --std. All flags end at `--`. */
 export function parseCommandLine(
   words: readonly string[],
@@ -112,11 +127,7 @@ export function parseCommandLine(
     else if (!/^-./.test(word)) given.push({ name: '', value: word });
     else {
       const found = match(word, own) ?? match(word, shared);
-      const shown = word.replace(/=.*/s, '');
-      if (!found)
-        throw new UsageError(
-          `unknown flag ${shown}${didYouMean(shown, Object.keys({ ...own, ...shared }))}`,
-        );
+      if (!found) throw unknownFlag(word, { ...shared, ...own });
       const value = found.flag.value === undefined ? '' : (found.value ?? queue.shift());
       const wanted = (found.flag.takes ?? 1) - 1;
       const more = queue.splice(0, wanted);

@@ -67,3 +67,12 @@ export function readXml(text: string): Element {
   if (!root) throw new Error('the document is empty');
   return simplify(root);
 }
+
+/** The elements at the end of a path of names. */
+export function below(element: Element, ...path: string[]): Element[] {
+  return path.reduce(
+    (parents, name) =>
+      parents.flatMap(({ children }) => children.filter((child) => child.name === name)),
+    [element],
+  );
+}

@@ -30,7 +30,7 @@ export interface Visit extends Caller, Location {
   readonly args: Map<string, string>;
   /** What user() sees. Empty until signedIn() has checked the cookies. */
   readonly people: Credentials[];
-  /** When the first of the request's good credentials expires, once an access check has read them. */
+  /** Until when an access check's grant may be repeated; 0 for not at all. */
   goodUntil: number;
 }
 

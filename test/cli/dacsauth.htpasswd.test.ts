@@ -148,6 +148,7 @@ test.each([
   [`${passwd} -fj 9x`, '-fj: JURISDICTION_NAME'],
   [`${passwd} -DLOG_LEVL=debug`, '-D: LOG_LEVL: unknown directive'],
   [`${passwd} -ll loud`, '-ll: "loud"'],
+  ['-r unix -u bobo -id', '-id needs -m'],
   ['-Ox=1 -r unix -u bobo', '-O must follow'],
   ['-m expr expr required -expr 1+', '-expr: EXPR'],
 ])('dacsauth %s is refused', async (words, message) => {

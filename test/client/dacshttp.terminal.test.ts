@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { digestResponse } from '../../src/client/auth/digest.js';
 import { challengesIn } from '../../src/client/auth/handshake.js';
 import { unescaped } from '../../src/client/bodies.js';
+import { Trace } from '../../src/client/trace.js';
 import { temporaryFolder, writeFiles } from '../support/cleanup.js';
 import { SAVED_AS } from '../support/encodings.js';
 import { freePort, listen, sendRaw, webService } from '../support/http.js';
@@ -119,7 +120,7 @@ describe('redirects', () => {
   const secrets = [
     '-cookies cookies -u a:b',
     '-ah -cookies cookies',
-    '-header cookie a=1 -header AUTHORIZATION x',
+    '-header cookie a=1 -header AUTHORIZATION x -header Proxy-Authorization y',
   ];
 
   test.each(secrets)('%s stays with its origin', async (words) => {
@@ -137,6 +138,11 @@ describe('redirects', () => {
   ])('after %i a POST is a %s', async (status, method) => {
     await dacshttp(`-p to ${other.url} -p status ${status} ${service.url}`);
     expect(other.calls.at(-1)?.method).toBe(method);
+  });
+
+  test('nor do they go to a second URL elsewhere', async () => {
+    await dacshttp(`${secrets[0]} ${service.url} ${other.url}/second`);
+    expect(Object.keys(other.calls.at(-1)!.headers)).toEqual(['host', 'user-agent', 'connection']);
   });
 
   test('cookies that are set are kept only with -jar', async () => {
@@ -223,6 +229,12 @@ test.each(
     [`-trace boddy ${echo}`, 'did you mean body?'],
     [`-request \\q ${echo}`, '-request: line 1'],
     [`-raw bad -post ${echo}`, '-raw and -post exclude'],
+    [`-raw bad -fail ${echo}`, '-raw and -fail exclude'],
+    [
+      `-raw bad http://127.0.0.1:${await listen(createServer((socket) => socket.resume().end()))}`,
+      'without a reply',
+    ],
+    [`-uada:hunter2 ${echo}`, 'starts with -u is unknown'],
     ['-header a', '-header must be followed by NAME VALUE'],
     ['ftp://127.0.0.1/', 'must start with http'],
     [`http://127.0.0.1:${await freePort()}`, 'ECONNREFUSED'],
@@ -328,4 +340,20 @@ test.each([
       'f2/wE4q74E6zIJEtWaHKaf5wv/H5QzzpXusqGemxURZJ',
     ),
   ).toContain(`response="${response}"`);
+});
+
+test.each([
+  'AUTH_RESPONSE=hunter2',
+  'GET /?a=1;password=hunter2 HTTP/1.1',
+  'GET /?user[password]=hunter2 HTTP/1.1',
+  'Location: /?next=%2Fa%3FPASSWORD%3Dhunter2',
+  'Location: https://ada:hunter2@example.com/',
+  'Set-Cookie: hunter2',
+  'X-Api-Key: hunter2',
+  '<password>hunter2</password>',
+  '{"access_token": "hunter2"}',
+])('a trace masks %s', (line) => {
+  const lines: string[] = [];
+  new Trace(new Set(['body']), (text) => lines.push(text)).note('body', line);
+  expect(lines).toEqual([`| ${line.replace('hunter2', '********')}`]);
 });

@@ -139,3 +139,18 @@ test.each([
     });
   },
 );
+
+test('a download outlives a sign-in page and an error page, and -fail stops the steps', async () => {
+  const site = await startSite(PASSWD);
+  const steps = ['/account', '/absent', '/login'].map((path) =>
+    request('<saveAs>backup</saveAs>', site.origin + path),
+  );
+  const { status, stdout, read } = await run(whole(steps.join('')), {
+    files: { backup: 'old' },
+    flags: ['-fail'],
+  });
+  expect([status, read(/kept as (\S+)/.exec(stdout)![1])]).toEqual([1, 'old']);
+  expect(stdout).toMatch(
+    /redirected to \S+\/login: .*\nbackup is not saved.*\n404 .*\ntmp\S+zip\n$/,
+  );
+});

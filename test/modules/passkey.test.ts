@@ -1,8 +1,11 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { generateKeyPairSync, hash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { Tokens } from '../../src/accounts/tokens/tokens.js';
+import { packageText } from '../../src/text/package-file.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import { commandsIn } from '../support/processes.js';
 import { example, PASSWORD, startSite } from '../support/site.js';
+import { KEY } from '../support/tokens.js';
 
 const ORIGIN = 'http://sso.example.com';
 const request = { headers: { host: 'sso.example.com' } };
@@ -132,7 +135,8 @@ test('only the owner changes passkeys, from this site, soon after signing in', a
 test("one user's slips do not block others at that address", async () => {
   const own = await startSite(example('passkeys').replace('AUTH_THROTTLE "off"', ''), { request });
   const { signIn } = await enrolled(own, 'ada');
-  for (let tries = 0; tries < 6; tries++) await signIn({ challenge: 'AAAA' });
+  for (let tries = 0; tries < 6; tries++)
+    await Promise.all([signIn({ challenge: 'AAAA' }), own.signIn({ USERNAME: '', PASSWORD: 'x' })]);
   expect(await signIn()).toBe('HQ:ada');
 });
 
@@ -154,4 +158,72 @@ describe('as a second factor', async () => {
     await addPasskey(two, 'new', mine, softPasskey(ORIGIN));
     expect([await two.who(mine), await two.who(other)]).toEqual(['HQ:new', '']);
   });
+});
+
+test('under another name, a passkey that was added by means of a passkey still falls with the account', async () => {
+  const own = await startSite(
+    example('passkeys', [
+      'URL "passwd"',
+      'URL "passwd"\nEXIT* \'${Auth::CURRENT_USERNAME} .= "@local"\'',
+    ]),
+    { request, users: ['ada'] },
+  );
+  const [first, second] = [softPasskey(ORIGIN), softPasskey(ORIGIN)];
+  await addPasskey(own, 'ada@local', await own.cookieFor('ada'), first);
+  const { cookie } = await own.post('dacs_authenticate', {
+    ...(await passkeyAnswer(own, first)),
+    DACS_BROWSER: '1',
+  });
+  expect((await addPasskey(own, 'ada@local', cookie, second)).status).toBe(200);
+  await own.accounts.setEnabled('ada', false);
+  expect([await own.who(cookie), await own.signIn(await passkeyAnswer(own, second))]).toEqual([
+    '',
+    '800',
+  ]);
+});
+
+test("another system's user is not tied to an account of the same name here", async () => {
+  const theirs =
+    'URL "apache"\nOPTION "AUTH_MODULE=htpasswd"\nOPTION "AUTH_FILE=users"\nEXIT* \'${Auth::CURRENT_USERNAME} .= "@far"\'';
+  const own = await startSite(example('passkeys', ['URL "passwd"', theirs]), {
+    request,
+    users: ['ada'],
+    files: { users: `ada:{SHA}${hash('sha1', PASSWORD, 'base64')}\n` },
+  });
+  const [key, cookie] = [softPasskey(ORIGIN), await own.cookieFor('ada')];
+  await addPasskey(own, 'ada@far', cookie, key);
+  await own.accounts.delete('ada');
+  expect([await own.who(cookie), await own.signIn(await passkeyAnswer(own, key))]).toEqual([
+    'HQ:ada@far',
+    'HQ:ada@far',
+  ]);
+});
+
+test('strangers cannot fill the store with sign-ins that they never finish', async () => {
+  const own = await startSite(
+    example('passkeys').replace('AUTH_THROTTLE "off"', 'AUTH_THROTTLE_ADDRESS_FAILURES 2'),
+    { request },
+  );
+  const start = async (more = {}) =>
+    (await own.post('dacs_authenticate', { AUTH_ID: 'passkey', ...more })).status;
+  const statuses = [await start({ junk: 'x'.repeat(9000) })];
+  while (statuses.length < 22) statuses.push(await start());
+  own.clock.ahead = 301_000;
+  expect([...statuses, await start()]).toEqual([400, ...Array(20).fill(200), 429, 200]);
+});
+
+test('added to the starter configuration as the manual says, it starts at once and keeps the one-time code', async () => {
+  const clause = /```dacs\n([^]*?)```/.exec(packageText('docs/modules/passkeys.md'))![1];
+  const edited = (control: string) =>
+    packageText('config/starter/dacs.conf').replace(
+      /<Auth id="password">[^]*?CONTROL "\w+"/,
+      (text) => clause + text.replace(/"\w+"$/, `"${control}"`),
+    );
+  const own = await startSite(edited('optional'), { users: ['ada'] });
+  await new Tokens(own.jurisdiction).create('ada', KEY, {});
+  expect([
+    (await own.get('/login')).text,
+    (await own.post('dacs_authenticate', { USERNAME: 'ada', PASSWORD })).json,
+  ]).toMatchObject([expect.stringContaining('>A passkey</button>'), { prompts: {} }]);
+  await expect(startSite(edited('sufficient'))).rejects.toThrow('it would never run');
 });

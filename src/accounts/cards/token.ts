@@ -2,7 +2,7 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { DOMParser } from '@xmldom/xmldom';
 import { SignedXml } from 'xml-crypto';
-import { readXml, type Element } from '../../text/xml.js';
+import { below, readXml, type Element } from '../../text/xml.js';
 
 const SELF = 'http://schemas.xmlsoap.org/ws/2005/05/identity/issuer/self';
 const CIPHERS = /#(aes(128|256)-(cbc|gcm)|rsa-oaep(-mgf1p)?)$/;
@@ -31,14 +31,6 @@ export interface Token {
   readonly audiences: readonly (readonly string[])[];
   /** By `namespace/name`. */
   readonly claims: ReadonlyMap<string, string>;
-}
-
-function below(parent: Element, ...path: string[]): Element[] {
-  return path.reduce(
-    (found, name) =>
-      found.flatMap(({ children }) => children.filter((child) => child.name === name)),
-    [parent],
-  );
 }
 
 function sole(parent: Element, ...path: string[]): Element {
@@ -98,12 +90,10 @@ function signedPart(xml: string, key: KeyObject): Element {
   });
   let parts: string[] = [];
   try {
-    const [signature, other] = checker.findSignatures(
-      new DOMParser().parseFromString(xml, 'text/xml') as unknown as Parameters<
-        SignedXml['findSignatures']
-      >[0],
+    const found: unknown[] = checker.findSignatures(
+      new DOMParser().parseFromString(xml, 'text/xml'),
     );
-    if (signature && !other) checker.loadSignature(signature);
+    if (found.length === 1) checker.loadSignature(found[0]);
     if (checker.checkSignature(xml)) parts = checker.getSignedReferences();
   } catch (error) {
     throw new Error('its signature is missing or wrong', { cause: error });

@@ -62,7 +62,7 @@ export async function checkAssertion(
   passkeys: Passkeys,
   text: string,
   expected: Expectation,
-): Promise<{ username: string } | { objection: string }> {
+): Promise<{ username: string; accounts: readonly string[] } | { objection: string }> {
   const { jurisdiction } = passkeys;
   const response = parseFields(text);
   const handle = (response?.response as { userHandle?: unknown } | undefined)?.userHandle;
@@ -84,7 +84,7 @@ export async function checkAssertion(
   await passkeys.change(holder.username, (all) =>
     all.map((each) => {
       if (each.id !== passkey.id || (each.counter > 0 && counter <= each.counter)) return each;
-      result = { username: holder.username };
+      result = { username: holder.username, accounts: passkey.accounts };
       return { ...each, counter, used: jurisdiction.now() };
     }),
   );

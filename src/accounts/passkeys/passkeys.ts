@@ -109,7 +109,9 @@ export class Passkeys {
         throw new AccountError('invalid', 'that passkey has been added already');
       if (passkeys.length >= MAX_PASSKEYS)
         throw new AccountError('invalid', `the limit of ${MAX_PASSKEYS} passkeys is reached`);
-      return [...passkeys, passkey];
+      // It may have been added by signing in with one of the others.
+      const accounts = [...new Set([passkey, ...passkeys].flatMap((each) => each.accounts))];
+      return [...passkeys, { ...passkey, accounts }];
     });
   }
 

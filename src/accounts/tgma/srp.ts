@@ -79,7 +79,7 @@ export function clientSide(
   { salt, B }: Record<'salt' | 'B', string>,
   exponent: string,
   group = GROUP,
-): Omit<Agreement, 'serverProof'> & { A: string; accepts(serverProof: string): boolean } {
+): Omit<Agreement, 'serverProof'> & { A: string; accepts: (serverProof: string) => boolean } {
   const client = new SrpClient(
     group,
     bytes(salt),

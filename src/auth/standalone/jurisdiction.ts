@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
@@ -42,10 +42,13 @@ function storeWithoutFile(section: Block, itemType: string): Store {
 function checkStores(jurisdiction: Jurisdiction): void {
   for (const { itemType, address } of jurisdiction.setting('VFS')) {
     if (jurisdiction.configuredStore(itemType)?.path !== address.path)
-      throw new Error(`-vfs: ${itemType} is given two places, and the modules share one`);
+      throw new Error(`-vfs or -DVFS: ${itemType} is given two places, and the modules share one`);
+    if (address.scheme === 'postgres') continue;
     // Opening a database would create it.
-    if (address.scheme !== 'postgres' && !existsSync(address.path))
-      throw new Error(`-vfs: ${address.path} does not exist`);
+    const size = statSync(address.path, { throwIfNoEntry: false })?.size;
+    if (size === undefined) throw new Error(`-vfs or -DVFS: ${address.path} does not exist`);
+    if (size === 0 && address.scheme === 'dacs-sqlite' && itemType !== 'state')
+      throw new Error(`-vfs or -DVFS: ${address.path} is empty`);
   }
 }
 

@@ -74,5 +74,6 @@ export function checkTask(given: readonly Given[]): void {
   // The word is not quoted, since it may be a password.
   if (has('')) throw new UsageError('there is a word that follows no flag');
   if (!has('-m') && !has('-r')) throw new UsageError('give at least one -m or -r');
+  if (!has('-m') && has('-id')) throw new UsageError('-id needs -m, since -r authenticates nobody');
   if (!has('-m') && !has('-u')) throw new UsageError('-r needs -u');
 }

@@ -10,7 +10,15 @@ import { inWorkingFolder, listen, sendFile } from '../http/raw-modes.js';
 import { loginOf, requestOf } from '../http/request.js';
 import { settingsOf } from '../http/settings.js';
 
-const MODES = ['-request', '-raw', '-listen', '-workdir', '-process'] as const;
+const UNPARSED: HttpFlag[] = ['-fail', '-ih', '-jar', '-reuse', '-prompt'];
+/** Each mode, with the flags that it could only ignore. */
+const MODES = {
+  '-request': ['-jar', '-reuse', '-prompt'],
+  '-raw': UNPARSED,
+  '-listen': UNPARSED,
+  '-workdir': [...UNPARSED, '-o', '-append'],
+  '-process': ['-o', '-append', '-ih'],
+};
 const NEEDS: [HttpFlag, ...HttpFlag[]][] = [
   ['-answer', '-listen'],
   ['-header-only', '-raw', '-listen'],
@@ -49,14 +57,13 @@ async function fetchAll(line: HttpLine): Promise<number[]> {
   const request = await requestOf(line);
   const jar = line.has('-jar') ? new (await import('tough-cookie')).CookieJar() : undefined;
   const client = new Client({ ...settingsOf(line, urls[0]), jar });
-  const shared = await loginOf(line, urls[0], request.headers);
+  if (urls.slice(1).some(({ username }) => username !== ''))
+    throw new UsageError('only the first URL may hold a user');
+  const login = await loginOf(line, urls[0], request.headers);
   const [show, statuses] = [printerOf(line), [] as number[]];
   try {
-    for (const url of urls) {
-      const login =
-        url.username + urls[0].username === '' ? shared : await loginOf(line, url, request.headers);
-      statuses.push(show(await client.fetch({ ...request, url }, login)));
-    }
+    for (const url of urls)
+      statuses.push(show(await client.fetch({ ...request, url }, login, urls[0].origin)));
   } finally {
     client.close();
   }
@@ -78,9 +85,10 @@ async function sendWritten(line: HttpLine, text: string): Promise<number[]> {
 
 /** The statuses of the replies that were parsed. */
 async function runMode(line: HttpLine): Promise<number[]> {
-  const mode = line.oneOf(...MODES);
+  const mode = line.oneOf(...(Object.keys(MODES) as (keyof typeof MODES)[]));
   if (!mode) return fetchAll(line);
-  for (const flag of Object.keys(REQUEST_FLAGS)) line.oneOf(mode, flag as HttpFlag);
+  for (const flag of [...Object.keys(REQUEST_FLAGS), ...MODES[mode]])
+    line.oneOf(mode, flag as HttpFlag);
   const value = line.get(mode) ?? '';
   if (mode === '-request') return sendWritten(line, value);
   if (mode !== '-raw') line.operands(0);
@@ -98,7 +106,7 @@ export default command({
   flags: HTTP_FLAGS,
   common: false,
   examples: [
-    'dacshttp -jar -trace request,headers -p USERNAME ada -f PASSWORD password.txt -p DACS_BROWSER 1 https://sso.example.com/dacs_authenticate',
+    'dacshttp -jar -trace request,headers -p USERNAME ada -p PASSWORD secret -p DACS_BROWSER 1 https://sso.example.com/dacs_authenticate',
     'dacshttp -auth digest -u ada -ih https://wiki.example.com/',
     "dacshttp -request 'GET / HTTP/1.0\\r\\n\\r\\n' http://localhost:8080",
   ],

@@ -1,4 +1,5 @@
-import { appendFileSync, openSync, readFileSync } from 'node:fs';
+import { accessSync, appendFileSync, constants, existsSync, openSync, readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { unescaped } from '../../client/bodies.js';
 import { decodeFile } from '../../text/decode.js';
 import { reading, UsageError } from '../../text/flags.js';
@@ -40,7 +41,8 @@ export function outputTo(
   logPath: string | undefined,
 ): (bytes: Buffer) => void {
   const log = logPath === undefined ? undefined : writerTo('-append', logPath, true);
-  if (path !== undefined) writerTo('-o', path, true);
+  if (path !== undefined)
+    reading('-o', () => accessSync(existsSync(path) ? path : dirname(path), constants.W_OK));
   let save: ((bytes: Buffer) => void) | undefined;
   return (bytes) => {
     save ??=

@@ -42,6 +42,7 @@ export function runProcessFile(line: HttpLine, file: string): Promise<number[]> 
     folder: line.get('-out') ?? '.',
     userAgent: userAgentOf(line),
     report: print,
+    stopsAtFailure: line.has('-fail'),
     ask: (question) => answerTo(question, given.get(question.name)),
   });
 }

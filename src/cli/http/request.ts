@@ -2,12 +2,13 @@ import { basename } from 'node:path';
 import { SCHEMES, type Login } from '../../client/auth/handshake.js';
 import { FORM, formBody, multipartBody, type Field } from '../../client/bodies.js';
 import { valuesOf, type Body, type Request } from '../../client/message.js';
+import { isSecretField } from '../../client/trace.js';
 import { keyword, parseValue } from '../../config/types.js';
 import { versionFields } from '../../config/version.js';
 import { contentLines, decodeBytes, splitOnce } from '../../text/decode.js';
 import { reading, UsageError } from '../../text/flags.js';
 import { percentDecode, type Pairs } from '../../text/url-encoding.js';
-import { ask } from '../terminal.js';
+import { ask, tell } from '../terminal.js';
 import { bytesOf, messageOfFile, textOf } from './files.js';
 import { METHOD_FLAGS, type HttpFlag, type HttpLine } from './flags.js';
 
@@ -83,6 +84,11 @@ async function bodyOf(line: HttpLine): Promise<Body | undefined> {
     },
   );
   if (fields.length === 0) return undefined;
+  // The trace would mask this cause of a refusal.
+  for (const { name } of fields.filter(
+    (each) => isSecretField(each.name) && each.value.at(-1) === 10,
+  ))
+    tell(`warning: ${name} ends in a line break, which is sent too`);
   return /^multipart\/form-data/i.test(type) ? multipartBody(fields) : formBody(fields, type);
 }
 

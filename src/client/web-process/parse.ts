@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Problems } from '../../config/problems.js';
 import { decodeFile } from '../../text/decode.js';
 import { didYouMean, messageOf } from '../../text/messages.js';
-import { readXml, type Element } from '../../text/xml.js';
+import { below, readXml, type Element } from '../../text/xml.js';
 import { SCHEMES } from '../auth/handshake.js';
 
 export const PLACEHOLDER = /\{\$([\w.-]+)\}/g;
@@ -22,10 +22,6 @@ export interface WebProcess {
   readonly root: Element;
   /** `FILE:LINE`, for messages. */
   readonly placeOf: (element: Element) => string;
-}
-
-export function childrenOf(parent: Element, name: string): Element[] {
-  return parent.children.filter((child) => child.name === name);
 }
 
 /** What a variable's value must match as a whole. */
@@ -49,12 +45,11 @@ function faultsOf(element: Element, parent: Element, defined: ReadonlySet<string
     faults.push('it needs a src or a value');
   if (name === 'type' && !TYPES.includes(text.trim().toUpperCase()))
     faults.push(`it must be one of ${TYPES.join(', ')}`);
-  if (name === 'request' && childrenOf(element, 'URL').length !== 1)
-    faults.push('it needs one <URL>');
+  if (name === 'request' && below(element, 'URL').length !== 1) faults.push('it needs one <URL>');
   if (name === 'authentication' && element.children.length !== 1)
     faults.push(`it needs one of ${SCHEMES.join(', ')}`);
   const isUpload = name === 'file' && parent.name === 'request';
-  if (isUpload && childrenOf(parent, 'type')[0]?.text.trim().toUpperCase() !== 'MULTIPART')
+  if (isUpload && below(parent, 'type')[0]?.text.trim().toUpperCase() !== 'MULTIPART')
     faults.push('an upload needs <type>MULTIPART</type>');
   return faults;
 }

@@ -10,10 +10,11 @@ import { isSecretField } from '../trace.js';
 import { PLACEHOLDER, type WebProcess } from './parse.js';
 import { Steps, type Means } from './steps.js';
 
-export interface Host extends Pick<Means, 'ask' | 'userAgent'> {
+export interface Host extends Pick<Means, 'ask' | 'userAgent' | 'report'> {
   /** Where `logs` and `tmp` go. */
   readonly folder: string;
-  readonly report: (line: string) => void;
+  /** No step follows a status of 400 or more. */
+  readonly stopsAtFailure: boolean;
 }
 
 function secretsIn(element: Element): string[] {
@@ -59,7 +60,11 @@ export async function runWebProcess(
       const page = `requestSniffer${statuses.push(response.status)}.html`;
       pages[page] = response.body;
       // At once, so that a value in it can be the answer to the next prompt.
-      host.report(`${response.statusLine.replace(/^\S+ /, '')}: ${save(tmp, page, response.body)}`);
+      const { statusLine, status, redirectedTo: to } = response;
+      host.report(
+        `${statusLine.replace(/^\S+ /, '')}${to ? `, redirected to ${to.origin}${to.pathname}` : ''}: ${save(tmp, page, response.body)}`,
+      );
+      if (host.stopsAtFailure && status >= 400) break;
     }
     return statuses;
   } finally {

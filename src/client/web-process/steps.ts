@@ -1,15 +1,15 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { Cookie, type CookieJar } from 'tough-cookie';
 import { decodeFile } from '../../text/decode.js';
 import { withQuery } from '../../text/url-encoding.js';
-import type { Element } from '../../text/xml.js';
+import { below, type Element } from '../../text/xml.js';
 import type { Login } from '../auth/handshake.js';
 import { formBody, multipartBody, type Field } from '../bodies.js';
-import type { Client } from '../client.js';
-import { parseUrl, valuesOf, type Request, type Response } from '../message.js';
+import type { Client, Fetched } from '../client.js';
+import { parseUrl, valuesOf, type Request } from '../message.js';
 import { isSecretField, type Trace } from '../trace.js';
-import { childrenOf, patternOf, PLACEHOLDER } from './parse.js';
+import { patternOf, PLACEHOLDER } from './parse.js';
 
 export interface Question {
   readonly name: string;
@@ -23,6 +23,7 @@ export interface Means {
   readonly jar: CookieJar;
   readonly trace: Trace;
   readonly userAgent: string;
+  readonly report: (line: string) => void;
   readonly ask: (question: Question) => Promise<string>;
   /** Variables that go into a password, whatever they are called. */
   readonly secrets: ReadonlySet<string>;
@@ -40,7 +41,7 @@ export class Steps {
     private readonly means: Means,
   ) {}
 
-  async run(element: Element): Promise<Response | undefined> {
+  async run(element: Element): Promise<Fetched | undefined> {
     const name = element.attributes.name ?? '';
     if (element.name === 'request') return this.request(element);
     if (element.name === 'header') this.headers.push(element);
@@ -63,7 +64,7 @@ export class Steps {
   }
 
   private textOf(parent: Element, name: string): string | undefined {
-    const [child] = childrenOf(parent, name);
+    const [child] = below(parent, name);
     return child && this.filled(child.text.trim());
   }
 
@@ -94,7 +95,7 @@ export class Steps {
   }
 
   private loginOf(element: Element, { origin }: URL): Login | undefined {
-    const scheme = childrenOf(element, 'authentication')[0]?.children[0];
+    const scheme = below(element, 'authentication')[0]?.children[0];
     if (scheme) {
       const [username = '', password = '', domain, keytab] = [
         'username',
@@ -117,20 +118,20 @@ export class Steps {
 
   private async requestOf(element: Element): Promise<Request> {
     const type = this.textOf(element, 'type')?.toUpperCase() ?? 'GET';
-    const written = childrenOf(element, 'URL')[0]?.text.trim() ?? '';
+    const written = below(element, 'URL')[0]?.text.trim() ?? '';
     const query = written.includes('?') ? written.indexOf('?') : written.length;
     const url =
       this.filled(written.slice(0, query)) + this.filled(written.slice(query), encodeURIComponent);
-    const own = childrenOf(element, 'header').map((each) => this.pairOf(each));
+    const own = below(element, 'header').map((each) => this.pairOf(each));
     const shared = this.headers
       .map((each) => this.pairOf(each))
       .filter(([name]) => valuesOf(own, name.toLowerCase()).length === 0);
     const headers = [...shared, ...own];
-    const pairs = childrenOf(element, 'parameter').map((each) => this.pairOf(each));
+    const pairs = below(element, 'parameter').map((each) => this.pairOf(each));
     if (type === 'GET' || type === 'HEAD')
       return { method: type, url: parseUrl(withQuery(url, pairs)), headers };
     const fields: Field[] = pairs.map(([name, value]) => ({ name, value: Buffer.from(value) }));
-    for (const upload of childrenOf(element, 'file')) {
+    for (const upload of below(element, 'file')) {
       const path = this.pathOf(upload);
       fields.push({
         name: this.filled(upload.attributes.name),
@@ -146,10 +147,25 @@ export class Steps {
     };
   }
 
-  private async request(element: Element): Promise<Response> {
+  /** An error page, or the sign-in page that a redirect has led to, must not cost an earlier download. */
+  private save(path: string, { status, body, redirectedTo }: Fetched): void {
+    if (status >= 400) {
+      this.means.report(`${path} is not saved, because the status is ${status}`);
+      return;
+    }
+    if (redirectedTo && existsSync(path)) {
+      const kept = `${path}.${Date.now()}`;
+      renameSync(path, kept);
+      this.means.report(`the reply came by a redirect, so the earlier ${path} is kept as ${kept}`);
+    }
+    writeFileSync(path, body, { mode: 0o600 });
+  }
+
+  private async request(element: Element): Promise<Fetched> {
     const request = await this.requestOf(element);
     const { url, headers } = request;
-    for (const cookie of [...this.cookies.splice(0), ...childrenOf(element, 'cookie')])
+    if (url.username !== '') throw new Error('put the user in <authentication>, not in the URL');
+    for (const cookie of [...this.cookies.splice(0), ...below(element, 'cookie')])
       await this.setCookie(cookie, url);
     const login =
       valuesOf(headers, 'authorization').length > 0 ? undefined : this.loginOf(element, url);
@@ -162,8 +178,7 @@ export class Steps {
       login,
     );
     const saveAs = this.textOf(element, 'saveAs');
-    // An error page must not take the place of an earlier download.
-    if (saveAs && response.status < 400) writeFileSync(saveAs, response.body, { mode: 0o600 });
+    if (saveAs) this.save(saveAs, response);
     return response;
   }
 }

@@ -60,9 +60,9 @@ export async function providerOf(
     {
       [client.customFetch]: fetcher({ jurisdiction, timeoutSecs }),
       // The first checks signatures, which the library would leave to TLS.
-      // eslint-disable-next-line @typescript-eslint/no-deprecated -- only a provider on loopback has http
       execute: [
         client.enableNonRepudiationChecks,
+        // eslint-disable-next-line @typescript-eslint/no-deprecated -- only a provider on loopback has http
         ...(issuer.protocol === 'http:' ? [client.allowInsecureRequests] : []),
       ],
     },

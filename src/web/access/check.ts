@@ -61,7 +61,8 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
     return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
-  visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
+  // A cookie that has come only once may never come again.
+  if (!session.isNew) visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
   const decision = sessionDenial(session) ?? (await judge(people));
   const http = !decision.granted && decision.code === 902 ? httpAuthFor(visit) : undefined;
   if (!http) return decision;

@@ -99,7 +99,7 @@ export function recallGrant(
     known ??
     ((reply, { log, goodUntil }) => {
       // Each grant is a line at that level.
-      if (log.takes('debug') || memoryOf(jurisdiction) !== memory) return;
+      if (goodUntil === 0 || log.takes('debug') || memoryOf(jurisdiction) !== memory) return;
       if (!grants)
         byCookie.set(cookie, { scheme, expires: goodUntil, replies: new Map([[file, reply]]) });
       else if (grants.replies.size < MAX_FILES) grants.replies.set(file, reply);
