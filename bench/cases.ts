@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { verify } from '@node-rs/argon2';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
 import { Tokens } from '../src/accounts/tokens/tokens.js';
@@ -150,7 +151,7 @@ export const CASES: Record<string, Case> = {
       while (performance.now() - began < seconds * 1000)
         if (await verify(hashed, PASSWORD)) count++;
     };
-    await Promise.all([loop(), loop(), loop(), loop()]);
+    await Promise.all(Array.from({ length: availableParallelism() }, loop));
     return (count / (performance.now() - began)) * 1000;
   },
   'sign-in': simple('sign-in', 1000),

@@ -23,6 +23,11 @@ export function freshBytes(count: number): Buffer {
   return bytes;
 }
 
+// By way of a string, since a buffer of its own costs a fifth of the whole MAC.
+function tagOf(mac: ReturnType<typeof createHmac>): Buffer {
+  return Buffer.from(mac.digest('binary'), 'binary');
+}
+
 export function seal(ring: KeyRing, purpose: Purpose, text: string): string {
   const key = sealingKey(ring);
   const { cipher, mac } = key.for(purpose);
@@ -30,7 +35,7 @@ export function seal(ring: KeyRing, purpose: Purpose, text: string): string {
   head.write(key.id, 1, 'hex');
   freshBytes(16).copy(head, IV_AT);
   const body = createCipheriv('aes-256-ctr', cipher, head.subarray(IV_AT)).update(text, 'utf8');
-  const tag = createHmac('sha256', mac).update(head).update(body).digest();
+  const tag = tagOf(createHmac('sha256', mac).update(head).update(body));
   return Buffer.concat([head, body, tag]).toString('base64url');
 }
 
@@ -44,7 +49,7 @@ export function unseal({ keys }: KeyRing, purpose: Purpose, sealed: string): str
   const id = bytes.toString('hex', 1, IV_AT);
   const key = keys.find((candidate) => candidate.id === id)?.for(purpose);
   if (!key) return undefined;
-  const tag = createHmac('sha256', key.mac).update(bytes.subarray(0, macAt)).digest();
+  const tag = tagOf(createHmac('sha256', key.mac).update(bytes.subarray(0, macAt)));
   if (!timingSafeEqual(tag, bytes.subarray(macAt))) return undefined;
   return createDecipheriv('aes-256-ctr', key.cipher, bytes.subarray(IV_AT, BODY_AT))
     .update(bytes.subarray(BODY_AT, macAt))

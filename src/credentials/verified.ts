@@ -6,8 +6,6 @@ import { endingsSoFar, hasEnded } from './endings.js';
 import type { KeyRing } from './keys.js';
 
 const CACHE_SIZE = 5000;
-/** The end of the MAC finds a value in the cache, and is quicker to hash than all of it. */
-const TAIL = 12;
 
 /** A cookie that the federation has sealed. */
 export interface Verified {
@@ -19,10 +17,19 @@ export interface Verified {
   endings: number;
 }
 
+/** Null for a cookie that has come once. Keeping every such would cost more than opening it again. */
 const caches = new WeakMap<
   Jurisdiction,
-  { keys: KeyRing; cookies: BoundedMap<string, Verified> }
+  { keys: KeyRing; cookies: BoundedMap<number, Verified | null> }
 >();
+
+/** A small integer from the end of the MAC, which is quicker to look up than the whole value. */
+function markOf(value: string): number {
+  let mark = 0;
+  for (let at = Math.max(0, value.length - 8); at < value.length; at++)
+    mark = (mark * 67 + value.charCodeAt(at)) & 0x3fffffff;
+  return mark;
+}
 
 /** Undefined unless these keys sealed the cookie, for this federation and under this very name. */
 export function verify(
@@ -33,21 +40,21 @@ export function verify(
   let cache = caches.get(jurisdiction);
   if (cache?.keys !== keys)
     caches.set(jurisdiction, (cache = { keys, cookies: new BoundedMap(CACHE_SIZE) }));
-  const tail = value.slice(-TAIL);
-  let verified = cache.cookies.get(tail);
-  if (verified?.value !== value) {
-    const credentials = openCredentials(keys, value);
-    if (credentials?.federation !== jurisdiction.naming.federation) return undefined;
-    verified = {
-      name: cookieName(jurisdiction, credentials),
-      // A copy, since a part of a string keeps the whole header in memory.
-      value: Buffer.from(value, 'latin1').toString('latin1'),
-      credentials,
-      stamp: undefined,
-      endings: 0,
-    };
-    cache.cookies.set(tail, verified);
-  }
+  const mark = markOf(value);
+  const known = cache.cookies.get(mark);
+  if (known?.value === value) return known.name === name ? known : undefined;
+  const credentials = openCredentials(keys, value);
+  if (credentials?.federation !== jurisdiction.naming.federation) return undefined;
+  const isFirst = known === undefined;
+  const verified = {
+    name: cookieName(jurisdiction, credentials),
+    // A copy, since a part of a string keeps the whole header in memory.
+    value: isFirst ? value : Buffer.from(value, 'latin1').toString('latin1'),
+    credentials,
+    stamp: undefined,
+    endings: 0,
+  };
+  cache.cookies.set(mark, isFirst ? null : verified);
   return verified.name === name ? verified : undefined;
 }
 

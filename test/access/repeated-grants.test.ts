@@ -15,7 +15,7 @@ async function granting(lines = '', more = {}, path = '/page') {
   const office = { 'x-forwarded-for': '192.0.2.1' };
   const cookie = await site.cookieFor('ada', {}, { headers: office });
   const ask = (url = path, headers = {}) => verdict(site, url, cookie, { ...office, ...headers });
-  for (let count = 0; count < 3; count++) expect(await ask()).toBe('ada');
+  for (let count = 0; count < 5; count++) expect(await ask()).toBe('ada');
   return { site, cookie, ask };
 }
 
@@ -54,4 +54,16 @@ test("a grant by one rule is not taken for another's", async () => {
   expect([await ask('/ops/a'), await ask('/page/../ops/a'), await ask('/page/..%2fops/a')]).toEqual(
     ['901', '901', '901'],
   );
+});
+
+test('a cookie that only ends like a remembered one is not taken for it', async () => {
+  const { site, cookie } = await granting();
+  const at = cookie.length - 60;
+  expect(
+    await verdict(
+      site,
+      '/page',
+      cookie.slice(0, at) + (cookie[at] === 'A' ? 'B' : 'A') + cookie.slice(at + 1),
+    ),
+  ).toBe('902');
 });
