@@ -79,12 +79,10 @@ export function settingsOf(line: HttpLine, first?: URL): Settings {
     tls: tlsOptions(line, mapped),
     timeoutSecs: line.integer('-timeout', 0, 86_400) ?? 60,
     proxy: proxy === undefined ? undefined : parseEndpoint('-proxy', proxy),
-    proxies: line
-      .lists('-proxymatch')
-      .map(([server = '', via = '']) => ({
-        ...hostAndPort('-proxymatch', server),
-        proxy: parseEndpoint('-proxymatch', via),
-      })),
+    proxies: line.lists('-proxymatch').map(([server = '', via = '']) => ({
+      ...hostAndPort('-proxymatch', server),
+      proxy: parseEndpoint('-proxymatch', via),
+    })),
     proxyHeaders:
       proxyUser === undefined ? [] : [['Proxy-Authorization', basic({ username, password })]],
     diversion:
