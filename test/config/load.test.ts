@@ -201,7 +201,8 @@ describe('the most specific section answers', async () => {
   });
 });
 
-test.each(['sufficient', 'user_sufficient'])('warns that %s skips a second factor', (control) => {
+describe.each(['sufficient', 'user_sufficient'])('a second factor after a %s clause', (control) => {
+  const first = PASSWD.replace('required', control);
   const code = auth(
     'code',
     'URL "token"',
@@ -209,7 +210,15 @@ test.each(['sufficient', 'user_sufficient'])('warns that %s skips a second facto
     'CONTROL "required"',
     'FLAGS "second_factor"',
   );
-  expect(checked(PASSWD.replace('required', control) + code).problems.warnings.join()).toContain(
-    'skips the second factor',
-  );
+
+  test('is an error if it can never run', () => {
+    expect(() => checked(first + code)).toThrow('it would never run');
+  });
+
+  test('gets a warning if only some users skip it', () => {
+    const other = auth('other', 'URL "passwd"', 'STYLE "password"', 'CONTROL "optional"');
+    expect(checked(first + other + code).problems.warnings.join()).toContain(
+      'skips the second factor',
+    );
+  });
 });
