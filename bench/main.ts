@@ -1,10 +1,10 @@
-import { cpus, totalmem } from 'node:os';
 import { messageOf } from '../src/text/messages.js';
 import { cleanUp } from '../test/support/cleanup.js';
 import { run } from '../test/support/processes.js';
 import { CASES, startUps } from './cases.js';
 import { footprint } from './footprint.js';
 import { median } from './load.js';
+import { describeMachine, settle, watchStolenTime } from './machine.js';
 
 const ROUNDS = 5;
 const SECONDS = 2;
@@ -17,6 +17,7 @@ const RATIOS: [string, string, string, string][] = [
   ['Behind nginx, against LemonLDAP::NG behind nginx', 'nginx', 'nginx-lemonldap', '5; 6'],
   ['Behind nginx, against Apache with mod_auth_tkt', 'nginx', 'apache', '1.1; 1.4'],
   ['Behind nginx, against bare Fastify behind nginx', 'nginx', 'nginx-bare', ''],
+  ['For scale: bare Fastify behind nginx, against that Apache', 'nginx-bare', 'apache', ''],
   ['dacs_current_credentials as XML, against bare Fastify', 'credentials', 'bare', '0.5; 0.7'],
   ['argon2id sign-in, against the bare hash', 'argon2', 'argon2-bare', '0.9; 0.97'],
   [
@@ -83,12 +84,16 @@ async function measure(names: string[]): Promise<void> {
       console.log(`${name} is left out: ${messageOf(error)}`);
     }
   }
+  const stolen = watchStolenTime();
   for (let round = 1; round <= ROUNDS; round++) {
     for (const [name, take] of ready) {
+      await settle();
       readings.set(name, [...(readings.get(name) ?? []), await take(SECONDS)]);
       console.error(`round ${round}, ${name}: ${figure(readings.get(name)?.at(-1) ?? 0)}`);
     }
   }
+  if (ready.size > 0)
+    console.log(`The host withheld ${(stolen() * 100).toFixed(0)}% of the processors' time.`);
 }
 
 // Reading a machine's own list of authorities would add to every start.
@@ -107,9 +112,7 @@ try {
   await run('wrk', ['-v']).catch(() =>
     Promise.reject(new Error('wrk is missing; on Debian: apt-get install wrk')),
   );
-  console.log(
-    `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node.js ${process.version}`,
-  );
+  console.log(describeMachine());
   const others = wanted('footprint') ? await footprint() : [];
   await measure(Object.keys(CASES).filter(wanted));
   const row = (
