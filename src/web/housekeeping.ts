@@ -1,24 +1,47 @@
 import { openLog } from '../config/logging.js';
 import { flushHistory } from '../credentials/history.js';
-import { sweepExpired } from '../store/records.js';
+import { flatFormat, Records, sweepExpired } from '../store/records.js';
+import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
 import type { Site } from './visit.js';
 
 const INTERVAL_MS = 10 * 60_000;
+/** A sweep reads every record, and the history is far the largest. `state` wins if they share a store. */
+const SWEEPS = [
+  ['user_info', 24 * 60 * 60_000],
+  ['state', INTERVAL_MS],
+] as const;
+const TURN = flatFormat<{ expires: number }>(1, { expires: 'number' });
+
+/** True for one of all the processes that ask within the period. */
+async function takeTurn(store: Store, now: number, period: number): Promise<boolean> {
+  let isMine = false;
+  await new Records(store, TURN).update('swept', (last) => {
+    // One from the far future means that a clock was wrong.
+    isMine = !last || last.expires <= now || last.expires > now + 2 * period;
+    // A little short, since timers are not exact.
+    return isMine ? { expires: now + period - 10_000 } : last;
+  });
+  return isMine;
+}
 
 export async function sweep({ configuration, logging }: Site): Promise<void> {
   const owners = new Map(
-    configuration.jurisdictions.flatMap((each) =>
-      ['state', 'user_info'].map((itemType) => [each.store(itemType), each] as const),
+    SWEEPS.flatMap(([itemType, period]) =>
+      configuration.jurisdictions.map((each) => [each.store(itemType), [each, period]] as const),
     ),
   );
-  for (const [store, jurisdiction] of owners) {
-    await sweepExpired(store, jurisdiction.now()).catch((error: unknown) => {
+  for (const [store, [jurisdiction, period]] of owners) {
+    try {
+      // A full disk refuses the turn, and that is when a sweep helps most.
+      if (await takeTurn(store, jurisdiction.now(), period).catch(() => true))
+        await sweepExpired(store, jurisdiction.now());
+    } catch (error) {
       openLog(jurisdiction, logging).write(
         'error',
         `expired records are not removed: ${messageOf(error)}`,
       );
-    });
+    }
   }
 }
 
