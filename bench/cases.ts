@@ -4,6 +4,7 @@ import { verify } from '@node-rs/argon2';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
 import { Tokens } from '../src/accounts/tokens/tokens.js';
 import { newUnique } from '../src/credentials/credentials.js';
+import { lazily } from '../src/text/lazily.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/support/servers/slapd.js';
 import { example, PASSWORD } from '../test/support/site.js';
 import { hotp, KEY } from '../test/support/tokens.js';
@@ -28,11 +29,6 @@ type Case = () => Promise<(seconds: number) => Promise<number>>;
 /** Milliseconds from starting a server to its first right answer. */
 export const startUps = new Map<string, number>();
 
-function once<T>(make: () => Promise<T>): () => Promise<T> {
-  let made: Promise<T> | undefined;
-  return () => (made ??= make());
-}
-
 const rate =
   (make: () => Promise<Load>): Case =>
   () =>
@@ -40,26 +36,26 @@ const rate =
 // Spread over all the accounts, so that no cache flatters a large store.
 const spread = (index: number, count: number): string => `user${(index * 7919) % count}`;
 
-const stored = once(() => hashPassword(PASSWORD));
-const main = once(async () => {
+const stored = lazily(() => hashPassword(PASSWORD));
+const main = lazily(async () => {
   const record = { enabled: true, hash: await stored() };
   return startSite(clause('passwd'), {
     files: ruleFiles(100),
     prepare: (each) => fill(each, 'passwds', names(1000), () => record),
   });
 });
-const checks = once(async () => requestFile(1000, (index) => accessCheck(index)));
+const checks = lazily(async () => requestFile(1000, (index) => accessCheck(index)));
 const access = async (site = main()): Promise<Load> => ({
   port: (await site).port,
   requests: await checks(),
   expect: GRANTED,
 });
-const passwords = once(async (): Promise<Load> => ({
+const passwords = lazily(async (): Promise<Load> => ({
   port: (await main()).port,
   requests: requestFile(1000, (index) => signIn(`user${index}`, PASSWORD)),
   expect: SIGNED_IN,
 }));
-const lemon = once(lemonLdap);
+const lemon = lazily(lemonLdap);
 
 async function signIns(
   name: string,
@@ -106,7 +102,7 @@ const htpasswd = (name: string, count: number): Case =>
   });
 
 // Six times what the caches hold, so that none is in it when its turn comes again.
-const strangers = once(async () => requestFile(60_000, (index) => accessCheck(index)));
+const strangers = lazily(async () => requestFile(60_000, (index) => accessCheck(index)));
 
 const checking = (name: string, rules: number, signOuts: number): Case =>
   rate(async () => {
@@ -125,7 +121,7 @@ const checking = (name: string, rules: number, signOuts: number): Case =>
     };
   });
 
-/** Those that are compared stand close together, since a machine's speed drifts. */
+/** In the order of their turns. */
 export const CASES: Record<string, Case> = {
   'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
   'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
@@ -143,7 +139,11 @@ export const CASES: Record<string, Case> = {
   'nginx-bare': rate(async () => behindNginx(await bareFastify())),
   'nginx-lemonldap': rate(async () => (await lemon()).access),
   apache: rate(apacheWithTickets),
-  argon2: rate(passwords),
+  argon2: rate(async () => {
+    // So few requests fit into the usual warm-up that the code would still be interpreted.
+    await drive(await passwords(), 60);
+    return passwords();
+  }),
   'argon2-bare': async () => async (seconds) => {
     const [began, hashed] = [performance.now(), await stored()];
     let count = 0;
@@ -194,11 +194,11 @@ export const CASES: Record<string, Case> = {
   }),
   totp: async () => {
     // A code works once, so each reading has accounts of its own.
-    const [perReading, step] = [20_000, 3600];
+    const [perReading, step] = [15_000, 3600];
     const { port } = await startSite(clause('token'), {
       async prepare(each) {
         const model = await new Tokens(each).create('model', KEY, { step });
-        await fill(each, 'auth_token', names(perReading * 6), (username) => ({
+        await fill(each, 'auth_token', names(perReading * 8), (username) => ({
           ...model,
           username,
         }));

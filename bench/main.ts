@@ -6,9 +6,9 @@ import { footprint } from './footprint.js';
 import { median } from './load.js';
 import { describeMachine, settle, watchStolenTime } from './machine.js';
 
-const ROUNDS = 5;
+const ROUNDS = 7;
 const SECONDS = 2;
-const WARM_UP_SECONDS = 3;
+const WARM_UP_SECONDS = 5;
 
 /** What is compared, the two cases, and the ratio that must be reached and the one aimed at. */
 const RATIOS: [string, string, string, string][] = [
@@ -69,6 +69,16 @@ function printTable(head: string[], rows: (string[] | undefined)[]): void {
     );
 }
 
+/** Cases that are compared take turns with each other only, since a machine's speed drifts. */
+function groupsOf(names: string[]): string[][] {
+  let groups = names.map((name) => [name]);
+  for (const [, ours, theirs] of [...RATIOS, ...GROWTH]) {
+    const joined = groups.filter((group) => group.includes(ours) || group.includes(theirs));
+    groups = [...groups.filter((group) => !joined.includes(group)), joined.flat()];
+  }
+  return groups.map((group) => names.filter((name) => group.includes(name)));
+}
+
 async function measure(names: string[]): Promise<void> {
   const ready = new Map<string, (seconds: number) => Promise<number>>();
   for (const name of names) {
@@ -84,7 +94,6 @@ async function measure(names: string[]): Promise<void> {
       console.log(`${name} is left out: ${messageOf(error)}`);
     }
   }
-  const stolen = watchStolenTime();
   for (let round = 1; round <= ROUNDS; round++) {
     for (const [name, take] of ready) {
       await settle();
@@ -92,8 +101,6 @@ async function measure(names: string[]): Promise<void> {
       console.error(`round ${round}, ${name}: ${figure(readings.get(name)?.at(-1) ?? 0)}`);
     }
   }
-  if (ready.size > 0)
-    console.log(`The host withheld ${(stolen() * 100).toFixed(0)}% of the processors' time.`);
 }
 
 // Reading a machine's own list of authorities would add to every start.
@@ -114,7 +121,9 @@ try {
   );
   console.log(describeMachine());
   const others = wanted('footprint') ? await footprint() : [];
-  await measure(Object.keys(CASES).filter(wanted));
+  const stolen = watchStolenTime();
+  for (const group of groupsOf(Object.keys(CASES).filter(wanted))) await measure(group);
+  console.log(`The host withheld ${(stolen() * 100).toFixed(0)}% of the processors' time.`);
   const row = (
     title: string,
     cells: string[] | undefined,

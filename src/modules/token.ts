@@ -4,6 +4,10 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { integer } from '../config/types.js';
 import { authModule, verdict, type AuthCall, type AuthResult, type Prompt } from './module.js';
 import { answerTo, promptVar } from './wire.js';
+import { lazily } from '../text/lazily.js';
+
+const loadTokens = lazily(() => import('../accounts/tokens/tokens.js'));
+const loadSpending = lazily(() => import('../accounts/tokens/spend.js'));
 
 // Long enough to fetch a phone, or the recovery codes.
 const PROMPT_SECS = 300;
@@ -11,7 +15,7 @@ const CODE: Prompt = { type: 'text', label: 'One-time code', varname: promptVar(
 const PIN: Prompt = { type: 'password', label: 'PIN', varname: promptVar(2) };
 
 async function tokensOf(jurisdiction: Jurisdiction): Promise<Tokens> {
-  return new (await import('../accounts/tokens/tokens.js')).Tokens(jurisdiction);
+  return new (await loadTokens()).Tokens(jurisdiction);
 }
 
 async function gather(
@@ -54,7 +58,7 @@ export const token = authModule({
     const tokens = await tokensOf(call.jurisdiction);
     const given = await gather(call, tokens);
     if ('kind' in given) return given;
-    const { signInObjection } = await import('../accounts/tokens/spend.js');
+    const { signInObjection } = await loadSpending();
     const check = (): Promise<string | undefined> =>
       signInObjection(tokens, call.username, { ...given, window });
     return verdict(

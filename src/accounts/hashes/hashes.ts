@@ -2,6 +2,10 @@ import { hash as digest } from 'node:crypto';
 import { sameBytes } from '../../text/constant-time.js';
 import { crypt } from './crypt.js';
 import { queueHash } from './queue.js';
+import { lazily } from '../../text/lazily.js';
+
+const argon2 = lazily(() => import('@node-rs/argon2'));
+const bcrypt = lazily(() => import('@node-rs/bcrypt'));
 
 const ARGON2ID = { memoryCost: 19456, timeCost: 2, parallelism: 1 };
 const CURRENT_PREFIX = '$argon2id$v=19$m=19456,t=2,p=1$';
@@ -25,14 +29,13 @@ const SCHEMES: readonly Scheme[] = [
   {
     name: 'argon2',
     pattern: /^\$argon2(id|i)\$v=19\$m=\d+,t=\d+,p=\d+\$[A-Za-z\d+/]{11,}\$[A-Za-z\d+/]{22,}$/,
-    verify: async (password, hash) =>
-      (await import('@node-rs/argon2')).verify(hash, password.normalize()),
+    verify: async (password, hash) => (await argon2()).verify(hash, password.normalize()),
   },
   {
     name: 'bcrypt',
     pattern: /^\$2[aby]\$\d\d\$[./A-Za-z\d]{53}$/,
     maxBytes: 72,
-    verify: async (password, hash) => (await import('@node-rs/bcrypt')).verify(password, hash),
+    verify: async (password, hash) => (await bcrypt()).verify(password, hash),
   },
   {
     name: 'MD5-crypt',
@@ -67,9 +70,7 @@ export function isUsablePassword(password: string): boolean {
 
 /** Normalised first, because keyboards differ in how they compose accents. */
 export function hashPassword(password: string): Promise<string> {
-  return queueHash(async () =>
-    (await import('@node-rs/argon2')).hash(password.normalize(), ARGON2ID),
-  );
+  return queueHash(async () => (await argon2()).hash(password.normalize(), ARGON2ID));
 }
 
 /** Does the whole work even where the answer is known. Rejects on a hash of no known scheme. */

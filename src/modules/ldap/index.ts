@@ -1,6 +1,9 @@
 import { authModule, rejected, rolesModule } from '../module.js';
 import { valueIn } from '../wire.js';
 import { checkLdapOptions, LDAP_OPTIONS } from './options.js';
+import { lazily } from '../../text/lazily.js';
+
+const loadLookup = lazily(() => import('./lookup.js'));
 
 export const ldap = authModule({
   name: 'local_ldap_authenticate',
@@ -11,9 +14,7 @@ export const ldap = authModule({
   options: LDAP_OPTIONS,
   check: checkLdapOptions,
   async authenticate(call, options) {
-    const found = await (
-      await import('./lookup.js')
-    ).lookUp({ call, options, password: call.password });
+    const found = await (await loadLookup()).lookUp({ call, options, password: call.password });
     return typeof found === 'string' ? rejected(found) : { kind: 'ok', ...found };
   },
 });
@@ -30,9 +31,7 @@ export const ldapRoles = rolesModule({
       (options.LDAP_BIND_METHOD === 'direct' && valueIn(call.args, 'PASSWORD')) || undefined;
     // What the user typed may name somebody else, if another module has signed them in.
     const args = [...call.args, ['USERNAME', call.username] as const];
-    const found = await (
-      await import('./lookup.js')
-    ).lookUp({ call: { ...call, args }, options, password });
+    const found = await (await loadLookup()).lookUp({ call: { ...call, args }, options, password });
     if (typeof found !== 'string') return found.roles;
     call.log.write('info', `no roles from LDAP: ${found}`);
     return '';
