@@ -1,8 +1,8 @@
 import { hash as digest } from 'node:crypto';
 import { sameBytes } from '../../text/constant-time.js';
-import { crypt } from './crypt.js';
-import { queueHash } from './queue.js';
 import { lazily } from '../../text/lazily.js';
+import { hasBacklog, queueHash } from './queue.js';
+import { verifyOnThread } from './threads.js';
 
 const argon2 = lazily(() => import('@node-rs/argon2'));
 const bcrypt = lazily(() => import('@node-rs/bcrypt'));
@@ -21,15 +21,20 @@ export interface Scheme {
   readonly verify: (password: string, hash: string) => Promise<boolean>;
 }
 
-async function verifyCrypt(password: string, existing: string): Promise<boolean> {
-  return sameBytes(await crypt({ password, existing }), existing);
+/**
+ * libuv's pool costs no memory, but hands each hash to another thread, and cores idle while those
+ * move. Threads of our own are worth starting when work is waiting.
+ */
+async function verifyArgon2(password: string, hash: string): Promise<boolean> {
+  const normal = password.normalize();
+  return hasBacklog() ? verifyOnThread(normal, hash) : (await argon2()).verify(hash, normal);
 }
 
 const SCHEMES: readonly Scheme[] = [
   {
     name: 'argon2',
     pattern: /^\$argon2(id|i)\$v=19\$m=\d+,t=\d+,p=\d+\$[A-Za-z\d+/]{11,}\$[A-Za-z\d+/]{22,}$/,
-    verify: async (password, hash) => (await argon2()).verify(hash, password.normalize()),
+    verify: verifyArgon2,
   },
   {
     name: 'bcrypt',
@@ -40,14 +45,14 @@ const SCHEMES: readonly Scheme[] = [
   {
     name: 'MD5-crypt',
     pattern: /^\$(apr)?1\$[!-#%-~]{1,8}\$[./A-Za-z\d]{22}$/,
-    verify: verifyCrypt,
+    verify: verifyOnThread,
   },
   {
     name: 'SHA-crypt',
     pattern: /^\$[56]\$(rounds=\d{1,9}\$)?[!-#%-~]{0,16}\$([./A-Za-z\d]{43}){1,2}$/,
-    verify: verifyCrypt,
+    verify: verifyOnThread,
   },
-  { name: 'DES-crypt', pattern: /^[./A-Za-z\d]{13}$/, maxBytes: 8, verify: verifyCrypt },
+  { name: 'DES-crypt', pattern: /^[./A-Za-z\d]{13}$/, maxBytes: 8, verify: verifyOnThread },
   {
     name: 'SHA-1',
     pattern: /^\{SHA\}[A-Za-z\d+/]{27}=$/,
