@@ -13,6 +13,8 @@ export interface Entry {
 export interface ApacheFile {
   readonly entries: readonly Entry[];
   readonly byUser: ReadonlyMap<string, readonly Entry[]>;
+  /** Those that a password can be tried against. */
+  readonly hashes: readonly string[];
   /** The numbers of lines without a colon. */
   readonly unreadable: readonly number[];
 }
@@ -32,7 +34,18 @@ export function parseApacheFile(text: string): ApacheFile {
     entries.push(entry);
     byUser.set(entry.username, [...(byUser.get(entry.username) ?? []), entry]);
   }
-  return { entries, byUser, unreadable };
+  const hashes = entries.flatMap(({ rest }) => hashIn(rest) ?? []);
+  return { entries, byUser, hashes, unreadable };
+}
+
+/** The hash in what follows a username, unless it is locked, damaged or of no known scheme. */
+export function hashIn(rest: string): string | undefined {
+  const hash = firstField(rest);
+  return schemeOf(hash) && hash;
+}
+
+function firstField(rest: string): string {
+  return (splitOnce(rest, ':')?.[0] ?? rest).trim();
 }
 
 export type Secret =
@@ -43,7 +56,7 @@ export type Secret =
  * anyone who has seen the file could type it.
  */
 export function secretOf(rest: string): Secret {
-  const hash = (splitOnce(rest, ':')?.[0] ?? rest).trim();
+  const hash = firstField(rest);
   if (schemeOf(hash)) return { kind: 'hash', text: hash };
   const hashLike =
     /^$|^[!*$#]|^(x|-+|np|lk|none|disabled|inactive|b?locked|expired|deleted|suspended)$|\{[\w-]+\}.|\$(apr1|2[a-z]|[156y])\$|(^|:)[\da-f]{32,}$/i;
@@ -55,9 +68,9 @@ export async function matchesSecret(password: string, secret: Secret): Promise<b
   return secret.kind === 'plain' && sameBytes(password, secret.text) && isUsablePassword(password);
 }
 
-/** An entry to spend time on for an unknown user: always the same one for a name. */
-export function decoyFor(file: ApacheFile, username: string): Entry | undefined {
-  return file.entries[digest('sha256', username, 'buffer').readUInt32BE() % file.entries.length];
+/** A hash to spend time on for a user who has none: always the same one for a name. */
+export function decoyFor({ hashes }: ApacheFile, username: string): string | undefined {
+  return hashes[digest('sha256', username, 'buffer').readUInt32BE() % hashes.length];
 }
 
 export function digestFields({ rest }: Entry): { realm: string; hash: string } | undefined {

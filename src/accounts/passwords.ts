@@ -31,6 +31,12 @@ function existing(account: Account | undefined, username: string): Account {
   return account;
 }
 
+/** An imported hash may be far quicker than the decoy, which would show that the user exists. */
+function fits(password: string, account: Account | undefined): Promise<boolean> {
+  const hash = account?.hash ?? DECOY_HASH;
+  return verifyPassword(password, hash, isCurrentHash(hash) ? undefined : DECOY_HASH);
+}
+
 /** The accounts of the passwd or the simple module. The two may share a store. */
 export class Accounts {
   private readonly records: Records<Account>;
@@ -63,14 +69,11 @@ export class Accounts {
   /** Why the password does not open the account, for the log; undefined if it does. */
   async objection(username: string, password: string): Promise<string | undefined> {
     const account = await this.find(username);
-    const hash = account?.hash ?? DECOY_HASH;
-    const matches = await verifyPassword(password, hash);
-    if (matches && account?.enabled) {
-      if (!isCurrentHash(hash)) await this.upgrade(username, hash, password);
+    const matches = await fits(password, account);
+    if (matches && account?.enabled && account.hash !== undefined) {
+      if (!isCurrentHash(account.hash)) await this.upgrade(username, account.hash, password);
       return undefined;
     }
-    // An imported hash may be far quicker than the decoy, which would show that the user exists.
-    if (!isCurrentHash(hash)) await verifyPassword(password, DECOY_HASH);
     if (!account) return 'unknown user';
     return matches ? 'the account is disabled' : 'wrong password';
   }
@@ -111,8 +114,7 @@ export class Accounts {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
     const refusal = new AccountError('refused', 'the current password is wrong');
-    if (proof !== undefined && !(await verifyPassword(proof, before?.hash ?? DECOY_HASH)))
-      throw refusal;
+    if (proof !== undefined && !(await fits(proof, before))) throw refusal;
     const hash = await hashPassword(password);
     await this.changeAndEnd(username, (account) => {
       // An administrator's reset must not be undone by a change that was already under way.

@@ -1,7 +1,9 @@
+import { hashIn } from '../accounts/htpasswd.js';
 import { decodeBytes } from '../text/decode.js';
 import { loadKoffi, loadLibrary } from './system.js';
 
 const APR_DBM_READONLY = 1;
+const MAX_DECOY_SEARCH = 100;
 
 interface Datum {
   readonly data: unknown;
@@ -9,7 +11,10 @@ interface Datum {
 }
 
 type Native = (...args: unknown[]) => number;
-type Apr = Record<'createPool' | 'destroyPool' | 'open' | 'fetch' | 'first' | 'close', Native> & {
+type Apr = Record<
+  'createPool' | 'destroyPool' | 'open' | 'fetch' | 'first' | 'next' | 'close',
+  Native
+> & {
   describe(status: number): string;
 };
 
@@ -41,17 +46,25 @@ function load(): Apr {
       'void *',
       koffi.out(koffi.pointer(datum)),
     ]) as Native,
+    next: util.func('apr_dbm_nextkey', 'int', [
+      'void *',
+      koffi.inout(koffi.pointer(datum)),
+    ]) as Native,
     close: util.func('void apr_dbm_close(void *dbm)') as Native,
     describe: (status) => String(strerror(status, Buffer.alloc(256), 256)),
   };
 }
 
-/** The user's value in a file made by htdbm, and any one value to spend time on in its place. */
+function bytesOf({ data, size }: Datum): Buffer {
+  return Buffer.from(loadKoffi().decode(data, 'uint8_t', size) as Uint8Array);
+}
+
+/** The user's value in a file made by htdbm, and any one hash to spend time on in its place. */
 export function readDbm(
   file: string,
   type: string,
   username: string,
-): { value: string | undefined; decoy: string } {
+): { value: string | undefined; decoy: string | undefined } {
   const apr = (loaded ??= load());
   const [pool, dbm]: [unknown[], unknown[]] = [[null], [null]];
   const check = (status: number): void => {
@@ -60,26 +73,24 @@ export function readDbm(
   const fetch = (key: Datum): string | undefined => {
     const found = { data: null, size: 0 };
     check(apr.fetch(dbm[0], key, found));
-    return found.size > 0
-      ? decodeBytes(
-          Buffer.from(loadKoffi().decode(found.data, 'uint8_t', found.size) as Uint8Array),
-        )
-      : undefined;
+    return found.size > 0 ? decodeBytes(bytesOf(found)) : undefined;
+  };
+  const firstHash = (): string | undefined => {
+    const key = { data: null, size: 0 };
+    let status = apr.first(dbm[0], key);
+    for (let left = MAX_DECOY_SEARCH; left > 0 && status === 0 && key.size > 0; left--) {
+      const hash = hashIn(fetch({ data: bytesOf(key), size: key.size }) ?? '');
+      if (hash) return hash;
+      status = apr.next(dbm[0], key);
+    }
+    return undefined;
   };
   check(apr.createPool(pool, null, null, null));
   try {
     check(apr.open(dbm, type, file, APR_DBM_READONLY, 0o600, pool[0]));
     const key = Buffer.from(username);
     const value = key.length > 0 ? fetch({ data: key, size: key.length }) : undefined;
-    const first = { data: null, size: 0 };
-    apr.first(dbm[0], first);
-    const copy = Buffer.from(
-      first.size > 0 ? (loadKoffi().decode(first.data, 'uint8_t', first.size) as Uint8Array) : [],
-    );
-    return {
-      value,
-      decoy: (copy.length > 0 ? fetch({ data: copy, size: copy.length }) : undefined) ?? '',
-    };
+    return { value, decoy: firstHash() };
   } finally {
     if (dbm[0] !== null) apr.close(dbm[0]);
     apr.destroyPool(pool[0]);

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { schemeOf } from '../accounts/hashes/hashes.js';
+import { DECOY_HASH, schemeOf, verifyPassword } from '../accounts/hashes/hashes.js';
 import {
   decoyFor,
   digestFields,
@@ -29,11 +29,11 @@ function read(name: string): ApacheFile {
   return file;
 }
 
-/** What is stored for a user, where it is, and something else to spend time on if there is nothing. */
+/** What is stored for a user, where it is, and another's hash to spend time on if it is no hash. */
 interface Stored {
   readonly value: string | undefined;
   readonly place: string;
-  readonly decoy: string;
+  readonly decoy: string | undefined;
 }
 
 function fromHtpasswd(name: string, username: string): Stored {
@@ -42,7 +42,7 @@ function fromHtpasswd(name: string, username: string): Stored {
   return {
     value: entry?.rest,
     place: `${name}:${entry?.line}`,
-    decoy: decoyFor(file, username)?.rest ?? '',
+    decoy: decoyFor(file, username),
   };
 }
 
@@ -57,13 +57,15 @@ async function hashObjection(
   allowsPlain: boolean,
 ): Promise<string | undefined> {
   const secret = secretOf(value ?? '');
-  if (secret.kind === 'unusable' || (secret.kind === 'plain' && !allowsPlain)) {
+  const isUsable = secret.kind === 'hash' || (secret.kind === 'plain' && allowsPlain);
+  if (isUsable && (await matchesSecret(password, secret))) return undefined;
+  // Every refusal costs one hash, so that its time tells nothing about the name.
+  if (secret.kind !== 'hash') await verifyPassword(password, decoy ?? DECOY_HASH);
+  if (!isUsable) {
     if (value !== undefined)
       log.write('warn', `${place}: the hash of "${username}" is locked, damaged or unknown`);
-    await matchesSecret(password, secretOf(decoy));
     return value === undefined ? 'unknown user' : 'the account has no usable hash';
   }
-  if (await matchesSecret(password, secret)) return undefined;
   const { maxBytes = Infinity, name: scheme } = schemeOf(secret.text) ?? {};
   if (Buffer.byteLength(password) <= maxBytes) return 'wrong password';
   return `the password is longer than the ${maxBytes} bytes that a ${scheme} hash can check`;

@@ -32,16 +32,17 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
     ),
   );
   for (const [store, [jurisdiction, period]] of owners) {
-    try {
+    const report = (effect: string, error: unknown): void =>
+      openLog(jurisdiction, logging).write('error', `${effect}: ${messageOf(error)}`);
+    const isMine = await takeTurn(store, jurisdiction.now(), period).catch((error: unknown) => {
+      report('sweeps are not shared out', error);
       // A full disk refuses the turn, and that is when a sweep helps most.
-      if (await takeTurn(store, jurisdiction.now(), period).catch(() => true))
-        await sweepExpired(store, jurisdiction.now());
-    } catch (error) {
-      openLog(jurisdiction, logging).write(
-        'error',
-        `expired records are not removed: ${messageOf(error)}`,
+      return true;
+    });
+    if (isMine)
+      await sweepExpired(store, jurisdiction.now()).catch((error: unknown) =>
+        report('expired records are not removed', error),
       );
-    }
   }
 }
 

@@ -1,4 +1,5 @@
 import { setImmediate as turn } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import fc from 'fast-check';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { DECOY_HASH, hashPassword, verifyPassword } from '../../src/accounts/hashes/hashes.js';
@@ -43,6 +44,22 @@ test('each check gets the same answer in a crowd as alone', async () => {
   for (const each of tries) expect(await answer(each)).toBe(each[2]);
   const crowd = Array.from({ length: 5 }, () => tries).flat();
   expect(await Promise.all(crowd.map(answer))).toEqual(crowd.map((each) => each[2]));
+});
+
+test('a crowd is still answered when no thread will run', async () => {
+  const { postMessage } = Worker.prototype;
+  // A job of null makes the thread throw.
+  const post = vi.spyOn(Worker.prototype, 'postMessage').mockImplementation(function (
+    this: Worker,
+  ) {
+    postMessage.call(this, null);
+  });
+  onTestFinished(() => post.mockRestore());
+  const passwords = Array.from({ length: 8 }, (_, index) => (index % 2 ? COMPOSED : 'wrong'));
+  expect(await Promise.all(passwords.map((each) => verifyPassword(each, hash)))).toEqual(
+    passwords.map((each) => each === COMPOSED),
+  );
+  expect(post).toHaveBeenCalled();
 });
 
 test('however work arrives and ends, everyone gets their own result', async () => {

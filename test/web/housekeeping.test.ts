@@ -41,3 +41,13 @@ test('a history is kept until its retention limit, and then removed', async () =
   await sweep(site.site);
   expect(await jurisdiction.store('user_info').keys()).toEqual(['swept']);
 });
+
+test('a damaged record of the last sweep is reported and kept, and sweeps go on', async () => {
+  const site = await startSite(PASSWD);
+  const store = site.jurisdiction.store('state');
+  await store.update('swept', () => 'rubbish');
+  await store.update('old', () => '{"v":1,"expires":1}');
+  await sweep(site.site);
+  expect(site.log()).toMatch(/not shared out: .*dacs\.db.*swept.* is damaged/);
+  expect([await store.get('swept'), await store.get('old')]).toEqual(['rubbish', undefined]);
+});

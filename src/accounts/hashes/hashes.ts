@@ -27,7 +27,9 @@ export interface Scheme {
  */
 async function verifyArgon2(password: string, hash: string): Promise<boolean> {
   const normal = password.normalize();
-  return hasBacklog() ? verifyOnThread(normal, hash) : (await argon2()).verify(hash, normal);
+  const inPool = async (): Promise<boolean> => (await argon2()).verify(hash, normal);
+  // A thread may fail to start, as during an upgrade. A fault in the hash shows again in the pool.
+  return hasBacklog() ? verifyOnThread(normal, hash).catch(inPool) : inPool();
 }
 
 const SCHEMES: readonly Scheme[] = [
@@ -78,11 +80,21 @@ export function hashPassword(password: string): Promise<string> {
   return queueHash(async () => (await argon2()).hash(password.normalize(), ARGON2ID));
 }
 
-/** Does the whole work even where the answer is known. Rejects on a hash of no known scheme. */
-export async function verifyPassword(password: string, hash: string): Promise<boolean> {
+/**
+ * Does the whole work even where the answer is known. Rejects on a hash of no known scheme.
+ * Time is also spent on `padding`, in the same turn of the queue: a second wait would show in a rush.
+ */
+export async function verifyPassword(
+  password: string,
+  hash: string,
+  padding?: typeof DECOY_HASH,
+): Promise<boolean> {
   const scheme = schemeOf(hash);
   if (!scheme) throw new Error('the password hash is damaged, or of an unknown kind');
-  const matches = await queueHash(() => scheme.verify(password, hash));
+  const matches = await queueHash(async () => {
+    if (padding) await verifyArgon2(password, padding);
+    return scheme.verify(password, hash);
+  });
   return (
     matches &&
     isUsablePassword(password) &&
