@@ -1,15 +1,14 @@
 import { hash } from 'node:crypto';
-import { availableParallelism } from 'node:os';
-import { verify } from '@node-rs/argon2';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
 import { Tokens } from '../src/accounts/tokens/tokens.js';
 import { newUnique } from '../src/credentials/credentials.js';
 import { lazily } from '../src/text/lazily.js';
+import { startPostgres } from '../test/support/servers/postgres.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/support/servers/slapd.js';
 import { example, PASSWORD } from '../test/support/site.js';
 import { hotp, KEY } from '../test/support/tokens.js';
 import { drive, get, requestFile, type Load } from './load.js';
-import { apacheWithTickets, bareFastify, behindNginx, lemonLdap } from './peers.js';
+import { apacheWithTickets, bareFastify, bareHashRate, behindNginx, lemonLdap } from './peers.js';
 import {
   accessCheck,
   clause,
@@ -28,6 +27,9 @@ type Case = () => Promise<(seconds: number) => Promise<number>>;
 
 /** Milliseconds from starting a server to its first right answer. */
 export const startUps = new Map<string, number>();
+
+// Replies still on their way are not counted, which would tell in a short reading of a slow case.
+const SLOW = 3;
 
 const rate =
   (make: () => Promise<Load>): Case =>
@@ -56,6 +58,12 @@ const passwords = lazily(async (): Promise<Load> => ({
   expect: SIGNED_IN,
 }));
 const lemon = lazily(lemonLdap);
+const postgres = lazily(startPostgres);
+
+async function onPostgres(): Promise<string> {
+  const url = await (await postgres()).newDatabase();
+  return ['simple', 'state', 'user_info'].map((type) => `VFS "[${type}]${url}"`).join('\n');
+}
 
 async function signIns(
   name: string,
@@ -125,6 +133,10 @@ const checking = (name: string, rules: number, signOuts: number): Case =>
 export const CASES: Record<string, Case> = {
   'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
   'access-new': rate(async () => ({ ...(await access()), requests: await strangers() })),
+  'access-new-postgres': rate(async () => ({
+    ...(await access(startSite(await onPostgres(), { files: ruleFiles(100) }))),
+    requests: await strangers(),
+  })),
   bare: rate(async () => ({ port: await bareFastify(), requests: await checks() })),
   access: rate(access),
   credentials: rate(async () => ({
@@ -139,22 +151,14 @@ export const CASES: Record<string, Case> = {
   'nginx-bare': rate(async () => behindNginx(await bareFastify())),
   'nginx-lemonldap': rate(async () => (await lemon()).access),
   apache: rate(apacheWithTickets),
-  argon2: rate(async () => {
+  argon2: async () => {
     // So few requests fit into the usual warm-up that the code would still be interpreted.
     await drive(await passwords(), 60);
-    return passwords();
-  }),
-  'argon2-bare': async () => async (seconds) => {
-    const [began, hashed] = [performance.now(), await stored()];
-    let count = 0;
-    const loop = async (): Promise<void> => {
-      while (performance.now() - began < seconds * 1000)
-        if (await verify(hashed, PASSWORD)) count++;
-    };
-    await Promise.all(Array.from({ length: availableParallelism() }, loop));
-    return (count / (performance.now() - began)) * 1000;
+    return async (seconds) => (await drive(await passwords(), seconds * SLOW)).rate;
   },
+  'argon2-bare': async () => async (seconds) => bareHashRate(await stored(), seconds * SLOW),
   'sign-in': simple('sign-in', 1000),
+  'sign-in-postgres': async () => simple('sign-in-postgres', 1000, await onPostgres())(),
   'sign-in-lemonldap': rate(async () => (await lemon()).signIn),
   'p99-quiet': () => access().then((load) => async (seconds) => (await drive(load, seconds)).p99Ms),
   'p99-flood': async () => {

@@ -1,5 +1,6 @@
 -- For wrk: sends the requests of a file in rotation, and checks every reply.
--- A line is a whole request with "|" for each line break. Arguments: file, status, header, text.
+-- A line is a whole request with "|" for each line break.
+-- Arguments: file, status, header, text, and how many requests to pass over.
 local threads = {}
 
 function setup(thread)
@@ -9,12 +10,22 @@ end
 function init(args)
   file, status, header, text = assert(io.open(args[1])), tonumber(args[2]), args[3], args[4]
   wrong, example = 0, ""
-  held, at = {}, 0
+  held, at = {}, tonumber(args[5])
   if file:seek("end") < 4e6 then
     file:seek("set")
     for line in file:lines() do table.insert(held, (line:gsub("|", "\r\n"))) end
   end
   file:seek("set")
+  if #held == 0 then
+    for _ = 1, at do nextLine() end
+  end
+end
+
+function nextLine()
+  local line = file:read()
+  if line then return line end
+  file:seek("set")
+  return file:read()
 end
 
 function request()
@@ -22,12 +33,7 @@ function request()
     at = at % #held + 1
     return held[at]
   end
-  local line = file:read()
-  if not line then
-    file:seek("set")
-    line = file:read()
-  end
-  return (line:gsub("|", "\r\n"))
+  return (nextLine():gsub("|", "\r\n"))
 end
 
 function response(got, headers, body)

@@ -46,11 +46,13 @@ export function requestFile(count: number, make: (index: number) => string): str
   return file;
 }
 
+// A reading goes on where the last one ended, or it would meet only what the caches hold.
+const sent = new WeakMap<Load, number>();
+
 /** Rejects if even one reply is not the expected one. */
-export async function drive(
-  { port, requests, status = 200, expect = ['-', '-'], connections = 32 }: Load,
-  seconds: number,
-): Promise<Result> {
+export async function drive(load: Load, seconds: number): Promise<Result> {
+  const { port, requests, status = 200, expect = ['-', '-'], connections = 32 } = load;
+  const before = sent.get(load) ?? 0;
   const flags = [
     '-t1',
     `-c${connections}`,
@@ -67,11 +69,13 @@ export async function drive(
     requests,
     String(status),
     ...expect,
+    String(before),
   ]);
   const [, count, micros, p99, wrong, example] =
     /RESULT (\d+) (\d+) (\d+) (\d+) (.*)/.exec(text) ?? [];
   if (wrong !== '0' || count === '0')
     throw new Error(`${wrong} of ${count} replies were wrong: ${example}`);
+  sent.set(load, before + Number(count) + connections);
   return {
     count: Number(count),
     rate: (Number(count) / Number(micros)) * 1e6,

@@ -33,6 +33,8 @@ const RATIOS: [string, string, string, string][] = [
     'p99-quiet',
     'at most 5; 2',
   ],
+  ['Uncached access check, PostgreSQL against SQLite', 'access-new-postgres', 'access-new', ''],
+  ['Sign-in with no hash, PostgreSQL against SQLite', 'sign-in-postgres', 'sign-in', ''],
   ['Access check, two workers against one', 'workers', 'access', ''],
 ];
 const GROWTH: [string, string, string][] = [

@@ -1,11 +1,15 @@
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
 import { packagePath, packageText } from '../src/text/package-file.js';
 import { temporaryFolder, writeFiles } from '../test/support/cleanup.js';
 import { freePort, send } from '../test/support/http.js';
 import { isListening, launch, output } from '../test/support/processes.js';
 import { APACHE_MODULES, startApache } from '../test/support/servers/apache.js';
 import { configureLemonLdap } from '../test/support/servers/lemonldap.js';
+import { PASSWORD } from '../test/support/site.js';
 import { get, post, requestFile, type Load } from './load.js';
 import { cookieOf } from './sites.js';
 
@@ -51,6 +55,25 @@ export async function bareFastify(): Promise<number> {
     isListening(port),
   );
   return port;
+}
+
+/** The most that the library can do: a thread for each core, in a loop that never waits. */
+export async function bareHashRate(hash: string, seconds: number): Promise<number> {
+  const script = `
+    const { parentPort, workerData: { library, hash, password, seconds } } = require('node:worker_threads');
+    const { verifySync } = require(library);
+    const began = performance.now();
+    let count = 0;
+    while (performance.now() - began < seconds * 1000) if (verifySync(hash, password)) count++;
+    parentPort.postMessage((count / (performance.now() - began)) * 1000);`;
+  const library = packagePath('node_modules/@node-rs/argon2');
+  const workerData = { library, hash, password: PASSWORD, seconds };
+  const rates = await Promise.all(
+    Array.from({ length: availableParallelism() }, () =>
+      once(new Worker(script, { eval: true, workerData }), 'message'),
+    ),
+  );
+  return rates.reduce((sum, [rate]) => sum + Number(rate), 0);
 }
 
 /** With the files that the package ships. */
