@@ -8,7 +8,14 @@ import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/suppor
 import { example, PASSWORD } from '../test/support/site.js';
 import { hotp, KEY } from '../test/support/tokens.js';
 import { drive, get, requestFile, type Load } from './load.js';
-import { apacheWithTickets, bareFastify, bareHashRate, behindNginx, lemonLdap } from './peers.js';
+import {
+  apacheWithTickets,
+  bareFastify,
+  bareHashRate,
+  behindNginx,
+  lemonLdap,
+  pooledHashRate,
+} from './peers.js';
 import {
   accessCheck,
   clause,
@@ -157,6 +164,7 @@ export const CASES: Record<string, Case> = {
     return async (seconds) => (await drive(await passwords(), seconds * SLOW)).rate;
   },
   'argon2-bare': async () => async (seconds) => bareHashRate(await stored(), seconds * SLOW),
+  'argon2-pooled': async () => async (seconds) => pooledHashRate(await stored(), seconds * SLOW),
   'sign-in': simple('sign-in', 1000),
   'sign-in-postgres': async () => simple('sign-in-postgres', 1000, await onPostgres())(),
   'sign-in-lemonldap': rate(async () => (await lemon()).signIn),

@@ -19,7 +19,13 @@ const RATIOS: [string, string, string, string][] = [
   ['Behind nginx, against bare Fastify behind nginx', 'nginx', 'nginx-bare', ''],
   ['For scale: bare Fastify behind nginx, against that Apache', 'nginx-bare', 'apache', ''],
   ['dacs_current_credentials as XML, against bare Fastify', 'credentials', 'bare', '0.5; 0.7'],
-  ['argon2id sign-in, against the bare hash', 'argon2', 'argon2-bare', '0.9; 0.97'],
+  [
+    'argon2id sign-in, against the bare hash in a loop on each core',
+    'argon2',
+    'argon2-bare',
+    '0.9; 0.97',
+  ],
+  ["The same, against the hash library's asynchronous call", 'argon2', 'argon2-pooled', ''],
   [
     'Sign-in with no hash and no throttling, against bare Fastify',
     'sign-in-unthrottled',

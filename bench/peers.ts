@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { verify } from '@node-rs/argon2';
 import { packagePath, packageText } from '../src/text/package-file.js';
 import { temporaryFolder, writeFiles } from '../test/support/cleanup.js';
 import { freePort, send } from '../test/support/http.js';
@@ -74,6 +75,17 @@ export async function bareHashRate(hash: string, seconds: number): Promise<numbe
     ),
   );
   return rates.reduce((sum, [rate]) => sum + Number(rate), 0);
+}
+
+/** The library as it is usually called, which is through libuv's pool. */
+export async function pooledHashRate(hash: string, seconds: number): Promise<number> {
+  const began = performance.now();
+  let count = 0;
+  const loop = async (): Promise<void> => {
+    while (performance.now() - began < seconds * 1000) if (await verify(hash, PASSWORD)) count++;
+  };
+  await Promise.all(Array.from({ length: availableParallelism() }, loop));
+  return (count / (performance.now() - began)) * 1000;
 }
 
 /** With the files that the package ships. */
