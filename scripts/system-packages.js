@@ -27,6 +27,22 @@ export const NEEDS = {
   },
   freeradius: { packages: ['freeradius'], files: ['freeradius'] },
   samba: { packages: ['samba', 'smbclient'], files: ['smbd', 'smbclient', 'pdbedit'] },
+  ad: {
+    packages: [
+      'samba',
+      'samba-ad-dc',
+      'samba-ad-provision',
+      'samba-dsdb-modules',
+      'samba-vfs-modules',
+    ],
+    files: [
+      'samba',
+      'samba-tool',
+      '/usr/share/samba/setup/ad-schema',
+      `${LIBRARIES}/samba/ldb`,
+      `${LIBRARIES}/samba/vfs/acl_xattr.so`,
+    ],
+  },
   lemonldap: {
     packages: [
       'lemonldap-ng',
