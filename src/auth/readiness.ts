@@ -1,6 +1,7 @@
 import { checkRules } from '../access/rule-set.js';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
+import { checkStorePaths } from '../config/store-paths.js';
 import { federationKeys } from '../credentials/keys.js';
 import { revocationsOf } from '../credentials/revocations.js';
 import { rolesFaults } from '../modules/local-roles.js';
@@ -33,6 +34,7 @@ export async function storedFaults({
   jurisdictions,
   problems,
 }: Configuration): Promise<{ keys: string[]; files: string[] }> {
+  for (const each of jurisdictions) await checkStorePaths(each, problems);
   for (const each of jurisdictions) {
     for (const fault of await rolesFaults(each).catch((error: unknown) => [messageOf(error)]))
       problems.warn(placeOf(each, 'VFS'), `${each.store('roles').location}: ${fault}`);

@@ -11,6 +11,8 @@ const ITEM_TYPES = [
   'federation_keys',
   'revocations',
   'acls',
+  'dacs_acls',
+  'groups',
   'user_info',
   'passwds',
   'simple',
