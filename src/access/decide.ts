@@ -101,6 +101,8 @@ export async function decide(
   try {
     if (rules.unreadable)
       throw new Error(`${rules.unreadable.errors.join('; ')}; all is denied until this is mended`);
+    if (people.length === 0 && caller.jurisdiction.setting('ACS_AUTHENTICATED_ONLY', caller.scope))
+      return denial(902, 'ACS_AUTHENTICATED_ONLY is on');
     const files: RuleFile[] = [];
     for (const path of readings) {
       const matched = rules.patterns.match(path);

@@ -136,6 +136,12 @@ export const DIRECTIVES = {
     repeats: 'all',
     meaning: 'The reply to a denied request, by code. Without one, 902 leads to `/login`.',
   },
+  ACS_AUTHENTICATED_ONLY: {
+    type: yesNo,
+    default: 'no',
+    meaning:
+      'Deny anonymous visitors every protected page, whatever the rules say. The services stay open, so that people can sign in.',
+  },
   HTTP_AUTH_ENABLE: { type: yesNo, default: 'no', meaning: 'Whether HTTP_AUTH lines apply.' },
   HTTP_AUTH: {
     type: kinds.httpAuth,

@@ -55,6 +55,7 @@ function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
       'SECURE_MODE',
       'VERIFY_IP',
       'VERIFY_UA',
+      'ACS_AUTHENTICATED_ONLY',
       'ACS_CREDENTIALS_LIMIT',
       'LOG_LEVEL',
     ) &&
