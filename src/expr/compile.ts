@@ -13,16 +13,26 @@ export interface Expression {
   /** Returns a promise only if it reaches a function that waits. */
   readonly run: Run;
   readonly reads: readonly Variable[];
+  readonly assigns: readonly Variable[];
   readonly calls: ReadonlyMap<string, Builtin>;
+  /** The argument of each call of user(), or undefined where it is computed. */
+  readonly users: readonly (string | undefined)[];
 }
 
 interface Usage {
   readonly reads: Variable[];
+  readonly assigns: Variable[];
   readonly calls: Map<string, Builtin>;
+  readonly users: (string | undefined)[];
 }
 
 function after<T, R>(value: Eventually<T>, next: (value: T) => Eventually<R>): Eventually<R> {
   return value instanceof Promise ? value.then(next) : next(value);
+}
+
+function observed(scope: Scope, operation: string, inputs: readonly Value[], output: Value): Value {
+  scope.observer?.(operation, inputs, output);
+  return output;
 }
 
 /** reduce() that stays synchronous until a step returns a promise. */
@@ -65,9 +75,8 @@ function reader(variable: Variable, usage: Usage): (scope: Scope) => Value {
 function template(parts: readonly (string | Variable)[], usage: Usage): Run {
   const pieces = parts.map((part) => (typeof part === 'string' ? part : reader(part, usage)));
   return (scope) => {
-    let text = '';
-    for (const piece of pieces) text += typeof piece === 'string' ? piece : toText(piece(scope));
-    return text;
+    const texts = pieces.map((piece) => (typeof piece === 'string' ? piece : toText(piece(scope))));
+    return observed(scope, '.', texts, texts.join(''));
   };
 }
 
@@ -79,7 +88,9 @@ function chain({ first, rest }: Node & { kind: 'chain' }, usage: Usage): Run {
       fold(links, start, (left, { operator, ignoreCase, run }) => {
         if (operator === '||' && isTrue(left)) return 1n;
         if (operator === '&&' && !isTrue(left)) return 0n;
-        return after(run(scope), (right) => BINARY[operator](left, right, ignoreCase));
+        return after(run(scope), (right) =>
+          observed(scope, operator, [left, right], BINARY[operator](left, right, ignoreCase)),
+        );
       }),
     );
 }
@@ -92,7 +103,9 @@ function call({ name, args }: Node & { kind: 'call' }, usage: Usage): Run {
     throw new Error(`${name}() is given ${args.length} arguments; write ${name}(${builtin.usage})`);
   }
   if (args[0]?.kind === 'constant') builtin.check?.(toText(args[0].value));
-  builtin.checkAll?.(args.map((arg) => (arg.kind === 'constant' ? toText(arg.value) : undefined)));
+  const constants = args.map((arg) => (arg.kind === 'constant' ? toText(arg.value) : undefined));
+  builtin.checkAll?.(constants);
+  if (name === 'user') usage.users.push(constants[0]);
   usage.calls.set(name, builtin);
   const runs = args.map((arg) => build(arg, usage));
   return (scope) => {
@@ -101,7 +114,7 @@ function call({ name, args }: Node & { kind: 'call' }, usage: Usage): Run {
     );
     return after(values, (list) => {
       try {
-        return builtin.run(list, scope);
+        return after(builtin.run(list, scope), (value) => observed(scope, name, list, value));
       } catch (error) {
         throw new Error(`${name}(): ${messageOf(error)}`, { cause: error });
       }
@@ -135,6 +148,7 @@ function build(node: Node, usage: Usage): Run {
     case 'assign': {
       const { namespace, name } = node.target;
       if (READ_ONLY_NAMESPACES.has(namespace)) throw new Error(`${namespace} is read-only`);
+      usage.assigns.push(node.target);
       const run = build(node.value, usage);
       return (scope) =>
         after(run(scope), (value) => {
@@ -164,7 +178,7 @@ function build(node: Node, usage: Usage): Run {
 }
 
 export function compileNode(node: Node): Expression {
-  const usage: Usage = { reads: [], calls: new Map() };
+  const usage: Usage = { reads: [], assigns: [], calls: new Map(), users: [] };
   return { run: build(node, usage), ...usage };
 }
 

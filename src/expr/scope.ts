@@ -24,6 +24,11 @@ export interface Surroundings {
   readonly outer: Surroundings | undefined;
 }
 
+/** Is told of each function call, binary operator and interpolation, once it has a value. */
+export type Observer = (operation: string, inputs: readonly Value[], output: Value) => void;
+
+export type Assignments = ReadonlyMap<string, ReadonlyMap<string, Value>>;
+
 const NONE = {};
 
 export const READ_ONLY_NAMESPACES: ReadonlySet<string> = new Set(['Args', 'Env']);
@@ -35,27 +40,34 @@ export const READ_ONLY_NAMESPACES: ReadonlySet<string> = new Set(['Args', 'Env']
 export class Scope {
   private assigned: Map<string, Map<string, Value>> | undefined;
 
-  constructor(readonly surroundings: Surroundings) {}
+  constructor(
+    readonly surroundings: Surroundings,
+    readonly observer?: Observer,
+  ) {}
 
   /** A scope inside this one, with none of its assignments. */
-  inner(namespaces: Surroundings['namespaces'], provided?: Provided): Scope {
+  inner(namespaces: Surroundings['namespaces'], provided?: Provided, observer?: Observer): Scope {
     const outer = this.surroundings;
-    return new Scope({ home: outer.home, now: outer.now, namespaces, provided, outer });
+    return new Scope({ home: outer.home, now: outer.now, namespaces, provided, outer }, observer);
   }
 
   /** A copy with more namespaces or functions. */
   extend(namespaces: Surroundings['namespaces'], provided?: Provided): Scope {
     const inner = this.inner(namespaces, provided);
-    if (this.assigned)
-      inner.assigned = new Map(
-        [...this.assigned].map(([namespace, variables]) => [namespace, new Map(variables)]),
-      );
+    if (this.assigned) inner.assigned = this.assignments();
     return inner;
   }
 
+  /** A copy of all that has been assigned, by namespace. */
+  assignments(): Map<string, Map<string, Value>> {
+    return new Map(
+      [...(this.assigned ?? [])].map(([namespace, variables]) => [namespace, new Map(variables)]),
+    );
+  }
+
   /** The same variables, assignments to come included, with other functions. */
-  providing(provided: Provided): Scope {
-    const inner = this.inner(NONE, provided);
+  providing(provided: Provided, observer = this.observer): Scope {
+    const inner = this.inner(NONE, provided, observer);
     inner.assigned = this.assigned ??= new Map();
     return inner;
   }
