@@ -1,24 +1,23 @@
 import { MAX_PASSWORD_LENGTH } from '../accounts/password-rules.js';
 import { unquote } from '../config/types.js';
-import type { Caller } from '../credentials/session.js';
+import { fromStored, toStored } from '../expr/stored-values.js';
 import { toText } from '../expr/values.js';
 import type { Prompt } from '../modules/module.js';
 import type { Style } from '../modules/styles.js';
-import { CARD_TOKEN, PROMPT_VAR_PREFIX, promptVar, RESPONSE } from '../modules/wire.js';
+import { CARD_TOKEN, PROMPT_VAR_PREFIX, promptVar, RESPONSE, valueIn } from '../modules/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Candidate } from './auth-clause.js';
 import { START, type Progress, type StackResult } from './auth-stack.js';
-import { snapshot } from './clause-options.js';
 import type { AuthClause } from './clause.js';
 import { failure, openFailure, type Failure } from './failure.js';
 import { isSecondFactor } from './second-factor.js';
 import { stacksOf } from './stacks.js';
-import { dacsauth } from './standalone/function.js';
-import { resume, suspend } from './transactions.js';
+import { resume, suspend, type Transaction } from './transactions.js';
 
-const CARRIED_NAMESPACES = ['Auth', ''];
-const MAX_KEPT_BYTES = 8192;
+const FIRST_SECRETS = ['PASSWORD', CARD_TOKEN];
+const MAX_ARGUMENT_BYTES = 8 * 1024;
+const MAX_VARIABLE_BYTES = 64 * 1024;
 export const DETOUR_SECS = 600;
 
 type Paused = StackResult & { kind: 'prompt' | 'redirect' };
@@ -48,7 +47,7 @@ export interface Detour {
 }
 
 function attemptOf(
-  caller: Caller,
+  caller: Candidate,
   args: Pairs,
   startedAt: number,
   progress: Progress,
@@ -56,12 +55,9 @@ function attemptOf(
 ): Attempt {
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
-  const { jurisdiction, log, address, userAgent, connection, detour, digest } = caller;
-  const evidence = { refused: false, proved: false };
-  const scope = caller.scope.inner(
-    { Args },
-    { dacsauth: (flags) => dacsauth(caller, flags, evidence) },
-  );
+  const { jurisdiction, log, address, userAgent, connection, detour, digest, cannotAnswer } =
+    caller;
+  const scope = caller.scope.inner({ Args });
   return {
     kind: 'attempt',
     jurisdiction,
@@ -72,7 +68,7 @@ function attemptOf(
     connection,
     detour,
     digest,
-    evidence,
+    cannotAnswer,
     args,
     startedAt,
     progress,
@@ -80,7 +76,7 @@ function attemptOf(
   };
 }
 
-export function begin(caller: Caller, args: Pairs): Attempt {
+export function begin(caller: Candidate, args: Pairs): Attempt {
   const attempt = attemptOf(caller, args, caller.jurisdiction.now(), START, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
   attempt.scope.set('Auth', 'CURRENT_USERNAME', '');
@@ -88,7 +84,7 @@ export function begin(caller: Caller, args: Pairs): Attempt {
 }
 
 export async function openAttempt(
-  caller: Caller,
+  caller: Candidate,
   args: ReadonlyMap<string, string>,
 ): Promise<Attempt | Failure> {
   const id = args.get('AUTH_TRANSID');
@@ -110,44 +106,67 @@ export async function openAttempt(
   ) {
     return openFailure(801, `an answer is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
   }
-  const attempt = attemptOf(caller, saved.args, saved.startedAt, saved.progress, [
+  // START fills in what a transaction from an earlier release lacks.
+  const attempt = attemptOf(caller, saved.args, saved.startedAt, { ...START, ...saved.progress }, [
     ['AUTH_TRANSID', saved.transid],
     ...answers,
   ]);
   for (const [namespace, variables] of Object.entries(saved.variables)) {
-    for (const [name, value] of variables) attempt.scope.set(namespace, name, value);
+    for (const [name, value] of variables) attempt.scope.set(namespace, name, fromStored(value));
   }
   return attempt;
 }
 
 /** If only second factors are left the first one's secret is not kept, even sealed. */
 function keptArguments({ args }: Attempt, clause: AuthClause): Pairs {
-  return isSecondFactor(clause)
-    ? args.filter(([name]) => name !== 'PASSWORD' && name !== CARD_TOKEN)
-    : args;
+  return isSecondFactor(clause) ? args.filter(([name]) => !FIRST_SECRETS.includes(name)) : args;
 }
 
-export function tooLargeToKeep(attempt: Attempt, { clause }: Paused): Failure | undefined {
-  if (Buffer.byteLength(JSON.stringify(keptArguments(attempt, clause))) <= MAX_KEPT_BYTES)
-    return undefined;
-  return openFailure(
-    801,
-    'the arguments of a sign-in in several steps are over the limit of 8 KiB',
+/** Each clause fills Options afresh. setvar() copies arguments, secrets too, under their own names. */
+function keptVariables({ args }: Attempt, { clause, variables }: Paused): Transaction['variables'] {
+  const isDropped = (name: string, value: unknown): boolean =>
+    isSecondFactor(clause) && FIRST_SECRETS.includes(name) && value === valueIn(args, name);
+  return Object.fromEntries(
+    [...variables]
+      .filter(([namespace]) => namespace !== 'Options')
+      .map(([namespace, values]) => [
+        namespace,
+        [...values]
+          .filter(([name, value]) => !isDropped(name, value))
+          .map(([name, value]) => [name, toStored(value)] as const),
+      ]),
   );
+}
+
+export function tooLargeToKeep(attempt: Attempt, paused: Paused): Failure | undefined {
+  const sizeOf = (kept: unknown): number => Buffer.byteLength(JSON.stringify(kept));
+  if (sizeOf(keptArguments(attempt, paused.clause)) > MAX_ARGUMENT_BYTES)
+    return openFailure(
+      801,
+      'the arguments of a sign-in in several steps are over the limit of 8 KiB',
+    );
+  if (sizeOf(keptVariables(attempt, paused)) > MAX_VARIABLE_BYTES)
+    return openFailure(
+      802,
+      'the variables of a sign-in in several steps are over the limit of 64 KiB',
+    );
+  return undefined;
 }
 
 function save(
   attempt: Attempt,
-  { progress, clause }: Paused,
+  paused: Paused,
   transid: string,
   varnames: Pairs,
   seconds?: number,
 ): Promise<string> {
-  const { jurisdiction, scope, startedAt } = attempt;
+  const { jurisdiction, startedAt } = attempt;
+  const { clause } = paused;
+  // A wrong secret has been counted by now, and is not to count again in the next request.
+  const checks = paused.progress.checks.filter(({ isRight }) => isRight);
+  const progress = { ...paused.progress, checks };
   const args = keptArguments(attempt, clause);
-  const variables = Object.fromEntries(
-    CARRIED_NAMESPACES.map((name) => [name, snapshot(scope, name)]),
-  );
+  const variables = keptVariables(attempt, paused);
   return suspend(
     jurisdiction,
     {

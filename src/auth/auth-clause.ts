@@ -5,14 +5,9 @@ import { isTrue, toText, type Value } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { externalAuthModule } from '../modules/external.js';
 import { invokeAuth } from '../modules/invoke.js';
-import { rejected, type AuthResult } from '../modules/module.js';
-import {
-  isCard,
-  needsPassword,
-  needsUsername,
-  takesDetour,
-  type Style,
-} from '../modules/styles.js';
+import { rejected, type AuthResult, type Description } from '../modules/module.js';
+import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
+import { isCard, needsUsername, takesDetour, type Style } from '../modules/styles.js';
 import { authCallOf, CARD_TOKEN, overridden, standardArguments, valueIn } from '../modules/wire.js';
 import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
@@ -27,7 +22,9 @@ import {
   targetOf,
 } from './clause-options.js';
 import type { AuthClause } from './clause.js';
-import { failure, openFailure, type Failure } from './failure.js';
+import { failure, fault, openFailure, type Failure, type Fault } from './failure.js';
+import { SecretTracker } from './secret-tracker.js';
+import type { SecretCheck } from './verdict.js';
 
 /** Ends the whole sign-in, whatever CONTROL says. */
 export class Aborted extends Error {}
@@ -35,15 +32,15 @@ export class Aborted extends Error {}
 export type Success = AuthResult & { kind: 'ok' };
 export type Interruption = AuthResult & { kind: 'prompt' | 'redirect' };
 
-/** What modules have said of the secrets in this request, whatever the stack makes of it. */
-export interface Evidence {
-  refused: boolean;
-  /** One of them belongs to the name that was typed. */
-  proved: boolean;
+export interface Candidate extends Caller {
+  /** There will be no further request to answer a prompt, so nothing is to be kept for one. */
+  readonly cannotAnswer?: boolean;
 }
 
-export interface Candidate extends Caller {
-  readonly evidence: Evidence;
+export interface ClauseResult {
+  readonly result: Success | Failure | Interruption | Fault;
+  /** The secrets that the clause has tested, however it has ended. */
+  readonly checks: readonly SecretCheck[];
 }
 
 /** One clause's turn in a sign-in. */
@@ -55,6 +52,8 @@ export interface Turn extends Candidate {
   /** For a second factor: whom the earlier clauses have named, or empty if they have failed. */
   readonly vouchedFor: string | undefined;
   readonly answers: Pairs;
+  /** The failure of an earlier required clause, after which nothing can let the user in. */
+  readonly lost: Failure | undefined;
 }
 
 function isYes(scope: Scope, name: string): boolean {
@@ -109,7 +108,22 @@ function contextOf({ style, scope, detour, digest }: Turn): Pairs {
     : [];
 }
 
-async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Failure> {
+/** The codes of these modules are spent, and wrong ones count against the account from anywhere. */
+export function takesCodes(target: Description | URL | undefined): boolean {
+  const name = builtInLike<Description>(target, AUTH_MODULES)?.shortName;
+  return name === 'token' || name === 'grid';
+}
+
+/** Such a module can only begin by asking, and may store a record for the answer. */
+function mustAsk({ style, vouchedFor }: Turn): boolean {
+  return style === 'tgma' || (style === 'passkey' && vouchedFor !== undefined);
+}
+
+async function authenticate(
+  turn: Turn,
+  written: Pairs,
+  tracker: SecretTracker,
+): Promise<AuthResult | Failure> {
   const { clause, scope, style } = turn;
   const target =
     style === 'expr'
@@ -127,7 +141,7 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
   ) {
     return openFailure(801, 'USERNAME is missing');
   }
-  const connection = snapshot(scope, 'Auth').filter(([name]) => name.startsWith('SSL_'));
+  const connection = snapshot(scope, 'Auth', 'SSL_');
   const args = overridden(options, [
     ...clause.directives(scope),
     ...connection,
@@ -136,6 +150,10 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
   ]);
   const module = target instanceof URL ? externalAuthModule(target, style) : target;
   const call = authCallOf(turn, args, style);
+  // The prompt is still shown, since its absence would tell that the password was wrong.
+  if (turn.lost && takesCodes(target) && (style !== 'prompted' || call.answers.length > 0))
+    return failure(800, 'the code is not tried, since a required clause has failed');
+  if (turn.cannotAnswer && mustAsk(turn)) return { kind: 'prompt', transid: '', prompts: [] };
   const start = performance.now();
   const result = await invokeAuth(module, call);
   metrics.record?.({
@@ -144,15 +162,7 @@ async function authenticate(turn: Turn, written: Pairs): Promise<AuthResult | Fa
     result: result.kind,
     seconds: secondsSince(start),
   });
-  const isOfSecret = needsPassword(style) || style === 'prompted' || style === 'cas';
-  if (isOfSecret && result.kind === 'rejected') turn.evidence.refused = true;
-  if (
-    isOfSecret &&
-    result.kind === 'ok' &&
-    (turn.vouchedFor ?? call.username === scope.get('Args', 'USERNAME')) &&
-    call.username !== ''
-  )
-    turn.evidence.proved = true;
+  tracker.noteModule(clause.id, call, result);
   return result;
 }
 
@@ -181,7 +191,10 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
 }
 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*, which ends the sign-in. */
-export async function runAuthClause(turn: Turn): Promise<Success | Failure | Interruption> {
+async function runSteps(
+  turn: Turn,
+  tracker: SecretTracker,
+): Promise<Success | Failure | Interruption> {
   const { clause, scope, log } = turn;
   if (turn.vouchedFor === '') return failure(800, 'no first factor has succeeded');
   resetOptions(scope, userArguments(turn));
@@ -190,13 +203,28 @@ export async function runAuthClause(turn: Turn): Promise<Success | Failure | Int
   if (skip ?? !applies) return skip ?? failure(800, 'PREDICATE is not true');
   const written = applyOptions(clause, scope);
   await clause.run('INIT*', scope);
-  const result = await authenticate(turn, written);
+  const result = await authenticate(turn, written, tracker);
   if (result.kind === 'ok') return finish(turn, result);
   skipped(turn);
   if (result.kind === 'rejected') return failure(800, result.reason);
   if (result.kind !== 'unavailable') return result;
   log.write('error', result.reason, { clause: clause.id });
   return failure(802, result.reason);
+}
+
+export async function runAuthClause(turn: Turn): Promise<ClauseResult> {
+  const tracker = new SecretTracker(turn, turn.lost);
+  const result = await runSteps({ ...turn, scope: tracker.scope }, tracker).catch(fault);
+  // A secret that an EXPR clause has tested by itself is that of the user whom the clause names.
+  const named =
+    result.kind === 'ok' && turn.style === 'expr' && turn.names
+      ? turn.scope.get('Auth', 'CURRENT_USERNAME')
+      : undefined;
+  const owner = typeof named === 'string' ? named : undefined;
+  return {
+    result,
+    checks: tracker.checks.map((check) => ({ ...check, username: check.username ?? owner })),
+  };
 }
 
 /** The lifetime that an expression has asked for, if one has. */

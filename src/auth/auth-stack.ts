@@ -1,3 +1,5 @@
+import type { Revocation } from '../credentials/revocations.js';
+import type { Assignments } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import type { RolesUse, Style } from '../modules/styles.js';
@@ -12,8 +14,10 @@ import {
 } from './auth-clause.js';
 import type { AuthClause } from './clause.js';
 import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
-import type { Failure } from './failure.js';
+import { revocationBefore } from './early-revocation.js';
+import { fault, type Failure, type Fault } from './failure.js';
 import { firstFactorUser, isExcused, isSecondFactor } from './second-factor.js';
+import type { SecretCheck } from './verdict.js';
 
 /** How far a stack has come. Plain data, so that it can wait in a store for a prompt's answer. */
 export interface Progress {
@@ -29,6 +33,7 @@ export interface Progress {
   readonly lifetime?: number;
   /** When a certificate that has vouched for the user expires. */
   readonly notAfter?: number;
+  readonly checks: readonly SecretCheck[];
 }
 
 export const START: Progress = {
@@ -39,12 +44,18 @@ export const START: Progress = {
   accounts: [],
   roles: '',
   rolesAreSet: false,
+  checks: [],
 };
 
-export type StackResult =
-  | { readonly kind: 'passed'; readonly progress: Progress }
-  | Failure
-  | (Interruption & { readonly progress: Progress; readonly clause: AuthClause });
+interface Pause {
+  readonly clause: AuthClause;
+  /** As they were before the clause, which starts again when the user answers. */
+  readonly variables: Assignments;
+}
+
+export type StackResult = { readonly progress: Progress } & (
+  { readonly kind: 'passed' } | Failure | Fault | (Interruption & Pause)
+);
 
 // A clause that does not succeed must not leave these to one that does.
 const OWN_TO_A_CLAUSE = ['CURRENT_USERNAME', 'CREDENTIALS_LIFETIME_SECS', 'MODULE_SKIP'];
@@ -78,6 +89,7 @@ function credit(
   const control = turn.clause.value('CONTROL', turn.scope);
   return {
     next: progress.next,
+    checks: progress.checks,
     tally: count(progress.tally, control, undefined),
     identified: progress.identified || (turn.clause.constant('FLAGS')?.includes('ident') ?? false),
     styles: [...progress.styles, success.style ?? turn.style],
@@ -101,65 +113,98 @@ function report({ log }: Candidate, clause: AuthClause, result: string, reason?:
     });
 }
 
-/** Runs the clauses from `progress.next` on. The answers are for the first of them. */
+/** As if the secrets so far had been wrong, so that neither the reply nor the count tells otherwise. */
+function asRefused(progress: Progress, earlier: readonly AuthClause[], why: Failure): Progress {
+  const endsAtOnce = earlier.some((clause) => clause.constant('CONTROL') === 'requisite');
+  return {
+    ...progress,
+    tally: count(progress.tally, endsAtOnce ? 'requisite' : 'required', why),
+    checks: progress.checks.map((check) => ({ ...check, isRight: false })),
+  };
+}
+
+async function reasonToSkip(
+  clause: AuthClause,
+  caller: Candidate,
+  progress: Progress,
+): Promise<string | undefined> {
+  const { scope } = caller;
+  if (progress.tally.closed) return 'an earlier clause has ended the stack';
+  const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
+  if (!isEnabled(clause.value('CONTROL', scope), clause.id, authId))
+    return 'AUTH_ID does not choose it';
+  return (await isExcused(clause, caller, progress)) ? 'the user has not enrolled' : undefined;
+}
+
+function turnOf(clause: AuthClause, caller: Candidate, progress: Progress, answers: Pairs): Turn {
+  const { jurisdiction, scope, log, address, userAgent, connection, detour, digest } = caller;
+  const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
+  return {
+    jurisdiction,
+    scope,
+    log,
+    address,
+    userAgent,
+    connection,
+    detour,
+    digest,
+    cannotAnswer: caller.cannotAnswer,
+    clause,
+    style: clause.value('STYLE', scope).style,
+    names: !isSecondFactor(clause) && (ident || !progress.identified),
+    vouchedFor: isSecondFactor(clause) ? firstFactorUser(caller, progress) : undefined,
+    answers,
+    lost: progress.tally.requiredFailure,
+  };
+}
+
+/** Runs the clauses from `progress.next` on. The answers are for the first of them. Never rejects. */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
   caller: Candidate,
   from = START,
   answers: Pairs = [],
+  revocations: readonly Revocation[] = [],
 ): Promise<StackResult> {
-  const { scope, log } = caller;
-  const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
+  const { scope } = caller;
   let progress = from;
-  for (const [index, clause] of clauses.entries()) {
-    if (index < from.next) continue;
-    if (progress.tally.closed) {
-      report(caller, clause, 'skipped', 'an earlier clause has ended the stack');
-      continue;
-    }
-    const control = clause.value('CONTROL', scope);
-    if (!isEnabled(control, clause.id, authId)) {
-      report(caller, clause, 'skipped', 'AUTH_ID does not choose it');
-      continue;
-    }
-    if (await isExcused(clause, caller, progress)) {
-      report(caller, clause, 'skipped', 'the user has not enrolled');
-      continue;
-    }
+  try {
+    for (const [index, clause] of clauses.entries()) {
+      if (index < from.next) continue;
+      let skip = await reasonToSkip(clause, caller, progress);
+      const revoked =
+        !skip && (await revocationBefore(clauses.slice(index), caller, progress, revocations));
+      if (revoked) {
+        progress = asRefused(progress, clauses.slice(0, index), revoked);
+        if (progress.tally.closed) skip = revoked.reason;
+      }
+      if (skip) {
+        report(caller, clause, 'skipped', skip);
+        continue;
+      }
 
-    const { style, rolesUse } = clause.value('STYLE', scope);
-    const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
-    const { jurisdiction, address, userAgent, connection, detour, digest, evidence } = caller;
-    const turn = {
-      jurisdiction,
-      scope,
-      log,
-      address,
-      userAgent,
-      connection,
-      detour,
-      digest,
-      evidence,
-      clause,
-      style,
-      names: !isSecondFactor(clause) && (ident || !progress.identified),
-      vouchedFor: isSecondFactor(clause) ? firstFactorUser(caller, progress) : undefined,
-      answers: index === from.next ? answers : [],
-    };
-    scope.set('Auth', 'ROLES', undefined);
-    const before = OWN_TO_A_CLAUSE.map((name) => [name, scope.get('Auth', name)] as const);
-    const result = await runAuthClause(turn);
-    report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
+      const control = clause.value('CONTROL', scope);
+      const { rolesUse } = clause.value('STYLE', scope);
+      const turn = turnOf(clause, caller, progress, index === from.next ? answers : []);
+      scope.set('Auth', 'ROLES', undefined);
+      const variables = scope.assignments();
+      const { result, checks } = await runAuthClause(turn);
+      progress = { ...progress, checks: [...progress.checks, ...checks] };
+      if (result.kind === 'fault') return { ...result, progress };
+      report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
 
-    if (result.kind === 'ok') {
-      progress = credit(progress, result, turn, rolesUse);
-      continue;
+      if (result.kind === 'ok') {
+        progress = credit(progress, result, turn, rolesUse);
+        continue;
+      }
+      for (const name of OWN_TO_A_CLAUSE) scope.set('Auth', name, variables.get('Auth')?.get(name));
+      if (result.kind !== 'failure')
+        return { ...result, clause, variables, progress: { ...progress, next: index } };
+      const failed = { ...result, reason: `${clause.id}: ${result.reason}` };
+      progress = { ...progress, tally: count(progress.tally, control, failed) };
     }
-    for (const [name, value] of before) scope.set('Auth', name, value);
-    if (result.kind !== 'failure')
-      return { ...result, clause, progress: { ...progress, next: index } };
-    const failed = { ...result, reason: `${clause.id}: ${result.reason}` };
-    progress = { ...progress, tally: count(progress.tally, control, failed) };
+  } catch (error) {
+    return { ...fault(error), progress };
   }
-  return conclude(progress.tally) ?? { kind: 'passed', progress };
+  return { ...(conclude(progress.tally) ?? { kind: 'passed' }), progress };
 }

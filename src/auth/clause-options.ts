@@ -11,9 +11,9 @@ import { parseOption } from './clause-directives.js';
 import { located, type AnyClause, type AuthClause } from './clause.js';
 
 /** The names in a namespace that have a value, with those values as text. */
-export function snapshot(scope: Scope, namespace: string): Pairs {
+export function snapshot(scope: Scope, namespace: string, prefix = ''): Pairs {
   const pairs: [string, string][] = [];
-  for (const name of scope.names(namespace)) {
+  for (const name of scope.names(namespace).filter((each) => each.startsWith(prefix))) {
     const value = scope.get(namespace, name);
     if (value !== undefined) pairs.push([name, toText(value)]);
   }

@@ -10,6 +10,16 @@ export interface Failure {
   readonly detail?: string;
 }
 
+/** An error that ends the sign-in, held back until the secrets tried before it have been counted. */
+export interface Fault {
+  readonly kind: 'fault';
+  readonly error: unknown;
+}
+
+export function fault(error: unknown): Fault {
+  return { kind: 'fault', error };
+}
+
 export function failure(code: FailureCode, reason: string): Failure {
   return { kind: 'failure', code, reason };
 }

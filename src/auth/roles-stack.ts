@@ -1,4 +1,5 @@
 import type { Caller } from '../credentials/session.js';
+import type { Scope } from '../expr/scope.js';
 import { isTrue, toText } from '../expr/values.js';
 import { externalRolesModule } from '../modules/external.js';
 import { invokeRoles } from '../modules/invoke.js';
@@ -48,6 +49,17 @@ async function runRolesClause(
   return isRoleDescriptor(roles) ? roles : none('the clause gave roles that are not valid');
 }
 
+/** Puts the user into the Auth namespace, and returns a roles module's standard arguments. */
+export function describeUser(scope: Scope, identity: Identity): Pairs {
+  const standard: Pairs = [
+    ['DACS_USERNAME', identity.username],
+    ...standardArguments(identity.jurisdiction),
+  ];
+  for (const [name, value] of standard) scope.set('Auth', name, value);
+  scope.set('Auth', 'DACS_IDENTITY', formatIdentity(identity));
+  return standard;
+}
+
 /** The user's roles, starting from those that the Auth stack gave. */
 export async function runRolesStack(
   clauses: readonly RolesClause[],
@@ -56,12 +68,7 @@ export async function runRolesStack(
   initial: string,
 ): Promise<{ roles: string; areWhole: boolean }> {
   const { scope, log } = caller;
-  const standard: Pairs = [
-    ['DACS_USERNAME', identity.username],
-    ...standardArguments(identity.jurisdiction),
-  ];
-  for (const [name, value] of standard) scope.set('Auth', name, value);
-  scope.set('Auth', 'DACS_IDENTITY', formatIdentity(identity));
+  const standard = describeUser(scope, identity);
   scope.set('Auth', 'LAST_ROLES', initial);
   scope.set('Auth', 'CURRENT_ROLES', initial);
   let roles = initial;

@@ -20,7 +20,7 @@ function enrolmentTest(clause: AuthClause): AuthModule['isEnrolled'] {
 }
 
 /** Empty if the stack has failed so far, so that a wrong password spends no code. */
-export function firstFactorUser({ scope }: Caller, { tally }: Progress): string {
+export function firstFactorUser({ scope }: Caller, { tally }: Pick<Progress, 'tally'>): string {
   return tally.succeeded && !tally.requiredFailure
     ? toText(scope.get('Auth', 'CURRENT_USERNAME') ?? '')
     : '';

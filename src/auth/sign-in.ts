@@ -1,9 +1,9 @@
 import { BusyError } from '../accounts/hashes/queue.js';
 import type { Subject } from '../accounts/throttle/counts.js';
-import { guessesAt, throttled, type Verdict } from '../accounts/throttle/throttle.js';
+import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
 import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
-import { findRevocation } from '../credentials/revocations.js';
+import { findRevocation, needsRoles } from '../credentials/revocations.js';
 import { recentBasis, type Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
@@ -21,15 +21,23 @@ import {
   type Detour,
   type Prompting,
 } from './attempt.js';
-import { Aborted } from './auth-clause.js';
-import { runAuthStack, type Progress } from './auth-stack.js';
-import { failure, type Failure } from './failure.js';
+import { Aborted, type Candidate } from './auth-clause.js';
+import { runAuthStack, type Progress, type StackResult } from './auth-stack.js';
+import { failure, fault, type Failure, type Fault } from './failure.js';
 import { issueCredentials, type Issued } from './issue.js';
 import { runRolesStack } from './roles-stack.js';
+import { SecretTracker } from './secret-tracker.js';
 import { stacksOf } from './stacks.js';
+import { verdictOn, type SecretCheck } from './verdict.js';
 
 export type Outcome =
   Issued | Failure | Prompting | Detour | { readonly kind: 'redirect'; readonly url: string };
+
+/** How one request has ended, and the secrets that it has tested on the way. */
+interface Decision {
+  readonly outcome: Outcome | Fault | { readonly kind: 'unanswerable' };
+  readonly checks: readonly SecretCheck[];
+}
 
 /** From here on user() and dacs_admin() speak of the new identity, not of the request's cookies. */
 function actingAs(attempt: Attempt, person: Person): Attempt {
@@ -42,7 +50,9 @@ function actingAs(attempt: Attempt, person: Person): Attempt {
 async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   const { jurisdiction, log } = attempt;
   try {
-    await jurisdiction.setting('AUTH_SUCCESS')?.run(actingAs(attempt, person).scope);
+    const expression = jurisdiction.setting('AUTH_SUCCESS');
+    // The try has been judged, so a dacsauth() here is not to count as another.
+    await expression?.run(new SecretTracker(actingAs(attempt, person)).scope);
   } catch (error) {
     log.write('error', `AUTH_SUCCESS: ${messageOf(error)}`);
   }
@@ -78,27 +88,15 @@ export async function identify(
   return { known, person: withRoles(roles), areWhole };
 }
 
-async function decide(attempt: Attempt): Promise<Outcome> {
-  const { jurisdiction, scope } = attempt;
-  const result = await runAuthStack(
-    stacksOf(jurisdiction).auth,
-    attempt,
-    attempt.progress,
-    attempt.answers,
-  );
-  if (result.kind === 'prompt')
-    return tooLargeToKeep(attempt, result) ?? awaitAnswers(attempt, result);
-  if (result.kind === 'redirect' && takesDetour(result.clause.value('STYLE', scope).style))
-    return tooLargeToKeep(attempt, result) ?? awaitReturn(attempt, result);
-  if (result.kind !== 'passed') return result;
-  const { progress } = result;
+async function admit(attempt: Attempt, progress: Progress): Promise<Issued | Failure> {
+  const { jurisdiction } = attempt;
   const identified = await identify(attempt, progress);
   if ('kind' in identified) return identified;
   const { known, person, areWhole } = identified;
 
   // After the roles, so that a line can name one.
   const { revocations } = await recentBasis(jurisdiction);
-  if (!areWhole && revocations.some(({ namesRole }) => namesRole))
+  if (!areWhole && revocations.some((each) => needsRoles(each, jurisdiction)))
     return failure(802, 'a Roles clause has failed, and the revocation list needs the roles');
   const revocation = await findRevocation(revocations, 'sign-in', [person], known);
   if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
@@ -113,10 +111,47 @@ function asFailure({ log }: Caller, error: unknown): Failure {
   return failure(802, messageOf(error));
 }
 
-/** A wrong secret counts even if the stack goes on to let a guest in, or ends in a fault. */
-function verdictOn({ evidence: { refused, proved } }: Attempt, outcome: Outcome): Verdict {
-  if ((outcome.kind === 'failure' && outcome.code === 800) || (refused && !proved)) return 'wrong';
-  return outcome.kind === 'success' && proved ? 'right' : 'neither';
+async function conclude(attempt: Attempt, result: StackResult): Promise<Decision['outcome']> {
+  if (result.kind === 'passed') return admit(attempt, result.progress);
+  if (result.kind === 'fault') return fault(result.error);
+  if (result.kind === 'failure') {
+    const { kind, code, reason, detail } = result;
+    return { kind, code, reason, detail };
+  }
+  if (attempt.cannotAnswer) return { kind: 'unanswerable' };
+  if (result.kind === 'prompt')
+    return tooLargeToKeep(attempt, result) ?? awaitAnswers(attempt, result);
+  // Only a browser comes back from another site.
+  if (attempt.detour && takesDetour(result.clause.value('STYLE', attempt.scope).style))
+    return tooLargeToKeep(attempt, result) ?? awaitReturn(attempt, result);
+  return { kind: 'redirect', url: result.url };
+}
+
+async function decide(attempt: Attempt): Promise<Decision> {
+  const { jurisdiction, progress, answers } = attempt;
+  const { revocations } = await recentBasis(jurisdiction);
+  const { auth } = stacksOf(jurisdiction);
+  const result = await runAuthStack(auth, attempt, progress, answers, revocations);
+  // Roles clauses and revocations can test secrets too.
+  const tracker = new SecretTracker(attempt);
+  const outcome = await conclude({ ...attempt, scope: tracker.scope }, result).catch(fault);
+  return { outcome, checks: [...result.progress.checks, ...tracker.checks] };
+}
+
+function endingOf({ outcome }: Decision): 'success' | 'refusal' | 'other' {
+  if (outcome.kind === 'success') return 'success';
+  const isRefusal =
+    outcome.kind === 'fault'
+      ? outcome.error instanceof Aborted
+      : outcome.kind === 'failure' && outcome.code === 800;
+  return isRefusal ? 'refusal' : 'other';
+}
+
+function outcomeOf({ outcome }: Decision): Outcome {
+  if (outcome.kind === 'fault') throw outcome.error;
+  return outcome.kind === 'unanswerable'
+    ? failure(800, 'the stack asks for more than a name and a password')
+    : outcome;
 }
 
 const NO_SECRET =
@@ -132,7 +167,10 @@ function subjectsOf({ address, args, answers }: Attempt): Subject[] {
 }
 
 /** Rejects only with a BusyError, which a block is too. Any other fault is a failure. */
-export async function signIn(caller: Caller, args: ReadonlyMap<string, string>): Promise<Outcome> {
+export async function signIn(
+  caller: Candidate,
+  args: ReadonlyMap<string, string>,
+): Promise<Outcome> {
   const start = performance.now();
   let outcome: Outcome;
   try {
@@ -140,12 +178,16 @@ export async function signIn(caller: Caller, args: ReadonlyMap<string, string>):
     const attempt = await openAttempt(caller, args);
     if (attempt.kind === 'failure') return attempt;
     const subjects = caller.isLocal ? [] : subjectsOf(attempt);
-    const work = (): Promise<Outcome> =>
-      decide(attempt).catch((error: unknown) => asFailure(caller, error));
-    outcome = await throttled(caller.jurisdiction, subjects, work, (result) =>
-      verdictOn(attempt, result),
+    const typedName = valueIn(attempt.args, 'USERNAME') ?? '';
+    const decision = await throttled(
+      caller.jurisdiction,
+      subjects,
+      () => decide(attempt),
+      (each) => verdictOn(each.checks, typedName, endingOf(each)),
     );
-    if ((outcome.kind === 'prompt' || outcome.kind === 'detour') && !attempt.evidence.proved)
+    outcome = outcomeOf(decision);
+    const isProved = decision.checks.some(({ isRight }) => isRight);
+    if ((outcome.kind === 'prompt' || outcome.kind === 'detour') && !isProved)
       countUnfinished(caller.jurisdiction, caller.address);
     if (outcome.kind === 'success' && !caller.isLocal)
       await runAuthSuccess(attempt, outcome.credentials);

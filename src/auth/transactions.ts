@@ -1,5 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { issueTicket, spendTicket } from '../credentials/tickets.js';
+import type { StoredEntry } from '../expr/stored-values.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Progress } from './auth-stack.js';
 
@@ -13,7 +14,7 @@ export interface Transaction {
   readonly progress: Progress;
   /** The first request's arguments, so that a later one cannot change who is signing in. */
   readonly args: Pairs;
-  readonly variables: Readonly<Record<string, Pairs>>;
+  readonly variables: Readonly<Record<string, readonly StoredEntry[]>>;
   /** The module's own identifier, which the user never sees. */
   readonly transid: string;
   /** For each answer, the argument that brings it and the one that the module wants it in. */

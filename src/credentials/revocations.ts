@@ -2,15 +2,18 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { Problems, type Place } from '../config/problems.js';
 import { keyword, parseValue } from '../config/types.js';
 import { compileTest, type Expression } from '../expr/compile.js';
-import type { Scope } from '../expr/scope.js';
-import { isTrue } from '../expr/values.js';
+import type { Variable } from '../expr/lexer.js';
+import type { Provided, Scope } from '../expr/scope.js';
+import { fromBoolean, isTrue, toText } from '../expr/values.js';
 import type { Log } from '../log/log.js';
-import type { Person } from '../names/user-pattern.js';
+import type { Identity } from '../names/identity.js';
+import { parseUserPattern, type Person } from '../names/user-pattern.js';
 import { documentReader } from '../store/parsed-document.js';
 import { messageOf } from '../text/messages.js';
-import { identityFunctions } from './identity-functions.js';
+import { identityFunctions, isAdministrator, isUser } from './identity-functions.js';
 
 const MAX_LENGTH = 4 * 1024 * 1024;
+const MAX_ROLE_QUESTIONS = 8;
 
 export type Occasion = 'sign-in' | 'request' | 'credentials';
 
@@ -25,7 +28,6 @@ const KEYWORD = keyword<readonly Occasion[]>({
 export interface Revocation extends Place {
   readonly occasions: readonly Occasion[];
   readonly test: Expression;
-  readonly namesRole: boolean;
 }
 
 export function parseRevocations(text: string | undefined, file: string): Revocation[] {
@@ -42,12 +44,7 @@ export function parseRevocations(text: string | undefined, file: string): Revoca
     const [, word = '', rest = ''] = /^(\w*)(.*)$/s.exec(source) ?? [];
     problems.attempt(place, 'revocation', () => {
       const occasions = parseValue(KEYWORD, word);
-      revocations.push({
-        ...place,
-        occasions,
-        test: compileTest(rest),
-        namesRole: rest.includes('%'),
-      });
+      revocations.push({ ...place, occasions, test: compileTest(rest) });
     });
   }
   problems.throwIfAny();
@@ -61,12 +58,35 @@ export function revocationsOf(jurisdiction: Jurisdiction): Promise<readonly Revo
   return read(jurisdiction.store('revocations'));
 }
 
+function isRole(name: string): boolean {
+  return parseUserPattern(name).kind === 'role';
+}
+
+function hasAdminRole(jurisdiction: Jurisdiction): boolean {
+  return jurisdiction.setting('ADMIN_IDENTITY').some(({ kind }) => kind === 'role');
+}
+
+/** Whether a line's value may depend on the user's roles. A computed name could be a role's. */
+export function needsRoles({ test }: Revocation, jurisdiction: Jurisdiction): boolean {
+  return (
+    test.users.some((name) => name === undefined || isRole(name)) ||
+    test.reads.some(({ namespace, name }) => namespace === 'Auth' && /ROLES$/i.test(name)) ||
+    (test.calls.has('dacs_admin') && hasAdminRole(jurisdiction))
+  );
+}
+
+interface Context {
+  readonly jurisdiction: Jurisdiction;
+  readonly scope: Scope;
+  readonly log: Log;
+}
+
 /** The first line that applies to these people. A line that fails to evaluate applies. */
 export async function findRevocation(
   revocations: readonly Revocation[],
   occasion: Occasion,
   people: readonly Person[],
-  { jurisdiction, scope, log }: { jurisdiction: Jurisdiction; scope: Scope; log: Log },
+  { jurisdiction, scope, log }: Context,
 ): Promise<Revocation | undefined> {
   for (const revocation of revocations) {
     if (!revocation.occasions.includes(occasion)) continue;
@@ -77,6 +97,58 @@ export async function findRevocation(
       log.write('error', `${revocation.file}:${revocation.line}: ${messageOf(error)}`);
       return revocation;
     }
+  }
+  return undefined;
+}
+
+/** No later clause of a sign-in gives these their values. */
+function isKnownEarly({ namespace, name }: Variable): boolean {
+  return namespace === 'Auth'
+    ? /^(CURRENT_USERNAME|DACS_(USERNAME|IDENTITY|JURISDICTION)|SSL_.*)$/.test(name)
+    : ['Args', 'Env', 'Conf', 'DACS'].includes(namespace);
+}
+
+/** Tries the test with each answer to each question about a role, after the `answers` given. */
+async function holdsWithAnyRoles(
+  test: Expression,
+  person: Person,
+  context: Context,
+  answers: readonly boolean[] = [],
+): Promise<boolean> {
+  const { jurisdiction, scope } = context;
+  const given: boolean[] = [];
+  const answer = (): boolean => (given[given.length] = answers[given.length] ?? false);
+  const functions: Provided = {
+    user: ([name]) =>
+      fromBoolean(isRole(toText(name)) ? answer() : isUser(toText(name), jurisdiction, [person])),
+    dacs_admin: () =>
+      fromBoolean(
+        isAdministrator(jurisdiction, [person]) || (hasAdminRole(jurisdiction) && answer()),
+      ),
+  };
+  if (!isTrue(await test.run(scope.extend({}, functions))) || given.length > MAX_ROLE_QUESTIONS)
+    return false;
+  for (let at = answers.length; at < given.length; at++) {
+    if (!(await holdsWithAnyRoles(test, person, context, [...given.slice(0, at), true])))
+      return false;
+  }
+  return true;
+}
+
+/**
+ * The first line that refuses this user's sign-in whatever their roles turn out to be.
+ * A line that cannot be decided yet is left for findRevocation().
+ */
+export async function findEarlyRevocation(
+  revocations: readonly Revocation[],
+  identity: Identity,
+  context: Context,
+): Promise<Revocation | undefined> {
+  for (const revocation of revocations) {
+    const { test } = revocation;
+    if (test.calls.has('dacsauth') || !test.reads.every(isKnownEarly)) continue;
+    if (await holdsWithAnyRoles(test, { ...identity, roles: '' }, context).catch(() => false))
+      return revocation;
   }
   return undefined;
 }

@@ -45,7 +45,7 @@ async function runStack(
   if (isTooLong || (username + password).includes('\0'))
     return failure(800, 'the username or the password is too long, or holds a NUL');
   const outcome = await signIn(
-    { ...visit, digest },
+    { ...visit, digest, cannotAnswer: true },
     new Map([
       ['USERNAME', username],
       ['PASSWORD', password],

@@ -6,10 +6,11 @@ import type { Caller } from '../../credentials/session.js';
 import { Alist, fromBoolean, toText, type Value } from '../../expr/values.js';
 import { formatIdentity } from '../../names/identity.js';
 import { parseCommandLine, splitWords, type Given } from '../../text/flags.js';
-import type { Evidence } from '../auth-clause.js';
+import { hasWrongSecret } from '../verdict.js';
 import { DACSAUTH_FLAGS } from './flags.js';
+import type { OuterSignIn } from './function.js';
 import { standaloneJurisdiction } from './jurisdiction.js';
-import { argumentFlags, checkTask, runStandalone, type Finding } from './run.js';
+import { argumentFlags, checkTask, tryStandalone, type Trial } from './run.js';
 
 // Bounded, since every flag but the name and the secrets is a constant in some expression.
 const compiled = new WeakMap<Jurisdiction, Map<string, Jurisdiction>>();
@@ -38,7 +39,7 @@ function jurisdictionFor(
 export async function call(
   caller: Caller,
   words: readonly Value[],
-  evidence?: Evidence,
+  outer?: OuterSignIn,
 ): Promise<Value> {
   const given = flagsOf(words);
   checkTask(given);
@@ -57,23 +58,25 @@ export async function call(
     { ...storeFunctions(jurisdiction), ...identityFunctions(jurisdiction, []) },
   );
   const { log, address, userAgent, connection } = caller;
-  const isWrong = (finding: Finding): boolean =>
-    finding.kind === 'failure' && finding.code === 800 && args.has('PASSWORD');
+  const inner = { jurisdiction, scope, log, address, userAgent, connection, cannotAnswer: true };
+  const isWrong = ({ finding, checks }: Trial): boolean =>
+    hasWrongSecret(checks) || (finding.kind === 'failure' && finding.code === 800);
   // A sign-in counts its own failures.
   const subjects =
-    evidence || caller.isLocal || !args.has('PASSWORD')
+    outer || caller.isLocal || !args.has('PASSWORD')
       ? []
       : guessesAt(address, args.get('USERNAME') ?? '');
-  const finding = await throttled(
+  const trial = await throttled(
     caller.jurisdiction,
     subjects,
-    () => runStandalone({ jurisdiction, scope, log, address, userAgent, connection }, args),
+    () => tryStandalone(inner, args, outer?.lost),
     (each) => (isWrong(each) ? 'wrong' : 'neither'),
   );
-  if (evidence && isWrong(finding)) evidence.refused = true;
-  const isOwn =
-    args.has('PASSWORD') && args.get('USERNAME') === caller.scope.get('Args', 'USERNAME');
-  if (evidence && isOwn && finding.kind === 'success') evidence.proved = true;
+  const { finding, checks } = trial;
+  for (const { argument, isRight, username } of checks)
+    outer?.note(args.get(argument) ?? '', isRight, username);
+  if (checks.length === 0 && isWrong(trial)) outer?.note(args.get('PASSWORD') ?? '', false);
+  if (finding.kind === 'fault') throw finding.error;
   // As a plain "no", an outage could turn a deny into a grant.
   if (finding.kind === 'failure' && finding.code === 802)
     throw new Error(`dacsauth(): ${finding.reason}`);

@@ -4,12 +4,14 @@ import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import { characterCount } from '../../text/decode.js';
 import { UsageError, type Given } from '../../text/flags.js';
-import { begin } from '../attempt.js';
-import { Aborted, type Interruption } from '../auth-clause.js';
-import { runAuthStack, START } from '../auth-stack.js';
-import { failure, openFailure, type Failure } from '../failure.js';
+import { begin, type Attempt } from '../attempt.js';
+import { Aborted, type Candidate, type Interruption } from '../auth-clause.js';
+import { runAuthStack, START, type StackResult } from '../auth-stack.js';
+import { failure, fault, openFailure, type Failure, type Fault } from '../failure.js';
 import { identify } from '../sign-in.js';
+import { SecretTracker } from '../secret-tracker.js';
 import { stacksOf } from '../stacks.js';
+import type { SecretCheck } from '../verdict.js';
 
 export type Finding =
   { readonly kind: 'success'; readonly person: Person } | Failure | Interruption;
@@ -41,32 +43,54 @@ export function badArgument(args: ReadonlyMap<string, string>): Failure | undefi
   return undefined;
 }
 
-/** Runs the stacks and issues nothing. Without an Auth clause the name is taken as given, for its roles. */
+/** A finding, with the secrets that were tested on the way to it. */
+export interface Trial {
+  readonly finding: Finding | Fault;
+  readonly checks: readonly SecretCheck[];
+}
+
+async function findingOf(attempt: Attempt, result: StackResult): Promise<Finding | Fault> {
+  if (result.kind === 'fault' && result.error instanceof Aborted)
+    return failure(800, result.error.message);
+  if (result.kind !== 'passed') return result;
+  const identified = await identify(attempt, result.progress);
+  if ('kind' in identified) return identified;
+  return identified.areWhole
+    ? { kind: 'success', person: identified.person }
+    : failure(802, 'a Roles clause has failed');
+}
+
+/**
+ * Runs the stacks and issues nothing. Without an Auth clause the name is taken as given, for its
+ * roles. With `lost`, the stack starts as if a required clause had failed.
+ */
+export async function tryStandalone(
+  caller: Candidate,
+  args: ReadonlyMap<string, string>,
+  lost?: Failure,
+): Promise<Trial> {
+  const bad = badArgument(args);
+  if (bad) return { finding: bad, checks: [] };
+  const { auth } = stacksOf(caller.jurisdiction);
+  const attempt = begin(caller, [...args]);
+  if (auth.length === 0) attempt.scope.set('Auth', 'CURRENT_USERNAME', args.get('USERNAME') ?? '');
+  const progress = { ...START, tally: { ...START.tally, requiredFailure: lost } };
+  const result =
+    auth.length === 0
+      ? ({ kind: 'passed', progress } as const)
+      : await runAuthStack(auth, attempt, progress);
+  const { scope, checks } = new SecretTracker(attempt);
+  const finding = await findingOf({ ...attempt, scope }, result).catch(fault);
+  return { finding, checks: [...result.progress.checks, ...checks] };
+}
+
 export async function runStandalone(
   caller: Caller,
   args: ReadonlyMap<string, string>,
 ): Promise<Finding> {
-  const bad = badArgument(args);
-  if (bad) return bad;
-  const { auth } = stacksOf(caller.jurisdiction);
-  const attempt = begin(caller, [...args]);
-  try {
-    if (auth.length === 0)
-      attempt.scope.set('Auth', 'CURRENT_USERNAME', args.get('USERNAME') ?? '');
-    const result =
-      auth.length === 0
-        ? ({ kind: 'passed', progress: START } as const)
-        : await runAuthStack(auth, attempt);
-    if (result.kind !== 'passed') return result;
-    const identified = await identify(attempt, result.progress);
-    if ('kind' in identified) return identified;
-    return identified.areWhole
-      ? { kind: 'success', person: identified.person }
-      : failure(802, 'a Roles clause has failed');
-  } catch (error) {
-    if (error instanceof Aborted) return failure(800, error.message);
-    throw error;
-  }
+  const { finding } = await tryStandalone(caller, args);
+  if (finding.kind === 'fault') throw finding.error;
+  return finding;
 }
 
 export function checkTask(given: readonly Given[]): void {

@@ -1,0 +1,60 @@
+import { findEarlyRevocation, type Revocation } from '../credentials/revocations.js';
+import type { Caller } from '../credentials/session.js';
+import type { Scope } from '../expr/scope.js';
+import { identityIn, isUsername, sameName } from '../names/identity.js';
+import { takesCodes } from './auth-clause.js';
+import type { Tally } from './control.js';
+import type { AuthClause } from './clause.js';
+import { failure, type Failure } from './failure.js';
+import { describeUser } from './roles-stack.js';
+import { firstFactorUser, isSecondFactor } from './second-factor.js';
+
+const ASKING_STYLES = ['prompted', 'passkey', 'tgma', 'cas', 'oidc'];
+
+/** The clause may prompt, redirect or spend a code. An external module can do any of these. */
+function asksForMore(clause: AuthClause, scope: Scope): boolean {
+  const target = clause.constant('URL');
+  return (
+    isSecondFactor(clause) ||
+    target instanceof URL ||
+    takesCodes(target) ||
+    ASKING_STYLES.includes(clause.value('STYLE', scope).style)
+  );
+}
+
+function mayRename(clause: AuthClause, scope: Scope): boolean {
+  if (clause.has('EXPR') && !isSecondFactor(clause)) return true;
+  return (['PREDICATE', 'INIT*', 'OPTION*', 'EXPR', 'EXIT*'] as const)
+    .flatMap((name) => clause.lines(name).flatMap((line) => line.value(scope)?.assigns ?? []))
+    .some(({ namespace, name }) => namespace === 'Auth' && name === 'CURRENT_USERNAME');
+}
+
+/**
+ * The refusal of a revoked user, before the first of the `remaining` clauses asks them for more
+ * and so tells them that their password was right. While the user's name may yet change, the
+ * revocations wait for the end of the sign-in.
+ */
+export async function revocationBefore(
+  remaining: readonly AuthClause[],
+  caller: Caller,
+  progress: { readonly tally: Tally; readonly identified: boolean },
+  revocations: readonly Revocation[],
+): Promise<Failure | undefined> {
+  const { jurisdiction, scope, log } = caller;
+  const [next] = remaining;
+  if (!next || revocations.length === 0 || !asksForMore(next, scope)) return undefined;
+  const username = firstFactorUser(caller, progress);
+  if (!isUsername(username) || remaining.some((each) => mayRename(each, scope))) return undefined;
+  // A module that names the user starts from USERNAME, whatever the name so far.
+  const keepsName = (clause: AuthClause): boolean =>
+    isSecondFactor(clause) || (progress.identified && !clause.constant('FLAGS')?.includes('ident'));
+  const typed = scope.get('Args', 'USERNAME');
+  const isAsTyped = typeof typed === 'string' && sameName(typed, username, jurisdiction.naming);
+  if (!isAsTyped && !remaining.every(keepsName)) return undefined;
+
+  const identity = identityIn(jurisdiction.naming, username);
+  const context = { jurisdiction, log, scope: scope.extend({}) };
+  describeUser(context.scope, identity);
+  const line = await findEarlyRevocation(revocations, identity, context);
+  return line && failure(800, `refused by ${line.file}:${line.line}`);
+}

@@ -1,0 +1,35 @@
+import type { Verdict } from '../accounts/throttle/throttle.js';
+import { foldCase } from '../names/identity.js';
+
+/** One test of a secret that the user has sent. It never holds the secret itself. */
+export interface SecretCheck {
+  /** The argument that brought the secret, such as PASSWORD, or empty if none did. */
+  readonly argument: string;
+  readonly isRight: boolean;
+  /** Whose secret it was taken for, if anyone's. */
+  readonly username?: string;
+}
+
+/** Some secret was refused, and no other clause has accepted that same secret. */
+export function hasWrongSecret(checks: readonly SecretCheck[]): boolean {
+  return checks.some(
+    ({ argument }) => !checks.some((other) => other.isRight && other.argument === argument),
+  );
+}
+
+/**
+ * What a try means for the count of the name that was typed. A wrong secret counts even if the
+ * stack goes on to let a guest in, or ends in a fault. Only a secret of that very name clears the
+ * count, or the owner of one account could guess at another without end.
+ */
+export function verdictOn(
+  checks: readonly SecretCheck[],
+  typedName: string,
+  ending: 'success' | 'refusal' | 'other',
+): Verdict {
+  if (ending === 'refusal' || hasWrongSecret(checks)) return 'wrong';
+  const isProved = checks.some(
+    ({ isRight, username }) => isRight && username && foldCase(username) === foldCase(typedName),
+  );
+  return ending === 'success' && isProved ? 'right' : 'neither';
+}
