@@ -64,6 +64,8 @@ test.each(
   ldap(dn_length, "CN=Doe\\, Jo,DC=example,DC=com") => 3
   ldap(rdn_attrvalue, ldap(dn_index, "CN=Doe\\, Jo,DC=example", 1)) => Doe, Jo
   ldap(rdn_attrtype, "CN=x") => CN
+  ldap(dn_below, "CN=a,OU=Groups,DC=x", "ou=groups, dc=x") => 1
+  ldap(dn_below, "CN=a,OU=b\\,OU=Groups,DC=x", "ou=groups,dc=x") => 0
   length("héllo") => 5
   strtoupper(trim("  a ")) . strtolower("B") => Ab
   sprintf("%03d-%s", 7, "x") => 007-x
