@@ -7,6 +7,7 @@ import { foldCase } from '../../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../../names/roles.js';
 import type { Call } from '../module.js';
 import type { LdapOptions } from './options.js';
+import { usernameOf } from './username.js';
 
 /** The module's own arguments come first, as they do at its endpoint. */
 function argumentsOf({ args, scope }: Call): Namespace {
@@ -18,7 +19,7 @@ function argumentsOf({ args, scope }: Call): Namespace {
 }
 
 // Valid in a DN and in a filter, and it leaves no "%" for a URL to decode.
-function hexEscape(text: string): string {
+export function hexEscape(text: string): string {
   return text.replace(
     /[^\w.@\u0080-\uffff-]/g,
     (char) => `\\${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
@@ -85,29 +86,14 @@ function entryScope(entry: Entry, call: Call): Scope {
   });
 }
 
-/** One account must be one identity, in whatever case and by whichever of its names it is found. */
-function ownName(entry: Entry, typed: string, hasAliases: boolean): string {
-  const attributes = new Map(attributesOf(entry).map(([name, values]) => [foldCase(name), values]));
-  const lists = ['samaccountname', 'uid', 'userprincipalname', 'cn', 'mail'].flatMap((name) =>
-    [attributes.get(name) ?? []].filter((values) => values.length > 0),
-  );
-  const list = hasAliases
-    ? lists[0]
-    : lists.find((values) => values.some((value) => foldCase(value) === foldCase(typed)));
-  return list?.toSorted()[0] ?? foldCase(typed);
-}
-
 export async function interpret(
   entry: Entry,
   call: Call,
   options: LdapOptions,
-  hasAliases: boolean,
 ): Promise<{ username: string; roles: string }> {
   const scope = entryScope(entry, call);
   const naming = options['LDAP_USERNAME_EXPR*'];
-  const username = naming
-    ? toText(await naming.run(scope))
-    : ownName(entry, call.username, hasAliases);
+  const username = naming ? toText(await naming.run(scope)) : usernameOf(entry, options);
   scope.set('LDAP', 'USERNAME', username);
   const roles: string[] = [];
   for (const selector of options['LDAP_ROLES_SELECTOR*']) {

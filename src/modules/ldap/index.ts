@@ -1,6 +1,7 @@
 import { authModule, rejected, rolesModule } from '../module.js';
 import { valueIn } from '../wire.js';
 import { checkLdapOptions, LDAP_OPTIONS } from './options.js';
+import { namingWarnings } from './username.js';
 import { lazily } from '../../text/lazily.js';
 
 const loadLookup = lazily(() => import('./lookup.js'));
@@ -12,7 +13,10 @@ export const ldap = authModule({
     'Binds to an LDAP directory or Active Directory as the user. Its options may also be written as directives.',
   styles: ['password'],
   options: LDAP_OPTIONS,
-  check: checkLdapOptions,
+  check: (options, jurisdiction) => [
+    ...checkLdapOptions(options),
+    ...namingWarnings(options, jurisdiction),
+  ],
   async authenticate(call, options) {
     const found = await (await loadLookup()).lookUp({ call, options, password: call.password });
     return typeof found === 'string' ? rejected(found) : { kind: 'ok', ...found };

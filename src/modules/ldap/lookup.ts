@@ -2,8 +2,9 @@ import { ResultCodeError, type Client, type Entry } from 'ldapts';
 import { messageOf } from '../../text/messages.js';
 import { talkingTo, withDeadline } from '../deadline.js';
 import type { Call } from '../module.js';
+import { boundDn } from './bound-entry.js';
 import { asAdministrator, withConnection, type Route } from './connection.js';
-import { evaluateEscaped, interpret, wantedAttributes } from './entry.js';
+import { evaluateEscaped, hexEscape, interpret, wantedAttributes } from './entry.js';
 import {
   checkLdapOptions,
   parseLdapUrl,
@@ -11,6 +12,7 @@ import {
   type LdapOptions,
   type LdapUrl,
 } from './options.js';
+import { hasAccountName } from './username.js';
 
 /** An entry, or why the user is refused. */
 type Found = Entry | string;
@@ -72,28 +74,58 @@ function limited(
   );
 }
 
+/** The entry of the user who has bound to `name`, with at least its DN. */
+async function ownEntry(
+  client: Client,
+  name: string,
+  { call, options }: Lookup,
+  route: Route,
+): Promise<Entry> {
+  const isDn = /^\s*[\w.-]+\s*=/.test(name);
+  const named = isDn ? await readEntry(client, name, options) : undefined;
+  const told = named?.dn ?? (await boundDn(client));
+  // A DN has no aliases but its spellings, and a plain name has those only in letter case.
+  const dn = told ?? (isDn && /^[!-~]+$/.test(call.username) ? name : undefined);
+  if (dn === undefined)
+    throw new Error('the directory does not say whose entry the name is; use the indirect method');
+  let entry = named ?? (await readEntry(client, dn, options));
+  // Both methods must see the attribute that names the account.
+  const reader = options.LDAP_BIND_METHOD === 'both' ? options.LDAP_ADMIN_URL : undefined;
+  if (reader && !hasAccountName(entry ?? { dn })) {
+    const read = (admin: Client): Promise<Entry | undefined> => readEntry(admin, dn, options);
+    entry =
+      (await asAdministrator(reader, options.LDAP_ADMIN_PASSWORD ?? '', route, read)) ?? entry;
+  }
+  if (!entry && (options['LDAP_USERNAME_EXPR*'] ?? options['LDAP_ROLES_SELECTOR*'][0]))
+    throw new Error('the user may not read their own entry; use the indirect method');
+  return entry ?? { dn };
+}
+
 async function direct(lookup: Lookup): Promise<Found> {
   const { call, options, password } = lookup;
   const template = options['LDAP_USERNAME_URL*'];
   const url =
     options.LDAP_USERNAME_URL ??
     parseLdapUrl(template ? await evaluateEscaped(template, call) : '');
-  const read = (client: Client): Promise<Entry | undefined> => readEntry(client, url.dn, options);
+  // A typed CORP\ada that is the whole name is part of no DN, and must arrive without escapes.
+  const isLogonName = url.dn === hexEscape(call.username) && !call.username.includes('=');
+  const name = isLogonName ? call.username : url.dn;
   return limited(lookup, url, async (route) => {
     if (password === undefined) {
       const reader = options.LDAP_ADMIN_URL ?? { ...url, dn: '' };
+      const read = (client: Client): Promise<Entry | undefined> =>
+        readEntry(client, url.dn, options);
       return (
         (await asAdministrator(reader, options.LDAP_ADMIN_PASSWORD ?? '', route, read)) ??
         'there is no such entry'
       );
     }
-    return withConnection(url.server, route, async (client) => {
-      const found = (await bindObjection(client, url.dn, password)) ?? (await read(client));
-      if (found) return found;
-      if (options['LDAP_USERNAME_EXPR*'] ?? options['LDAP_ROLES_SELECTOR*'][0])
-        throw new Error('the user may not read their own entry; use the indirect method');
-      return { dn: url.dn };
-    });
+    return withConnection(
+      url.server,
+      route,
+      async (client) =>
+        (await bindObjection(client, name, password)) ?? ownEntry(client, name, lookup, route),
+    );
   });
 }
 
@@ -157,9 +189,5 @@ export async function lookUp(
 ): Promise<{ username: string; roles: string } | string> {
   checkLdapOptions(lookup.options);
   const found = await find(lookup);
-  if (typeof found === 'string') return found;
-  const method = lookup.options.LDAP_BIND_METHOD;
-  const hasAliases =
-    method === 'both' || (method === 'indirect' && (await filterOf(lookup)).includes('|'));
-  return interpret(found, lookup.call, lookup.options, hasAliases);
+  return typeof found === 'string' ? found : interpret(found, lookup.call, lookup.options);
 }

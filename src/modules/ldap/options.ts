@@ -46,6 +46,30 @@ const selector: ValueType<Selector> = {
   }),
 };
 
+/** An expression that gives a URL or a filter, and what its source shows of how users are found. */
+export interface Template extends Expression {
+  /** In lower case: the attribute whose whole value is the typed name, if there is just one. */
+  readonly attribute: string | undefined;
+  readonly hasDn: boolean;
+}
+
+const TYPED = /\$\{Args::(?:DACS_)?USERNAME\b[^}]*\}/g;
+// With § for the name, which stands in a string or between two: "cn=" . encode(url, §) . ",…"
+const SOLE_VALUE = /[(/]\s*([a-z][\w-]*)\s*=\s*(?:§|"\s*\.[\w\s(,"]*§[\s)"]*\.\s*")\s*[,)]/i;
+
+const template: ValueType<Template> = {
+  ...expression,
+  parse(source, reading) {
+    const isSingle = source.match(TYPED)?.length === 1 && !source.includes('|');
+    const attribute = isSingle ? SOLE_VALUE.exec(source.replace(TYPED, '§'))?.[1] : undefined;
+    return {
+      ...expression.parse(source, reading),
+      attribute: attribute?.toLowerCase(),
+      hasDn: /\w\s?=[^=]/.test(source),
+    };
+  },
+};
+
 export const LDAP_OPTIONS = {
   LDAP_BIND_METHOD: {
     type: keyword({ direct: 'direct', indirect: 'indirect', both: 'both' }),
@@ -55,8 +79,9 @@ export const LDAP_OPTIONS = {
   },
   LDAP_USERNAME_URL: { type: ldapUrl, meaning: 'Direct: the server and one fixed DN.' },
   'LDAP_USERNAME_URL*': {
-    type: expression,
-    meaning: "Direct: gives the server and the user's DN. Values from the request are escaped.",
+    type: template,
+    meaning:
+      "Direct: gives the server and the user's DN or, for Active Directory, logon name. Values from the request are escaped.",
   },
   LDAP_ADMIN_URL: {
     type: ldapUrl,
@@ -67,7 +92,7 @@ export const LDAP_OPTIONS = {
   LDAP_SEARCH_ROOT_DN: { type: text, meaning: 'Indirect: where the search starts.' },
   LDAP_SEARCH_FILTER: { type: text, meaning: 'Indirect: one fixed filter.' },
   'LDAP_SEARCH_FILTER*': {
-    type: expression,
+    type: template,
     meaning:
       'Indirect: gives a filter that finds exactly one entry. Values from the request are escaped.',
   },

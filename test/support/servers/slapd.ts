@@ -20,9 +20,10 @@ function person(rdn: string, cn: string, uid: string, ...groups: string[]) {
     ['mail', `${uid}@example.com`],
     ['userPassword', uid === 'reader' ? READER_PASSWORD : LDAP_PASSWORD],
   ];
-  const lines = [...values, ...groups.map((group) => ['memberOf', `cn=${group},${ROOT}`])].map(
-    ([name, value]) => encoded(name, value),
-  );
+  const lines = [
+    ...values,
+    ...groups.map((group) => ['memberOf', `cn=${group},ou=groups,${ROOT}`]),
+  ].map(([name, value]) => encoded(name, value));
   return [...lines, 'objectClass: inetOrgPerson'].join('\n');
 }
 
@@ -41,10 +42,29 @@ const ENTRIES = [
   ),
 ];
 
-export async function startSlapd(logLevel = '256') {
+/** A further person, whose password is LDAP_PASSWORD. Each attribute is written `name: value`. */
+export function entry(rdn: string, ...attributes: string[]) {
+  const password = encoded('userPassword', LDAP_PASSWORD);
+  return [
+    `dn: ${rdn},${ROOT}`,
+    'objectClass: inetOrgPerson',
+    'sn: x',
+    password,
+    ...attributes,
+  ].join('\n');
+}
+
+/** `access` has rules that go before the usual one, by which all users read everything. */
+export async function startSlapd(
+  logLevel = '256',
+  { entries = [] as string[], access = [] as string[] } = {},
+) {
   const ca = await authority();
   const { certFile, keyFile } = await ca.issue('/CN=ldap', SERVER_NAMES);
-  const folder = temporaryFolder({ 'data/.keep': '', 'entries.ldif': `${ENTRIES.join('\n\n')}\n` });
+  const folder = temporaryFolder({
+    'data/.keep': '',
+    'entries.ldif': `${[...ENTRIES, ...entries].join('\n\n')}\n`,
+  });
   const config = join(folder, 'slapd.conf');
   const lines = [
     ...['core', 'cosine', 'inetorgperson'].map((name) => `include /etc/ldap/schema/${name}.schema`),
@@ -59,6 +79,7 @@ export async function startSlapd(logLevel = '256') {
     `suffix ${ROOT}`,
     `directory ${folder}/data`,
     'access to attrs=userPassword by * auth',
+    ...access,
     'access to * by users read by * auth',
   ];
   writeFiles(folder, { 'slapd.conf': `${lines.join('\n')}\n` });

@@ -1,0 +1,69 @@
+// The username of an entry. It depends on the entry and the clause alone, never on what was typed,
+// or a user could avoid a revocation or a second factor by signing in under an alias.
+import type { Entry } from 'ldapts';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { attributesOfRdn, rdnsOf } from '../../names/distinguished-name.js';
+import { foldCase } from '../../names/identity.js';
+import type { LdapOptions } from './options.js';
+
+const ACCOUNT_NAMES = ['samaccountname', 'uid'];
+const USUAL_NAMES = [...ACCOUNT_NAMES, 'userprincipalname', 'cn', 'mail'];
+
+function valuesOf(entry: Entry, attribute: string): string[] {
+  return Object.entries(entry).flatMap(([name, values]) =>
+    foldCase(name) === attribute ? [values].flat().map(String) : [],
+  );
+}
+
+function namingAttributes({ dn }: Entry): [type: string, value: string][] {
+  return attributesOfRdn(rdnsOf(dn)[0] ?? '');
+}
+
+/** The value in the DN comes first, since it stays when an alias is added. */
+function mainValue(entry: Entry, attribute: string): string | undefined {
+  const values = valuesOf(entry, attribute).sort();
+  const named = namingAttributes(entry).find(([type]) => type === attribute)?.[1];
+  if (named === undefined) return values[0];
+  return values.find((value) => foldCase(value) === foldCase(named)) ?? foldCase(named);
+}
+
+export function hasAccountName(entry: Entry): boolean {
+  return ACCOUNT_NAMES.some((attribute) => mainValue(entry, attribute) !== undefined);
+}
+
+function lookupAttribute(options: LdapOptions): string | undefined {
+  if (options.LDAP_BIND_METHOD === 'both') return undefined;
+  return options[
+    options.LDAP_BIND_METHOD === 'direct' ? 'LDAP_USERNAME_URL*' : 'LDAP_SEARCH_FILTER*'
+  ]?.attribute;
+}
+
+/** Such as ada@corp.example.com or CORP\ada, instead of a DN. */
+function bindsByLogonName(options: LdapOptions): boolean {
+  return options.LDAP_BIND_METHOD !== 'indirect' && options['LDAP_USERNAME_URL*']?.hasDn === false;
+}
+
+export function usernameOf(entry: Entry, options: LdapOptions): string {
+  const usual = USUAL_NAMES.flatMap((attribute) => mainValue(entry, attribute) ?? []);
+  const attribute = lookupAttribute(options);
+  const key = attribute === undefined ? undefined : mainValue(entry, attribute);
+  if (key !== undefined)
+    return usual.find((name) => foldCase(name) === foldCase(key)) ?? foldCase(key);
+  const name = usual[0] ?? foldCase(namingAttributes(entry)[0]?.[1] ?? '');
+  return bindsByLogonName(options) ? foldCase(name) : name;
+}
+
+/** A clause that names users by `mail`, beside one that names them by `uid`, gives each two names. */
+export function namingWarnings(options: LdapOptions, { clauses }: Jurisdiction): string[] {
+  const attribute = options['LDAP_USERNAME_EXPR*'] ? undefined : lookupAttribute(options);
+  const ldapClauses = clauses.filter(
+    ({ name, statements }) =>
+      name === 'Auth' &&
+      statements.some((line) => `${line.name} ${line.source}`.includes('LDAP_BIND_METHOD')),
+  );
+  if (attribute === undefined || ACCOUNT_NAMES.includes(attribute) || ldapClauses.length < 2)
+    return [];
+  return [
+    `this clause names users by ${attribute}, so they may have a second identity through another LDAP clause; set LDAP_USERNAME_EXPR* in each`,
+  ];
+}
