@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { accessRequest, hidePassword, readReply } from '../../src/modules/radius/packet.js';
+import { expectOneAccount } from '../support/aliases.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { atEnd } from '../support/cleanup.js';
 import { freePort } from '../support/http.js';
 import { RADIUS_SECRET, startFreeRadius } from '../support/servers/freeradius.js';
-import { example } from '../support/site.js';
+import { auth, example, startSite } from '../support/site.js';
 
 const [RIGHT, LONG] = ['pässwörd€', 'x'.repeat(51) + 'y'];
 const port = await startFreeRadius(
@@ -55,6 +56,59 @@ test.each(WAYS)('%s', async (way) => {
       ['ada', '€'.repeat(50)],
     ),
   ).toEqual(['HQ:ada', 'HQ:long', ...Array(5).fill('800')]);
+});
+
+describe('a server that strips realms and ignores case', () => {
+  const clause = (...options: string[]) =>
+    auth(
+      'radius',
+      'URL "radius"',
+      'STYLE "password"',
+      'CONTROL "requisite"',
+      'OPTION "RADIUS_SECRET=" . get("secret")',
+      ...['RADIUS_SERVER=127.0.0.1', `RADIUS_PORT=${port}`, 'RADIUS_DEAD_TIME=0', ...options].map(
+        (each) => `OPTION "${each}"`,
+      ),
+    );
+  const files = { secret: RADIUS_SECRET };
+  const OTHERS = [
+    'ada@other.example',
+    'ada%example.com',
+    'example.com!ada',
+    'EXAMPLE\\ada@example.com',
+  ];
+  const tries = (names: string[]) => names.map((name): [string, string] => [name, RIGHT]);
+
+  test('gives one identity, whose revocation and second factor hold', () =>
+    expectOneAccount(clause('RADIUS_REALMS=example.com, EXAMPLE', 'RADIUS_LOWER_CASE=yes'), {
+      username: 'ada',
+      aliases: ['ada', 'ADA', 'ada@example.com', 'Ada@EXAMPLE.COM', 'example\\ada'],
+      password: RIGHT,
+      files,
+    }));
+
+  test.each(WAYS)('the example refuses all other realms (%s)', async (way) => {
+    const site = await start([], { way });
+    expect(await site.tryAll(...tries(['Ada@example.com', '@example.com', ...OTHERS]))).toEqual([
+      'HQ:ada',
+      ...Array(5).fill('800'),
+    ]);
+  });
+
+  test('an empty list refuses every realm, and with no list the name stays as typed', async () => {
+    const names = ['ada', ...OTHERS.slice(0, 3)];
+    const [none, unset] = [
+      await startSite(clause('RADIUS_REALMS='), { files }),
+      await startSite(clause(), { files }),
+    ];
+    expect(await none.tryAll(...tries(names))).toEqual(['HQ:ada', '800', '800', '800']);
+    expect(await unset.tryAll(...tries(names))).toEqual(names.map((name) => `HQ:${name}`));
+  });
+
+  test('a malformed realm does not load', () =>
+    expect(startSite(clause('RADIUS_REALMS=@example.com'), { files })).rejects.toThrow(
+      '"@example.com" is not a realm',
+    ));
 });
 
 test('RADIUS_OK_MSG must be in the reply', async () => {

@@ -2,6 +2,7 @@ import { createSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { host, integer, seconds, someText, text, yesNo } from '../../config/types.js';
+import { foldCase } from '../../names/identity.js';
 import { talkingTo, withDeadline } from '../deadline.js';
 import { authModule, rejected, verdict } from '../module.js';
 import type { OptionValues } from '../options.js';
@@ -13,11 +14,22 @@ import {
   readReply,
   type RadiusReply,
 } from './packet.js';
+import { realmList, withoutRealm } from './realms.js';
 
 const OPTIONS = {
   RADIUS_SERVER: { type: host, required: true, meaning: 'The server.' },
   RADIUS_PORT: { type: integer(0, 65535), default: '0', meaning: '0 means 1812.' },
   RADIUS_SECRET: { type: someText, required: true, meaning: 'The shared secret.' },
+  RADIUS_REALMS: {
+    type: realmList,
+    meaning:
+      "The realms of the server's own accounts, with commas between. `ada@REALM` and `REALM\\ada` are then `ada`, and any other realm is refused. An empty list refuses all.",
+  },
+  RADIUS_LOWER_CASE: {
+    type: yesNo,
+    default: 'no',
+    meaning: 'Put the name into lower case first, for a server that ignores case.',
+  },
   RADIUS_OK_MSG: {
     type: text,
     meaning: 'A Reply-Message, in any case, without which an acceptance does not count.',
@@ -84,12 +96,15 @@ export const radius = authModule({
   summary: 'Asks a RADIUS server, by PAP. A challenge counts as a refusal.',
   styles: ['password'],
   options: OPTIONS,
-  async authenticate({ username, password }, options) {
+  async authenticate({ username: typed, password }, options) {
+    const sent = options.RADIUS_LOWER_CASE ? foldCase(typed) : typed;
+    const username = options.RADIUS_REALMS ? withoutRealm(sent, options.RADIUS_REALMS) : sent;
+    if (username === undefined) return rejected('the name has a realm that RADIUS_REALMS lacks');
     if (Buffer.byteLength(password) > MAX_PASSWORD_BYTES)
       return rejected(`RADIUS cannot carry a password of over ${MAX_PASSWORD_BYTES} bytes`);
     const { code, message } = await talkingTo(
       `RADIUS at ${options.RADIUS_SERVER}`,
-      exchange(username, password, options),
+      exchange(sent, password, options),
     );
     const isExpected = (options.RADIUS_OK_MSG ?? message).toLowerCase() === message.toLowerCase();
     const objection =
