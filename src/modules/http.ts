@@ -20,7 +20,7 @@ const OPTIONS = {
     type: yesNo,
     default: 'no',
     meaning:
-      'The service must answer with an `auth_reply`, which gives the username, and may give a lifetime and roles.',
+      'The service must answer with an `auth_reply`, which gives the username, and may give a lifetime and roles. Without it the username is the typed one, so use it if the service takes several names, or any letter case, for one account.',
   },
 } as const;
 

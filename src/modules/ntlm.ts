@@ -28,8 +28,8 @@ export const ntlm = authModule({
     { username, password, timeoutSecs },
     { SAMBA_SERVER, SAMBA_PORT, SAMBA_DOMAIN },
   ) {
-    // To smbclient a "%" starts a password, and an "@" names another domain.
-    if (!isUsername(username) || /[%@]/.test(username))
+    // To smbclient a "%" starts a password, and the others name a domain.
+    if (!isUsername(username) || /[%@\\/]/.test(username))
       return rejected('the username is not valid for NTLM');
     const args = [
       `//${SAMBA_SERVER}/IPC$`,

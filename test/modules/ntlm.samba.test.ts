@@ -23,6 +23,9 @@ test.each(WAYS)('%s', async (way) => {
         ['-N', 'x'],
         ['ada%x', RIGHT],
         ['ada@EXAMPLE', RIGHT],
+        ['EXAMPLE\\ada', RIGHT],
+        ['EXAMPLE/ada', RIGHT],
+        ['ada.', RIGHT],
       ),
     ),
   ).toEqual(new Set(['800']));

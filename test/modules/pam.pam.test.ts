@@ -1,7 +1,9 @@
-import { existsSync } from 'node:fs';
+import { chmodSync, existsSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { expectOneAccount } from '../support/aliases.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
+import { temporaryFolder } from '../support/cleanup.js';
 import { listen, sendRaw } from '../support/http.js';
 import { binPath, launch, serve } from '../support/processes.js';
 import { helpersOf, PAM_PASSWORD as RIGHT, pamPolicies } from '../support/servers/pam.js';
@@ -234,4 +236,26 @@ describe.each(WAYS)('the unix module with USE_PAM, %s', (way) => {
     for (const service of ['open', 'dacs'])
       expect(await (await unix(service)).tryAll(['ada', RIGHT])).toEqual(['802']);
   });
+});
+
+test("a module's change of PAM_USER is the identity, for revocations and second factors too", () =>
+  expectOneAccount(clause('renaming'), {
+    username: 'ada',
+    aliases: ['ada', 'lovelace'],
+    password: 'x',
+  }));
+
+test("an alias that stays in PAM_USER gives way to the name service's own name", async () => {
+  // It answers as a name service that ignores case and domains, and finds a number as a user id.
+  const bin = temporaryFolder({
+    getent:
+      '#!/bin/sh\ncase "$3" in ada|ADA|ada@corp|1000) echo "ada:x:1000:100::/:";; *) exit 2;; esac\n',
+  });
+  chmodSync(`${bin}/getent`, 0o755);
+  const server = await serve(makeHome(clause('open')), [], {
+    env: { PATH: `${bin}:${process.env.PATH}` },
+  });
+  expect(await server.tryAll(['ADA', ''], ['ada@corp', ''], ['virtual', ''], ['1000', ''])).toEqual(
+    ['HQ:ada', 'HQ:ada', 'HQ:virtual', 'HQ:1000'],
+  );
 });

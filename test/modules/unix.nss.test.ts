@@ -61,10 +61,9 @@ describe.each(WAYS)('%s', async (way) => {
     ['des', '123456789'],
     ['blank', ''],
     ['root', '*'],
-    ...['nobody', '1001', '--help', 'locked', 'expired', 'aged', 'reset', 'blank'].map((name) => [
-      name,
-      RIGHT,
-    ]),
+    ...['nobody', 'ADA', '1001', '--help', 'locked', 'expired', 'aged', 'reset', 'blank'].map(
+      (name) => [name, RIGHT],
+    ),
   ])('refuses %s with %j', async (USERNAME, PASSWORD) => {
     expect(await site.signIn({ USERNAME, PASSWORD })).toBe('800');
   });

@@ -5,6 +5,7 @@ import { BusyError } from '../../accounts/hashes/queue.js';
 import { packagePath } from '../../text/package-file.js';
 import { withDeadline } from '../deadline.js';
 import type { AuthResult, Prompt } from '../module.js';
+import { canonicalName } from '../unix/accounts.js';
 
 // Each is a process. One address gets only a share, so that it cannot shut everyone else out.
 const MAX_OPEN = 32;
@@ -57,7 +58,10 @@ export class Conversation {
       this.channel.write(`${JSON.stringify(answers ?? this.start)}\n`);
       const line = await withDeadline(seconds, () => this.lines.next());
       if (line.done) throw new Error('the PAM helper has ended without a result');
-      return (step = JSON.parse(line.value) as PamStep);
+      const result = (step = JSON.parse(line.value) as PamStep);
+      if (result.kind !== 'ok') return result;
+      // Many PAM modules accept an alias, and leave it in PAM_USER.
+      return { kind: 'ok', username: await canonicalName(result.username, seconds) };
     } finally {
       if (step?.kind !== 'prompt') this.end();
     }

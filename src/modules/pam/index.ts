@@ -41,7 +41,7 @@ export const pam = authModule({
   name: 'local_pam_authenticate',
   shortName: 'pam',
   summary:
-    "Passes PAM's questions to the user, and then makes PAM's account check. The identity is PAM's user at the end.",
+    "Passes PAM's questions to the user, and then makes PAM's account check. The identity is PAM's user at the end, as the name service spells it.",
   styles: ['prompted'],
   fields: { prompted: { USERNAME: 'Username' } },
   options: {

@@ -7,7 +7,7 @@ const DAY_MS = 86_400_000;
 const CRYPT_DATA_BYTES = 32_768;
 
 /** Through a program, so that a slow name service blocks nothing here and can be given up on. */
-async function getent(
+async function lookUp(
   database: string,
   name: string,
   seconds: number,
@@ -19,9 +19,24 @@ async function getent(
   );
   if (status !== 0 && status !== 2)
     throw new Error(`getent ${database} ended with status ${status}`);
-  const fields = stdout.trim().split(':');
-  // A number is also looked up as a user id.
-  return fields[0] === name ? fields : undefined;
+  return status === 0 ? stdout.trim().split(':') : undefined;
+}
+
+/** The entry of exactly this name, and not of an alias or a user id. */
+async function getent(
+  database: string,
+  name: string,
+  seconds: number,
+): Promise<string[] | undefined> {
+  const fields = await lookUp(database, name, seconds);
+  return fields?.[0] === name ? fields : undefined;
+}
+
+/** The account's own name, since a name service such as SSSD also finds it by others. */
+export async function canonicalName(username: string, seconds: number): Promise<string> {
+  // getent would take a number for a user id.
+  if (/^\s*[+-]?\d+$/.test(username)) return username;
+  return (await lookUp('passwd', username, seconds))?.[0] ?? username;
 }
 
 export async function userExists(username: string, seconds: number): Promise<boolean> {

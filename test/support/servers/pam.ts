@@ -17,6 +17,8 @@ export async function pamPolicies() {
     oath: `HOTP ada - ${KEY.toString('hex')}\n`,
     dacs: `auth optional pam_echo.so Welcome <b>\n${password}auth required pam_oath.so usersfile=${folder}/oath window=9\n${account}`,
     password: password + account,
+    // It takes lovelace for ada, and says so in PAM_USER.
+    renaming: `auth required pam_ftp.so users=ada,lovelace\n${account}`,
     open: 'auth required pam_permit.so\naccount required pam_permit.so\n',
     slow: 'auth required pam_exec.so /bin/sleep 600\n',
     broken: 'auth required pam_absent.so\n',
