@@ -156,10 +156,17 @@ describe.each(readdirSync(pathOf(LISTS)))('%s', (file) => {
   describe('commands', () => {
     const bin = (name: string, ...words: string[]) =>
       run(process.execPath, [pathOf(manifest.bin[name]), ...words]);
-    const HELPED = { status: 0, stdout: expect.stringContaining('Usage:') };
+    const HELPED = { status: 0, stdout: expect.stringContaining('Usage:'), stderr: '' };
 
     test('the bins', () => {
       expect(Object.keys(manifest.bin)).toEqual(expect.arrayContaining(released.bins));
+    });
+
+    test('each is a subcommand too, and "dacs" may be left out of its name', async () => {
+      const listed = (await bin('dacs', '--help')).stdout.match(/(?<=^ +)\w+/gm);
+      expect(listed).toEqual(expect.arrayContaining(Object.keys(released.commands)));
+      for (const name of ['dacspasswd', 'passwd'])
+        expect(await bin('dacs', name, '--help')).toMatchObject(HELPED);
     });
 
     test('--help does not hide an unknown flag', async () => {
@@ -176,14 +183,7 @@ describe.each(readdirSync(pathOf(LISTS)))('%s', (file) => {
         .sort((a, b) => Number(a === '--std') - Number(b === '--std'))
         .flatMap((flag) => flag.replaceAll(' V', ` -${MADE_UP}`).split(' '));
       const start: [string, ...string[]] = released.bins.includes(name) ? [name] : ['dacs', name];
-      const subcommands = released.bins.includes(name)
-        ? new Set([name, name.replace(/^dacs/, '')])
-        : [];
-      const results = await Promise.all([
-        bin(...start, '--help', ...words),
-        ...[...subcommands].map((each) => bin('dacs', each, '--help')),
-      ]);
-      for (const result of results) expect(result).toMatchObject({ ...HELPED, stderr: '' });
+      expect(await bin(...start, '--help', ...words)).toMatchObject(HELPED);
     });
   });
 
