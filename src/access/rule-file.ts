@@ -4,6 +4,7 @@ import { MAX_FILE_BYTES } from '../config/parse.js';
 import { Problems, type Place } from '../config/problems.js';
 import { comesFromRequest } from '../config/request-variables.js';
 import { keyword, parseValue } from '../config/types.js';
+import { COOKIE_IS_PASSED } from '../config/without-effect.js';
 import { isUser } from '../credentials/identity-functions.js';
 import { asksOnlyWho, compile, compileTest, type Expression } from '../expr/compile.js';
 import { toText, type Value } from '../expr/values.js';
@@ -39,6 +40,12 @@ export interface RuleFile {
 }
 
 const PASSED_OVER = 'constraint pass_credentials pass_http_cookie permit_caching permit_chaining';
+/** What a site loses by an attribute that is passed over. The others only permit what we never do. */
+const LOST: readonly (readonly [attribute: string, value: RegExp, loss: string])[] = [
+  ['constraint', /\S/, 'the application is not told of the constraint, and so cannot apply it'],
+  ['pass_http_cookie', /^\s*(no|off)\s*$/i, COOKIE_IS_PASSED],
+  ['pass_credentials', /^\s*(none|matched)\s*$/i, COOKIE_IS_PASSED],
+];
 // Strict, because a misspelt <deny> would otherwise let people in.
 const GRAMMAR = new Map([
   ['', ['acl_rule', '']],
@@ -119,7 +126,12 @@ class Reader {
       (element: Element): Doubt => [this.place(element), message];
     const isCommentedOut = ({ text, offset }: Element): boolean =>
       text.trim() === '' && /^<[^>]*[^/>]>\s*<!--/.test(this.text.slice(offset));
+    const losses = (element: Element): Doubt[] =>
+      LOST.filter(([name, value]) => value.test(element.attributes[name] ?? '')).map(
+        ([name, , loss]) => [this.place(element), `${name} is not enforced: ${loss}`],
+      );
     return [
+      ...[root, ...below(root, 'rule'), ...below(root, 'rule', 'allow')].flatMap(losses),
       ...below(root, 'rule', 'allow')
         .filter(isCommentedOut)
         .map(doubt('<allow> holds only a comment, so it allows everyone')),

@@ -1,6 +1,6 @@
 import { AUTH_DIRECTIVES, ROLES_DIRECTIVES } from '../auth/clause-directives.js';
 import { DIRECTIVES } from '../config/directives.js';
-import { WITHOUT_EFFECT } from '../config/without-effect.js';
+import { NOT_ENFORCED, WITHOUT_EFFECT } from '../config/without-effect.js';
 import type { Specs } from '../config/types.js';
 import { FUNCTIONS } from '../expr/functions/index.js';
 import type { AuthModule, RolesModule } from '../modules/module.js';
@@ -70,6 +70,11 @@ export async function referencePages(): Promise<Record<string, string>> {
       specTable('Directive', AUTH_DIRECTIVES),
       '## In a Roles clause',
       specTable('Directive', ROLES_DIRECTIVES),
+      '## Not enforced',
+      'These directives of DACS load with a warning that says which restriction is lost.',
+      Object.entries(NOT_ENFORCED)
+        .map(([name, loss]) => `- ${code(name)}: ${loss.replace('<deny>', code('<deny>'))}.`)
+        .join('\n'),
       '## Without effect',
       `These directives of DACS load with a warning: ${WITHOUT_EFFECT.map(code).join(', ')}.`,
     ],

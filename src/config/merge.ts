@@ -7,7 +7,7 @@ import type { Statement } from './scanner.js';
 import { define } from './settings.js';
 import { specIn } from './types.js';
 import type { Definition } from './variables.js';
-import { isWithoutEffect } from './without-effect.js';
+import { withoutEffectWarning } from './without-effect.js';
 
 /** A section's lines, compiled. */
 export interface Layer {
@@ -44,10 +44,15 @@ export function compileLayer(block: Block, problems: Problems): Layer {
     // Of two EVAL lines in one section the later wins, as an assignment would.
     if (name === 'EVAL') variables.unshift(defineVariable(statement, problems));
     else if (specIn(DIRECTIVES, name)) directives.push(define(statement, problems));
-    else if (isWithoutEffect(name)) {
-      problems.warn(statement, `${name}: ignored, since it has no effect here`);
-      directives.push(define(statement, problems));
-    } else problems.error(statement, unknownDirective(name, ['EVAL', ...Object.keys(DIRECTIVES)]));
+    else {
+      const warning = withoutEffectWarning(name);
+      if (warning === undefined)
+        problems.error(statement, unknownDirective(name, ['EVAL', ...Object.keys(DIRECTIVES)]));
+      else {
+        problems.warn(statement, warning);
+        directives.push(define(statement, problems));
+      }
+    }
   }
   return { block, directives, variables };
 }

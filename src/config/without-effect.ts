@@ -1,18 +1,41 @@
-/** Directives that load with a warning and do nothing. A final `*` stands for any ending. */
+export const COOKIE_IS_PASSED =
+  'the application gets the sign-in cookie, and could act as the user';
+const NEVER_IDLE = 'an unused session does not end early, but lasts as long as its credentials';
+
+/** Directives that would restrict, with what the site loses. A final `*` stands for any ending. */
+export const NOT_ENFORCED: Readonly<Record<string, string>> = {
+  ACS_FAIL: 'the expression does not run after a denial, so nothing that it counts is counted',
+  ACS_INACTIVITY_LIMIT_SECS: NEVER_IDLE,
+  'ACS_POST_*': "rules never see the arguments in a request's body, and no body is refused",
+  ACS_SUCCESS: 'the expression does not run after a grant, so nothing that it counts is counted',
+  ACS_TRACK_ACTIVITY: NEVER_IDLE,
+  ALLOW_HTTP_COOKIE: `whatever it says, ${COOKIE_IS_PASSED}`,
+  AUTH_SINGLE_COOKIE: 'each identity has its own cookie; ACS_CREDENTIALS_LIMIT limits their number',
+  'INFOCARD_*': 'it puts no limit on cards here; only the options of an infocard clause do',
+  PASSWORD_OPS_NEED_PASSWORD: 'an administrator changes accounts without giving a password again',
+  RLINK: 'the rule that a link names is not applied; the ordinary rules decide',
+  SSL_PROG_ARGS: 'no check of a server or its certificate that these flags ask for is made',
+  SSL_PROG_CA_CRT:
+    "outgoing TLS is not limited to these authorities, but trusts Node.js's own and TRUSTED_CA_FILE",
+  UNAUTH_ROLES: 'anonymous visitors get no roles, so a <deny> that names one does not stop them',
+};
+
+/** Directives that load with a warning, and whose absence lets nobody in. */
 export const WITHOUT_EFFECT: readonly string[] = `
-  ACCEPT_ALIEN_CREDENTIALS ACS_EMIT_APPROVAL ACS_FAIL
-  ACS_INACTIVITY_LIMIT_SECS ACS_POST_* ACS_PRE_AUTH ACS_SUCCESS ACS_TRACK_ACTIVITY
-  ALLOW_HTTP_COOKIE AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_SINGLE_COOKIE
-  AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL
-  HTTP_PROG INFOCARD_* LOG_FORMAT NOTICES_* PASSWORD_OPS_NEED_PASSWORD
-  PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* RLINK SSL_PROG* STATUS_LINE TEMP_DIRECTORY
-  TRACE_LEVEL UNAUTH_ROLES UPROXY_APPROVED
-  VERBOSE_LEVEL XSD_BASE_URL`
+  ACCEPT_ALIEN_CREDENTIALS ACS_EMIT_APPROVAL ACS_PRE_AUTH AUTH_AGENT_ALLOW_ADMIN_IDENTITY
+  AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_PROG LOG_FORMAT NOTICES_*
+  PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* SSL_PROG* STATUS_LINE TEMP_DIRECTORY
+  TRACE_LEVEL UPROXY_APPROVED VERBOSE_LEVEL XSD_BASE_URL`
   .trim()
   .split(/\s+/);
 
-export function isWithoutEffect(directive: string): boolean {
-  return WITHOUT_EFFECT.some((entry) =>
-    entry.endsWith('*') ? directive.startsWith(entry.slice(0, -1)) : directive === entry,
-  );
+/** The warning for a directive of DACS that does nothing here. Undefined for any other name. */
+export function withoutEffectWarning(directive: string): string | undefined {
+  const fits = (entry: string): boolean =>
+    entry.endsWith('*') ? directive.startsWith(entry.slice(0, -1)) : directive === entry;
+  const loss = Object.entries(NOT_ENFORCED).find(([entry]) => fits(entry))?.[1];
+  if (loss !== undefined) return `${directive}: ignored, so this restriction is lost: ${loss}`;
+  return WITHOUT_EFFECT.some(fits)
+    ? `${directive}: ignored, since it has no effect here`
+    : undefined;
 }
