@@ -1,5 +1,8 @@
 # UNTESTED: Traefik is not among Debian's packages, so no test has run this file.
 # It is dynamic configuration. Add the middleware "dacs" to each router that it should protect.
+#
+# Traefik lets a visitor's Remote.User or Remote_User through, and PHP and others read that as
+# Remote-User. So give each entry point "aliasHeadersStrategy: delete", as static.yml shows.
 http:
   middlewares:
     dacs:
