@@ -1,10 +1,12 @@
 import { describePlace, type Place } from '../config/problems.js';
-import { identityFunctions, isUser } from '../credentials/identity-functions.js';
+import { scopesOf, type Reading } from '../credentials/readings.js';
+import { revocationsOf } from '../credentials/revocations.js';
 import type { Caller, Session } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue } from '../expr/values.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
+import { requireNoGroupRefuses, whoIs, type GroupFiles, type Who } from './groups.js';
 import type { RuleFile, Test } from './rule-file.js';
 import type { RuleSet } from './rule-set.js';
 
@@ -36,11 +38,25 @@ export function refusalOf(people: readonly Person[], reason: string): Decision {
   return denial(people.length === 0 ? 902 : 901, reason);
 }
 
-async function firstTrue(tests: readonly Test[], scope: Scope): Promise<Test | undefined> {
+/** A caller with a request. */
+export type Requester = Caller & { readonly readings: readonly Reading[] };
+
+/** A file, and the scopes in any one of which a test of it has to be true. */
+interface Trial {
+  readonly file: RuleFile;
+  readonly scopes: readonly Scope[];
+}
+
+async function firstTrue(
+  tests: readonly Test[],
+  scopes: readonly Scope[],
+): Promise<Test | undefined> {
   for (const test of tests) {
     try {
-      const value = test.expression ? test.expression.run(scope) : 1n;
-      if (isTrue(value instanceof Promise ? await value : value)) return test;
+      for (const scope of scopes) {
+        const value = test.expression ? test.expression.run(scope) : 1n;
+        if (isTrue(value instanceof Promise ? await value : value)) return test;
+      }
     } catch (error) {
       throw new Error(`${describePlace(test)}: ${messageOf(error)}`, { cause: error });
     }
@@ -48,22 +64,18 @@ async function firstTrue(tests: readonly Test[], scope: Scope): Promise<Test | u
   return undefined;
 }
 
-async function judge(
-  { file, rules, errors: [error] }: RuleFile,
-  people: readonly Person[],
-  { jurisdiction }: Caller,
-  scope: Scope,
-): Promise<Decision> {
-  if (error !== undefined) throw new Error(error);
+async function judge(trial: Trial, { people, is, functions }: Who): Promise<Decision> {
+  const { file, rules, errors } = trial.file;
+  if (errors.length > 0) throw new Error(errors[0]);
+  const scopes = trial.scopes.map((scope) => scope.inner({}, functions));
   for (const rule of rules) {
-    if (rule.users.length > 0 && !rule.users.some((name) => isUser(name, jurisdiction, people)))
-      continue;
+    if (rule.users.length > 0 && !rule.users.some(is)) continue;
     let holds = true;
     for (const predicate of rule.predicates)
-      holds &&= (await firstTrue([predicate], scope)) !== undefined;
+      holds &&= (await firstTrue([predicate], scopes)) !== undefined;
     if (!holds) continue;
-    const allow = await firstTrue(rule.allows, scope);
-    const deny = rule.denies.length > 0 ? await firstTrue(rule.denies, scope) : undefined;
+    const allow = await firstTrue(rule.allows, scopes);
+    const deny = rule.denies.length > 0 ? await firstTrue(rule.denies, scopes) : undefined;
     if (rule.allowFirst ? allow && !deny : (allow ?? !deny))
       return { granted: true, person: people[0], by: allow ?? rule };
     return refusalOf(
@@ -76,54 +88,93 @@ async function judge(
   return refusalOf(people, `${file}: no rule's precondition holds`);
 }
 
-async function judgeAll(
-  files: readonly RuleFile[],
-  people: readonly Person[],
-  caller: Caller,
-): Promise<Decision> {
-  const scope = caller.scope.inner({}, identityFunctions(caller.jurisdiction, people));
+async function judgeAll(trials: readonly Trial[], who: Who): Promise<Decision> {
   let first: Decision | undefined;
-  for (const file of files) {
-    const decision = await judge(file, people, caller, scope);
+  for (const trial of trials) {
+    const decision = await judge(trial, who);
     if (!decision.granted) return decision;
     first ??= decision;
   }
   return first ?? denial(900, 'no rule covers the path');
 }
 
-/** The one access decision. The readings are those of readingsOf(). An error in a rule denies. */
-export async function decide(
-  caller: Caller,
-  rules: RuleSet,
-  readings: readonly string[],
+/** A server that ignores case takes `/Admin` for `/admin` as well, and not in its place. */
+function trialsOf(file: RuleFile, { scope, loose }: Reading): Trial[] {
+  const exact = { file, scopes: [scope] };
+  return loose && !file.asksOnlyWho ? [exact, { file, scopes: [scope, loose] }] : [exact];
+}
+
+async function decideBy(
+  { jurisdiction, readings, log }: Requester,
+  { unreadable, groups }: RuleSet,
+  filesFor: (path: string) => readonly RuleFile[],
   people: readonly Person[],
 ): Promise<Decision> {
   try {
-    if (rules.unreadable)
-      throw new Error(`${rules.unreadable.errors.join('; ')}; all is denied until this is mended`);
-    if (people.length === 0 && caller.jurisdiction.setting('ACS_AUTHENTICATED_ONLY', caller.scope))
-      return denial(902, 'ACS_AUTHENTICATED_ONLY is on');
-    const files: RuleFile[] = [];
-    for (const path of readings) {
-      const matched = rules.patterns.match(path);
-      if (matched.length === 0)
+    if (unreadable)
+      throw new Error(`${unreadable.errors.join('; ')}; all is denied until this is mended`);
+    const trials: Trial[] = [];
+    for (const reading of readings) {
+      const files = filesFor(reading.path);
+      if (files.length === 0)
         return denial(
           900,
-          path === readings[0]
+          reading === readings[0]
             ? 'no rule covers the path'
             : 'no rule covers another reading of the path',
         );
-      for (const file of matched) if (!files.includes(file)) files.push(file);
+      trials.push(...files.flatMap((file) => trialsOf(file, reading)));
     }
-    const decision = await judgeAll(files, people, caller);
+    const decision = await judgeAll(trials, whoIs(jurisdiction, people));
+    if (!decision.granted) return decision;
+    const refuses = async (who: Who): Promise<boolean> => !(await judgeAll(trials, who)).granted;
+    await requireNoGroupRefuses(groups, jurisdiction, people, refuses);
     // The application is told of an identity that would get in by itself, if there is one.
-    for (const person of decision.granted && people.length > 1 ? people : []) {
-      const alone = await judgeAll(files, [person], caller).catch(() => undefined);
+    for (const person of people.length > 1 ? people : []) {
+      const alone = await judgeAll(trials, whoIs(jurisdiction, [person])).catch(() => undefined);
       if (alone?.granted) return alone;
     }
     return decision;
   } catch (error) {
-    caller.log.write('error', messageOf(error));
+    log.write('error', messageOf(error));
     return denial(998, messageOf(error));
   }
+}
+
+/** The access decision for an application. Every reading must be granted. An error denies. */
+export async function decide(
+  caller: Requester,
+  rules: RuleSet,
+  people: readonly Person[],
+): Promise<Decision> {
+  const isClosed = (scope: Scope): boolean =>
+    caller.jurisdiction.setting('ACS_AUTHENTICATED_ONLY', scope);
+  if (people.length === 0 && scopesOf(caller).some(isClosed))
+    return denial(902, 'ACS_AUTHENTICATED_ONLY is on');
+  return decideBy(caller, rules, (path) => rules.patterns.match(path), people);
+}
+
+/** The same for one of our own services, by the files of filesForService(). */
+export function decideForService(
+  caller: Requester,
+  rules: RuleSet,
+  files: readonly RuleFile[],
+  people: readonly Person[],
+): Promise<Decision> {
+  return decideBy(caller, rules, () => files, people);
+}
+
+/** Throws if the revocation list would turn these people away as members of a group file. */
+export function requireNoGroupRevokes(
+  caller: Caller,
+  groups: GroupFiles,
+  people: readonly Person[],
+): Promise<void> {
+  return requireNoGroupRefuses(groups, caller.jurisdiction, people, async ({ functions }) => {
+    const lines = (await revocationsOf(caller.jurisdiction))
+      .filter(({ occasions }) => occasions.some((occasion) => occasion !== 'sign-in'))
+      .map(({ file, line, test }) => ({ file, line, expression: test }));
+    const scopes = scopesOf(caller).map((scope) => scope.inner({}, functions));
+    return (await firstTrue(lines, scopes)) !== undefined;
+  });
 }

@@ -4,7 +4,9 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Problems } from '../config/problems.js';
 import { FolderStore } from '../store/file-store.js';
 import { recently } from '../store/recent.js';
+import type { Store } from '../store/store.js';
 import { WatchedFile } from '../store/watched-file.js';
+import { groupFilesOf, type GroupFiles } from './groups.js';
 import { Patterns } from './patterns.js';
 import { parseRuleFile, type Doubt, type RuleFile } from './rule-file.js';
 
@@ -15,7 +17,10 @@ export interface RuleSet {
   readonly patterns: Patterns<RuleFile>;
   /** A file that may have been meant to cover anything. While there is one, all is denied. */
   readonly unreadable: RuleFile | undefined;
+  /** Those of `acls`, and then those of `dacs_acls`. */
   readonly files: readonly RuleFile[];
+  readonly standard: ReadonlySet<RuleFile>;
+  readonly groups: GroupFiles;
   readonly warnings: readonly Doubt[];
 }
 
@@ -36,13 +41,15 @@ function misnamed(file: string): RuleFile {
   };
 }
 
-/** Keeps each file parsed until it changes. */
-class Loader {
+/** The rule files of one store. Keeps each parsed until it changes. */
+class Source {
   private watched = new Map<string, WatchedFile<RuleFile>>();
   private stored = new Map<string, { text: string; parsed: RuleFile }>();
-  private last: RuleSet | undefined;
 
-  constructor(private readonly jurisdiction: Jurisdiction) {}
+  constructor(
+    private readonly jurisdiction: Jurisdiction,
+    private readonly store: Store,
+  ) {}
 
   private fromFolder(folder: string, seen: Map<string, WatchedFile<RuleFile>>): RuleFile[] {
     if (!statSync(folder, { throwIfNoEntry: false })) return [];
@@ -60,8 +67,8 @@ class Loader {
     });
   }
 
-  private async files(): Promise<RuleFile[]> {
-    const store = this.jurisdiction.store('acls');
+  async files(): Promise<RuleFile[]> {
+    const { store } = this;
     if (store instanceof FolderStore) {
       const seen = new Map<string, WatchedFile<RuleFile>>();
       const files = this.fromFolder(store.location, seen);
@@ -89,21 +96,39 @@ class Loader {
     this.stored = new Map(await Promise.all(inOrder(await store.keys()).map(read)));
     return [...this.stored.values()].map(({ parsed }) => parsed);
   }
+}
+
+function isSame<T>(left: readonly T[], right: readonly T[]): boolean {
+  return left.length === right.length && left.every((each, index) => each === right[index]);
+}
+
+/** Gives the same RuleSet until a file changes. */
+class Loader {
+  private readonly own: Source;
+  private readonly standard: Source | undefined;
+  private last: RuleSet | undefined;
+
+  constructor(private readonly jurisdiction: Jurisdiction) {
+    this.own = new Source(jurisdiction, jurisdiction.store('acls'));
+    this.standard =
+      jurisdiction.configuredStore('dacs_acls') &&
+      new Source(jurisdiction, jurisdiction.store('dacs_acls'));
+  }
 
   async load(): Promise<RuleSet> {
-    const files = await this.files();
+    const standard = new Set(await this.standard?.files());
+    // The first file with a pattern keeps it, so `dacs_acls` wins only with a closer match.
+    const files = [...(await this.own.files()), ...standard];
+    const groups = await groupFilesOf(this.jurisdiction);
     const { last } = this;
-    if (
-      last?.files.length === files.length &&
-      files.every((file, index) => file === last.files[index])
-    )
+    if (last && isSame(last.files, files) && isSame([...last.groups.keys()], [...groups.keys()]))
       return last;
     const patterns = new Patterns<RuleFile>();
     const warnings = files.flatMap(({ doubts = [] }) => doubts);
     for (const file of files) {
       for (const pattern of file.patterns ?? []) {
         const earlier = patterns.add(pattern, file);
-        if (earlier && earlier !== file)
+        if (earlier && earlier !== file && standard.has(earlier) === standard.has(file))
           warnings.push([
             { file: file.file, line: 1 },
             `${pattern} has no effect here, because ${earlier.file} has it first`,
@@ -113,6 +138,8 @@ class Loader {
     return (this.last = {
       patterns,
       files,
+      standard,
+      groups,
       warnings,
       unreadable: files.find((file) => !file.patterns),
     });
@@ -129,11 +156,7 @@ export function rulesOf(jurisdiction: Jurisdiction): Promise<RuleSet> {
 
 export const recentRules = recently(rulesOf);
 
-/** Rejects with every error in the rule files. */
-export async function checkRules(jurisdiction: Jurisdiction, problems: Problems): Promise<void> {
-  const { files, warnings } = await rulesOf(jurisdiction);
-  for (const [place, message] of warnings) problems.warn(place, message);
-  const store = jurisdiction.store('acls');
+async function warnOfStrayFiles(store: Store, problems: Problems): Promise<void> {
   const names = [
     ...(await store.keys()),
     ...(store instanceof FolderStore ? store.subfolders() : []),
@@ -145,6 +168,22 @@ export async function checkRules(jurisdiction: Jurisdiction, problems: Problems)
       { file: join(store.location, name), line: 0 },
       'it is not read, since rules are named acl-NAME.NUMBER',
     );
-  const errors = files.flatMap((file) => file.errors);
+}
+
+/** Rejects with every error in the site's own rule files. */
+export async function checkRules(jurisdiction: Jurisdiction, problems: Problems): Promise<void> {
+  const { files, standard, warnings } = await rulesOf(jurisdiction);
+  for (const [place, message] of warnings) problems.warn(place, message);
+  await warnOfStrayFiles(jurisdiction.store('acls'), problems);
+  if (jurisdiction.configuredStore('dacs_acls'))
+    await warnOfStrayFiles(jurisdiction.store('dacs_acls'), problems);
+  // These came with DACS and may use what we lack, which must not keep a site from starting.
+  for (const { file, errors, patterns } of standard)
+    if (errors.length > 0)
+      problems.warn(
+        { file, line: 0 },
+        `${patterns ? 'all that it covers' : 'everything'} is denied, because of ${errors.join('; ')}`,
+      );
+  const errors = files.flatMap((file) => (standard.has(file) ? [] : file.errors));
   if (errors.length > 0) throw new Error(errors.join('\n'));
 }

@@ -1,6 +1,4 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import type { Scope } from '../expr/scope.js';
-import type { Log } from '../log/log.js';
 import { formatIdentity, sameIdentity } from '../names/identity.js';
 import { recently } from '../store/recent.js';
 import { DamagedRecordError } from '../store/records.js';
@@ -8,15 +6,13 @@ import type { Cookie } from './cookies.js';
 import { hashUserAgent, type Credentials } from './credentials.js';
 import { endingsStamp } from './endings.js';
 import { federationKeys, type KeyRing } from './keys.js';
-import { findRevocation, revocationsOf, type Revocation } from './revocations.js';
+import { revocationInAnyReading, scopesOf, type Asker } from './readings.js';
+import { revocationsOf, type Revocation } from './revocations.js';
 import { applySelection } from './selection.js';
 import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */
-export interface Caller {
-  readonly jurisdiction: Jurisdiction;
-  readonly scope: Scope;
-  readonly log: Log;
+export interface Caller extends Asker {
   readonly address: string;
   readonly userAgent: string;
   /** For a sign-in by way of another site: where the user comes back, and the mark of this trip. */
@@ -58,16 +54,17 @@ async function basisOf(jurisdiction: Jurisdiction): Promise<Basis> {
 export const recentBasis = recently(basisOf);
 
 function plainObjection(caller: Caller, credentials: Credentials): string | undefined {
-  const { jurisdiction, scope, log } = caller;
+  const { jurisdiction, log } = caller;
+  const scopes = scopesOf(caller);
   if (credentials.expires <= jurisdiction.now()) return 'they have expired';
   if (credentials.ip !== caller.address) {
-    const verifyIp = jurisdiction.setting('VERIFY_IP', scope);
-    if (verifyIp === true) return 'they were issued to another address';
-    if (verifyIp === 'warn')
+    const verifyIp = scopes.map((scope) => jurisdiction.setting('VERIFY_IP', scope));
+    if (verifyIp.includes(true)) return 'they were issued to another address';
+    if (verifyIp.includes('warn'))
       log.write('warn', 'credentials come from another address', { issued_to: credentials.ip });
   }
   const isMoved =
-    jurisdiction.setting('VERIFY_UA', scope) &&
+    scopes.some((scope) => jurisdiction.setting('VERIFY_UA', scope)) &&
     credentials.uaHash !== hashUserAgent(caller.userAgent);
   return isMoved ? 'they were issued to another User-Agent' : undefined;
 }
@@ -95,7 +92,7 @@ export async function readSession(
   cookies: readonly Cookie[],
   mayLag = false,
 ): Promise<Session> {
-  const { jurisdiction, scope, log } = caller;
+  const { jurisdiction, log } = caller;
   const isRecent = mayLag || cookies.length === 0;
   const { keys, revocations, stamp } = isRecent
     ? (recentBasis.peek(jurisdiction) ?? (await recentBasis(jurisdiction)))
@@ -115,7 +112,7 @@ export async function readSession(
       reason ??= await storedObjection(caller, verified, stamp);
     if (revocations.length > 0)
       reason ??=
-        (await findRevocation(revocations, 'credentials', [credentials], caller)) &&
+        (await revocationInAnyReading(revocations, 'credentials', [credentials], caller)) &&
         'they are revoked';
     if (reason === undefined) all.push(credentials);
     else
@@ -135,9 +132,16 @@ export async function readSession(
     )
   )
     fault = 'duplicate';
-  else if (credentials.length > jurisdiction.setting('ACS_CREDENTIALS_LIMIT', scope))
+  else if (
+    scopesOf(caller).some(
+      (scope) => credentials.length > jurisdiction.setting('ACS_CREDENTIALS_LIMIT', scope),
+    )
+  )
     fault = 'too many';
-  else if (revocations.length > 0 && (await findRevocation(revocations, 'request', all, caller)))
+  else if (
+    revocations.length > 0 &&
+    (await revocationInAnyReading(revocations, 'request', all, caller))
+  )
     fault = 'denied';
   return {
     credentials: fault ? [] : credentials,

@@ -1,13 +1,15 @@
 import type { IncomingMessage } from 'node:http';
+import { scopesOf } from '../credentials/readings.js';
 import { messageOf } from '../text/messages.js';
 import { parseForm } from '../text/url-encoding.js';
+import { enforceServiceRules } from './access/services.js';
 import { checkJurisdictionArgument, checkLimits, checkUserArguments } from './arguments.js';
 import { readBody, type Form } from './body.js';
 import { checkFormat, renderRefusal } from './formats.js';
 import { locate, type Location } from './locate.js';
 import { asRefusal, invalid, Refusal } from './refusal.js';
 import { textReply, type Reply } from './reply.js';
-import { checkForProxy, FORWARD_AUTH, NGINX } from './routes/acs.js';
+import { adapterAt, checkForProxy } from './routes/acs.js';
 import { serviceNamed } from './routes/index.js';
 import { readiness } from './routes/readiness.js';
 import type { Service } from './service.js';
@@ -17,14 +19,17 @@ import { openVisit, type Site, type Visit } from './visit.js';
 const NO_BODY: Form = { pairs: [] };
 
 function admit(visit: Visit, { kind, methods = ['GET', 'POST'] }: Service): void {
-  const { jurisdiction, scope, view, method } = visit;
+  const { jurisdiction, view, method } = visit;
   if (!methods.includes(method)) {
     throw new Refusal(invalid(`the method must be ${methods.join(' or ')}`).failure, 405, {
       allow: methods.join(', '),
     });
   }
   if (kind === 'file') return;
-  if (view.scheme !== 'https' && jurisdiction.setting('SECURE_MODE', scope)) {
+  if (
+    view.scheme !== 'https' &&
+    scopesOf(visit).some((scope) => jurisdiction.setting('SECURE_MODE', scope))
+  ) {
     throw invalid(
       'SECURE_MODE is on, so use HTTPS; behind a proxy, set TRUSTED_PROXY and send X-Forwarded-Proto',
     );
@@ -65,6 +70,7 @@ async function serve(
     const fault = location.fault ?? body.fault;
     if (fault) throw fault;
     admit(visit, service);
+    await enforceServiceRules(visit);
     return await service.answer(visit);
   } catch (error) {
     return refuse(visit, service, asRefusal(error, visit.log));
@@ -75,8 +81,8 @@ async function serve(
 export function dispatch(site: Site, request: IncomingMessage): Reply | Promise<Reply> | undefined {
   const { path } = splitTarget(request.url ?? '');
   // These answer on any host: a proxy or a monitor calls them by the server's own address.
-  if (path.endsWith('/dacs_acs/auth-request')) return checkForProxy(site, request, NGINX);
-  if (path.endsWith('/dacs_acs/forward-auth')) return checkForProxy(site, request, FORWARD_AUTH);
+  const adapter = adapterAt(site, path);
+  if (adapter) return checkForProxy(site, request, adapter);
   if (path === '/healthz') return textReply(200, 'ok');
   if (path === '/readyz') return readiness(site);
   try {

@@ -6,7 +6,7 @@ import { splitRoles } from '../names/roles.js';
 import { matchesUser, parseUserPattern } from '../names/user-pattern.js';
 import { check, openCheck } from './access/check.js';
 import { denialReply } from './access/denial-reply.js';
-import { locate } from './locate.js';
+import { locateApplication } from './locate.js';
 import { Refusal } from './refusal.js';
 import { textReply, type Reply } from './reply.js';
 import type { Site } from './visit.js';
@@ -59,7 +59,7 @@ export function guard(
   return async (request) => {
     let location;
     try {
-      location = locate(sections, request);
+      location = locateApplication(sections, request);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
     }

@@ -13,13 +13,15 @@ import { Refusal } from './refusal.js';
 import { withQueryOf } from './request-namespaces.js';
 import type { Visit } from './visit.js';
 
-/** The HTTP_AUTH line that covers the request. */
-export function httpAuthFor({ jurisdiction, scope, view }: Visit): HttpAuth | undefined {
-  if (!jurisdiction.setting('HTTP_AUTH_ENABLE', scope)) return undefined;
+/** The HTTP_AUTH line that covers every reading of the request's path. */
+export function httpAuthFor({ jurisdiction, readings, view }: Visit): HttpAuth | undefined {
+  if (!readings.every(({ scope }) => jurisdiction.setting('HTTP_AUTH_ENABLE', scope)))
+    return undefined;
   const patterns = new Patterns<HttpAuth>();
   for (const line of jurisdiction.setting('HTTP_AUTH'))
     for (const pattern of line.patterns) patterns.add(pattern, line);
-  return patterns.match(readingsOf(view.path)?.[0] ?? '')[0];
+  const [first, ...others] = (readingsOf(view.path) ?? []).map((path) => patterns.match(path)[0]);
+  return others.every((line) => line === first) ? first : undefined;
 }
 
 /** A 401. `isFirst` says that the client has offered nothing yet, so that nothing has failed. */

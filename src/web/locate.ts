@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { ServicePaths } from '../access/service-rules.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { matchesUri } from '../config/uri.js';
 import { Refusal } from './refusal.js';
@@ -34,16 +35,21 @@ export function servicePath(jurisdiction: Jurisdiction): string {
   return jurisdiction.uri.path + affixesOf(jurisdiction).prefix;
 }
 
-function within(jurisdiction: Jurisdiction, view: View, path: string, fault?: Refusal): Location {
+export function servicePaths(jurisdiction: Jurisdiction): ServicePaths {
+  const { prefix, suffix } = affixesOf(jurisdiction);
+  const isBare = prefix === '';
+  const long = servicePath(jurisdiction);
+  return { prefixes: isBare || long === prefix ? [long] : [long, prefix], suffix, isBare };
+}
+
+/** The name of the service at a path that is under the jurisdiction's own. */
+export function nameAt(jurisdiction: Jurisdiction, path: string): Pick<Location, 'base' | 'name'> {
   const long = servicePath(jurisdiction);
   const base = path.startsWith(`${long}/`) ? long : jurisdiction.uri.path;
   const name = path.slice(base.length + 1);
   const { suffix } = affixesOf(jurisdiction);
   return {
-    jurisdiction,
-    view,
     base,
-    fault,
     name: suffix !== '' && name.endsWith(suffix) ? name.slice(0, -suffix.length) : name,
   };
 }
@@ -64,7 +70,8 @@ function find(
       fault = error;
     }
     const target = underOwnPath ? { ...view, path: jurisdiction.uri.path + view.path } : view;
-    if (matchesUri(jurisdiction.uri, target)) return within(jurisdiction, view, target.path, fault);
+    if (matchesUri(jurisdiction.uri, target))
+      return { jurisdiction, view, fault, ...nameAt(jurisdiction, target.path) };
   }
   return undefined;
 }
@@ -81,4 +88,13 @@ export function locate(
   const wanted = new URLSearchParams(direct.query).get('DACS_JURISDICTION');
   const named = jurisdictions.filter(({ naming }) => naming.jurisdiction === wanted);
   return find(named, request, direct, true) ?? found ?? find(jurisdictions, request, direct, true);
+}
+
+/** For a page of the application, which may be anywhere on a host whose services are under a path. */
+export function locateApplication(
+  jurisdictions: readonly Jurisdiction[],
+  request: IncomingMessage,
+): Location | undefined {
+  const direct = directView(request);
+  return find(jurisdictions, request, direct, false) ?? find(jurisdictions, request, direct, true);
 }

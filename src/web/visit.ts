@@ -1,4 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { readingsIn, unknownReading } from '../access/path-scopes.js';
+import { readingsOf } from '../access/paths.js';
 import { storeFunctions } from '../accounts/functions.js';
 import { dacsauth } from '../auth/standalone/function.js';
 import type { Configuration } from '../config/load.js';
@@ -6,14 +8,16 @@ import { atLeastAsDetailed, openLog, type LogChoices } from '../config/logging.j
 import { federationCookies } from '../credentials/cookies.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
+import type { Reading } from '../credentials/readings.js';
 import { readSession, type Caller, type Session } from '../credentials/session.js';
 import type { Namespace } from '../expr/scope.js';
 import type { Value } from '../expr/values.js';
 import { userTracker, visitorTracker } from '../log/tracker.js';
 import type { Pairs } from '../text/url-encoding.js';
-import type { Location } from './locate.js';
+import { servicePath, type Location } from './locate.js';
 import { invalid, notAllowed } from './refusal.js';
 import { RequestEnvironment, RequestFacts } from './request-namespaces.js';
+import { originOf } from './view.js';
 
 /** What a server answers from. */
 export interface Site {
@@ -25,6 +29,7 @@ export interface Site {
 export interface Visit extends Caller, Location {
   readonly request: IncomingMessage;
   readonly method: string;
+  readonly readings: readonly Reading[];
   readonly pairs: Pairs;
   /** Changed only by takeReturn(). */
   readonly args: Map<string, string>;
@@ -41,6 +46,13 @@ export function trackerOf(visit: Caller, credentials?: Credentials): string {
     visit.connection().get('SSL_CLIENT_CERT') ?? '',
   );
   return credentials ? userTracker(visitor, credentials.unique) : visitor;
+}
+
+/** A service is also read as its long path, so that the short one is no way round a restriction. */
+function pathsOf({ jurisdiction, view, name }: Location, isService: boolean): string[] | undefined {
+  const paths = readingsOf(view.path);
+  const long = `${servicePath(jurisdiction)}/${name}`;
+  return isService && paths && !paths.includes(long) ? [...paths, long] : paths;
 }
 
 export function openVisit(
@@ -77,6 +89,8 @@ export function openVisit(
     address: view.address,
     tracker: own.tracker ?? trackerOf(visit, people[0]),
   }));
+  const paths = pathsOf(location, !original);
+  const asked = { origin: originOf(view), path: view.path, query: view.query };
   const visit: Visit = {
     request,
     method,
@@ -88,6 +102,7 @@ export function openVisit(
     args,
     people,
     scope,
+    readings: paths ? readingsIn(scope, asked, paths) : [unknownReading(scope, view.path)],
     log,
     goodUntil: 0,
     address: view.address,

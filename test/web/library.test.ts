@@ -136,3 +136,39 @@ test('the Host header does not choose whose role is meant', async () => {
     ).status,
   ).toBe(403);
 });
+
+describe.each(['hook', 'middleware'] as const)('the %s, with services under a path', (kind) => {
+  async function start(revocations = '') {
+    const files = { 'acls/revocations': revocations };
+    const site = await startSite(section('*/auth', 'HQ', `LOG_FILE "log"\n${ANYONE}`), { files });
+    const own = await library.openDacs({ config: `${site.home}/dacs.conf` });
+    const app = Fastify().get('/*', { onRequest: own.hook() }, (request) => request.dacs?.username);
+    atEnd(() => app.close().then(() => own.close()));
+    const chain = express().use(own.middleware(), (request, response) =>
+      response.send(request.dacs?.username),
+    );
+    const { get } = client(
+      kind === 'hook'
+        ? await app.listen({ host: '127.0.0.1', port: 0 })
+        : `http://127.0.0.1:${await listen(createServer(chain))}`,
+    );
+    const signIn = { USERNAME: 'ada', DACS_BROWSER: '1' };
+    return { get, cookie: (await site.post('auth/dacs_authenticate', signIn)).cookie };
+  }
+
+  test('guards a page outside that path', async () => {
+    const { get, cookie } = await start();
+    expect(await get('/reports', { cookie })).toMatchObject({ status: 200, text: 'ada' });
+    expect(await get('/reports/a%0Ab', { cookie })).toMatchObject({ status: 200, text: 'ada' });
+    expect(await get('/reports', { headers: { accept: 'text/html' } })).toMatchObject({
+      status: 302,
+      location: expect.stringMatching(/\/auth\/login\?.*%2Freports$/),
+    });
+  });
+
+  test('shows the revocation list each reading of the path', async () => {
+    const { get, cookie } = await start('deny regmatch(${Env::REQUEST_URI}, "^/auth/secret")');
+    for (const path of ['/auth/%73ecret', '/auth/x/..;/secret', '/auth/%73ecret/%0A'])
+      expect((await get(path, { cookie })).headers['dacs-error-code']).toBe('903');
+  });
+});

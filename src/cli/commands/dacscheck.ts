@@ -1,13 +1,21 @@
-import { decide, denial, type Decision } from '../../access/decide.js';
+import {
+  decide,
+  denial,
+  requireNoGroupRevokes,
+  type Decision,
+  type Requester,
+} from '../../access/decide.js';
+import { readingsIn } from '../../access/path-scopes.js';
 import { readingsOf } from '../../access/paths.js';
 import { rulesOf } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { describePlace } from '../../config/problems.js';
-import { findRevocation, revocationsOf } from '../../credentials/revocations.js';
-import type { Caller } from '../../credentials/session.js';
+import { revocationInAnyReading } from '../../credentials/readings.js';
+import { revocationsOf } from '../../credentials/revocations.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import { UsageError } from '../../text/flags.js';
+import { messageOf } from '../../text/messages.js';
 import { parseForm } from '../../text/url-encoding.js';
 import {
   originalOf,
@@ -15,6 +23,9 @@ import {
   protectorOf,
   type Original,
 } from '../../web/access/original-url.js';
+import { serviceDecision } from '../../web/access/services.js';
+import { nameAt, servicePath } from '../../web/locate.js';
+import { serviceNamed } from '../../web/routes/index.js';
 import { originOf } from '../../web/view.js';
 import { command } from '../command.js';
 import { logChoicesOf } from '../common-options.js';
@@ -35,7 +46,9 @@ function pretend(
       SERVER_PORT: String(port),
       HTTP_HOST: originOf({ scheme, host, port, path }).replace(/^\w+:\/\//, ''),
       REQUEST_METHOD: method,
+      REQUEST_SCHEME: scheme,
       REQUEST_URI: target,
+      SCRIPT_NAME: path,
       QUERY_STRING: query,
       ...(scheme === 'https' && { HTTPS: 'on' }),
     },
@@ -48,24 +61,44 @@ function pretend(
   };
 }
 
+/** Only the long path of a service is never an application's. */
+function serviceAt(jurisdiction: Jurisdiction, path: string): string | undefined {
+  const long = servicePath(jurisdiction);
+  if (long === jurisdiction.uri.path || !path.startsWith(`${long}/`)) return undefined;
+  const { name } = nameAt(jurisdiction, path);
+  return serviceNamed(name) && name;
+}
+
 async function explain(
-  caller: Caller,
-  readings: readonly string[],
+  caller: Requester,
+  original: Original,
   given: readonly Person[],
   note: (text: string) => void,
 ): Promise<Decision> {
   const revocations = await revocationsOf(caller.jurisdiction);
   const people: Person[] = [];
   for (const person of given) {
-    const revocation = await findRevocation(revocations, 'credentials', [person], caller);
+    const revocation = await revocationInAnyReading(revocations, 'credentials', [person], caller);
     if (revocation)
       note(`${formatIdentity(person)} is ignored, because of ${describePlace(revocation)}`);
     else people.push(person);
   }
-  const refusal = await findRevocation(revocations, 'request', people, caller);
-  return refusal
-    ? denial(903, describePlace(refusal))
-    : decide(caller, await rulesOf(caller.jurisdiction), readings, people);
+  const refusal = await revocationInAnyReading(revocations, 'request', people, caller);
+  if (refusal) return denial(903, describePlace(refusal));
+  const service = serviceAt(caller.jurisdiction, original.path);
+  if (service !== undefined) {
+    const decision = await serviceDecision(caller, original, service, () =>
+      Promise.resolve(people),
+    );
+    return decision ?? { granted: true, person: people[0] };
+  }
+  const rules = await rulesOf(caller.jurisdiction);
+  const decision = await decide(caller, rules, people);
+  if (!decision.granted) return decision;
+  return requireNoGroupRevokes(caller, rules.groups, people).then(
+    () => decision,
+    (error: unknown) => denial(998, messageOf(error)),
+  );
 }
 
 export default command({
@@ -100,13 +133,15 @@ export default command({
         ...pretend(original, line.get('-method')?.toUpperCase() ?? 'GET'),
         address,
       });
-      const readings = readingsOf(original.path) ?? [];
-      if (readings.length > 1) remark(line, `The path may mean any of: ${readings.join(' ')}`);
-      const decision = await explain(caller, readings, people, (text) => remark(line, text));
+      const paths = readingsOf(original.path) ?? [];
+      if (paths.length > 1) remark(line, `The path may mean any of: ${paths.join(' ')}`);
+      const asked = { ...original, origin: originOf(original) };
+      const requester = { ...caller, readings: readingsIn(caller.scope, asked, paths) };
+      const decision = await explain(requester, original, people, (text) => remark(line, text));
       if (line.has('-q')) return decision.granted;
       if (decision.granted)
         print(
-          `grant to ${decision.person ? formatIdentity(decision.person) : 'an anonymous visitor'}: ${decision.by ? describePlace(decision.by) : ''}`,
+          `grant to ${decision.person ? formatIdentity(decision.person) : 'an anonymous visitor'}: ${decision.by ? describePlace(decision.by) : 'no rule restricts this service'}`,
         );
       else print(`deny ${decision.code}: ${decision.reason}`);
       return decision.granted;

@@ -1,8 +1,17 @@
 import type { IncomingMessage } from 'node:http';
-import { decide, denial, sessionDenial, type Decision } from '../../access/decide.js';
+import {
+  decide,
+  denial,
+  requireNoGroupRevokes,
+  sessionDenial,
+  type Decision,
+} from '../../access/decide.js';
+import { clausesSeePath } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { describePlace } from '../../config/problems.js';
+import { revocationInAnyReading, scopesOf } from '../../credentials/readings.js';
+import { revocationsOf } from '../../credentials/revocations.js';
 import type { Namespace } from '../../expr/scope.js';
 import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';
@@ -44,35 +53,47 @@ export function openCheck(
 export type Checked = Decision & { readonly headers?: Readonly<Record<string, string>> };
 export type Judge = (people: readonly Person[]) => Promise<Decision>;
 
-export function byRules(visit: Visit, readings: readonly string[]): Judge {
+export function byRules(visit: Visit): Judge {
   const { jurisdiction } = visit;
   return async (people) =>
-    decide(
-      visit,
-      recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction)),
-      readings,
-      people,
-    );
+    decide(visit, recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction)), people);
+}
+
+async function judgedWithGroups(visit: Visit, judge: Judge): Promise<Decision> {
+  const { jurisdiction, people } = visit;
+  const decision = await judge(people);
+  if (decision.granted && jurisdiction.configuredStore('groups'))
+    await requireNoGroupRevokes(visit, (await recentRules(jurisdiction)).groups, people);
+  return decision;
 }
 
 async function judged(visit: Visit, judge: Judge): Promise<Checked> {
-  const { jurisdiction, scope, view, people, log } = visit;
-  if (view.scheme !== 'https' && jurisdiction.setting('SECURE_MODE', scope))
+  const { jurisdiction, readings, view, people, log } = visit;
+  if (
+    view.scheme !== 'https' &&
+    scopesOf(visit).some((scope) => jurisdiction.setting('SECURE_MODE', scope))
+  )
     return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
   // A cookie that has come only once may never come again.
   if (!session.isNew) visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
-  const decision = sessionDenial(session) ?? (await judge(people));
+  const decision = sessionDenial(session) ?? (await judgedWithGroups(visit, judge));
   const http = !decision.granted && decision.code === 902 ? httpAuthFor(visit) : undefined;
-  if (!http) return decision;
+  // The stack runs only once, and so cannot be shown each reading.
+  if (!http || (readings.length > 1 && clausesSeePath(jurisdiction))) return decision;
   const { credentials } = await signInOverHttp(visit, http);
   people.push(credentials);
+  const revocations = await revocationsOf(jurisdiction);
+  for (const occasion of ['credentials', 'request'] as const) {
+    const revocation = await revocationInAnyReading(revocations, occasion, people, visit);
+    if (revocation) return denial(903, `refused by ${describePlace(revocation)}`);
+  }
   log.audit('sign-in', `signed in by HTTP ${http.scheme}`, {
     identity: formatIdentity(credentials),
     auth_style: credentials.authStyle,
   });
-  return judge(people);
+  return judgedWithGroups(visit, judge);
 }
 
 /** Never rejects: whatever goes wrong is a denial. */

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { openLog } from '../../config/logging.js';
 import { messageOf } from '../../text/messages.js';
+import { refuseAliases } from '../access/aliases.js';
 import { byRules, check, identityHeaders, openCheck } from '../access/check.js';
 import { denialReply } from '../access/denial-reply.js';
 import { recallGrant, type Remember } from '../access/grants.js';
@@ -11,6 +12,7 @@ import {
   protectorOf,
   type Original,
 } from '../access/original-url.js';
+import { servicePath } from '../locate.js';
 import { invalid } from '../refusal.js';
 import { textReply, withHeaders, type Reply } from '../reply.js';
 import { forwardedAddress, header, isTrustedProxy, lastOf, peerOf } from '../view.js';
@@ -30,13 +32,13 @@ function needed(request: IncomingMessage, name: string, read = header): string {
   return value;
 }
 
-export const NGINX: Adapter = {
+const NGINX: Adapter = {
   original: (request) => parseOriginalUrl(needed(request, 'x-original-url')),
   methodHeader: 'x-original-method',
   redirects: false,
 };
 
-export const FORWARD_AUTH: Adapter = {
+const FORWARD_AUTH: Adapter = {
   original: (request) =>
     originalOf(
       needed(request, 'x-forwarded-proto', lastOf),
@@ -47,10 +49,24 @@ export const FORWARD_AUTH: Adapter = {
   redirects: true,
 };
 
+const ADAPTERS = [
+  ['/dacs_acs/auth-request', NGINX],
+  ['/dacs_acs/forward-auth', FORWARD_AUTH],
+] as const;
+
+/** Only exact paths count, since a proxy can keep from its visitors only those that it knows. */
+export function adapterAt({ configuration }: Site, path: string): Adapter | undefined {
+  const [ending, adapter] = ADAPTERS.find(([each]) => path.endsWith(each)) ?? [];
+  if (ending === undefined) return undefined;
+  const base = path.slice(0, -ending.length);
+  const isBaseOf = (each: Jurisdiction): boolean =>
+    base === each.uri.path || base === servicePath(each);
+  return base === '' || configuration.jurisdictions.some(isBaseOf) ? adapter : undefined;
+}
+
 interface Question {
   readonly jurisdiction: Jurisdiction;
   readonly original: Original;
-  readonly readings: readonly string[];
   readonly method: string;
 }
 
@@ -66,7 +82,7 @@ function fault(site: Site, request: IncomingMessage, error: unknown): Reply {
 async function ask(
   site: Site,
   request: IncomingMessage,
-  { jurisdiction, original, readings, method }: Question,
+  { jurisdiction, original, method }: Question,
   { redirects }: Adapter,
   remember?: Remember,
 ): Promise<Reply> {
@@ -82,7 +98,7 @@ async function ask(
       proxied: true,
     };
     const visit = openCheck(site, request, jurisdiction, view, method);
-    const checked = await check(visit, byRules(visit, readings));
+    const checked = await check(visit, byRules(visit));
     if (!checked.granted) return await denialReply(visit, checked, redirects);
     const reply = { status: 200, headers: identityHeaders(jurisdiction, checked.person), body: '' };
     remember?.(reply, visit);
@@ -102,11 +118,12 @@ export function checkForProxy(
     const { jurisdiction, readings } = protectorOf(site.configuration.jurisdictions, original);
     const peer = peerOf(request);
     if (!isTrustedProxy(jurisdiction, peer)) throw invalid(`${peer} is not a TRUSTED_PROXY`);
+    refuseAliases(jurisdiction, request);
     const method = needed(request, adapter.methodHeader);
     const known = recallGrant(jurisdiction, request, original.scheme, readings);
     return typeof known === 'object'
       ? known
-      : ask(site, request, { jurisdiction, original, readings, method }, adapter, known);
+      : ask(site, request, { jurisdiction, original, method }, adapter, known);
   } catch (error) {
     return fault(site, request, error);
   }

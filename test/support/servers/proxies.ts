@@ -17,6 +17,8 @@ export async function startProxy(
   kind: 'nginx' | 'caddy',
   dacsPort: number,
   applications: Record<string, string>,
+  /** More directives for nginx's http block. */
+  more = '',
 ) {
   const [folder, port] = [temporaryFolder(), await freePort()];
   const local = (text: string) =>
@@ -38,6 +40,7 @@ export async function startProxy(
       ? [
           `daemon off; master_process off; pid ${folder}/pid; events {} http { access_log off;`,
           ...temporary,
+          more,
           first,
           ...sites,
           '}',

@@ -1,0 +1,43 @@
+import { Patterns } from './patterns.js';
+import type { RuleFile } from './rule-file.js';
+import type { RuleSet } from './rule-set.js';
+
+/** The ways in which a pattern may name a service. */
+export interface ServicePaths {
+  /** The services' prefix, with the jurisdiction's own path before it and without. */
+  readonly prefixes: readonly string[];
+  /** CGI_SUFFIX. */
+  readonly suffix: string;
+  /** With no prefix but the jurisdiction's path, `/*` is about the application. */
+  readonly isBare: boolean;
+}
+
+interface Entry {
+  readonly file: RuleFile;
+  readonly coversAll: boolean;
+}
+
+const tables = new WeakMap<RuleSet, Patterns<Entry>>();
+
+function tableOf(rules: RuleSet, { prefixes, isBare }: ServicePaths): Patterns<Entry> {
+  const table = new Patterns<Entry>();
+  for (const file of rules.files) {
+    for (const pattern of file.patterns ?? []) {
+      const coversAll = prefixes.some((prefix) => pattern === `${prefix}/*`);
+      if (prefixes.some((prefix) => pattern.startsWith(`${prefix}/`)) && !(coversAll && isBare))
+        table.add(pattern, { file, coversAll });
+    }
+  }
+  tables.set(rules, table);
+  return table;
+}
+
+/** The rule files that restrict a service. A wider pattern, such as `/*`, would shut out sign-ins. */
+export function filesForService(rules: RuleSet, paths: ServicePaths, name: string): RuleFile[] {
+  const table = tables.get(rules) ?? tableOf(rules, paths);
+  const entries = paths.prefixes.flatMap((prefix) =>
+    [name, name + paths.suffix].flatMap((each) => table.match(`${prefix}/${each}`)),
+  );
+  const closest = entries.filter(({ coversAll }) => !coversAll);
+  return [...new Set((closest.length > 0 ? closest : entries).map(({ file }) => file))];
+}

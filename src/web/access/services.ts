@@ -1,0 +1,53 @@
+import { decideForService, type Decision } from '../../access/decide.js';
+import { readingsIn } from '../../access/path-scopes.js';
+import { recentRules } from '../../access/rule-set.js';
+import { filesForService } from '../../access/service-rules.js';
+import { failure, openFailure } from '../../auth/failure.js';
+import type { Caller } from '../../credentials/session.js';
+import { formatIdentity } from '../../names/identity.js';
+import type { Person } from '../../names/user-pattern.js';
+import { servicePath, servicePaths } from '../locate.js';
+import { Refusal } from '../refusal.js';
+import { originOf, type View } from '../view.js';
+import { sessionOf, type Visit } from '../visit.js';
+
+type Url = Omit<View, 'address' | 'proxied'>;
+
+/** Undefined if no rule is about the service. Rules see its long path, whichever was asked for. */
+export async function serviceDecision(
+  caller: Caller,
+  url: Url,
+  name: string,
+  peopleOf: () => Promise<readonly Person[]>,
+): Promise<Decision | undefined> {
+  // The page that shows a denial needs its style sheet.
+  if (name.startsWith('assets/')) return undefined;
+  const { jurisdiction, scope } = caller;
+  const rules = recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction));
+  const files = filesForService(rules, servicePaths(jurisdiction), name);
+  if (files.length === 0 && !rules.unreadable) return undefined;
+  const asked = { origin: originOf(url), path: url.path, query: url.query };
+  const readings = readingsIn(scope, asked, [`${servicePath(jurisdiction)}/${name}`]).slice(-1);
+  return decideForService({ ...caller, readings }, rules, files, await peopleOf());
+}
+
+/** Throws a Refusal if an access rule denies the service. A grant adds nothing to what it allows. */
+export async function enforceServiceRules(visit: Visit): Promise<void> {
+  const { view, name, method, log } = visit;
+  let people: readonly Person[] = [];
+  const decision = await serviceDecision(
+    visit,
+    view,
+    name,
+    async () => (people = (await sessionOf(visit)).credentials),
+  );
+  if (!decision || decision.granted) return;
+  const { code, reason } = decision;
+  const identity = people.map(formatIdentity).join(' ') || undefined;
+  log.audit('access-denied', reason, { method, host: view.host, path: view.path, identity, code });
+  throw new Refusal(
+    code === 998 ? failure(802, reason) : openFailure(800, 'an access rule denies this service'),
+    undefined,
+    { 'DACS-Error-Code': String(code) },
+  );
+}
