@@ -2,7 +2,7 @@ import { Passkeys } from '../accounts/passkeys/passkeys.js';
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
 import { usesModule } from '../auth/methods.js';
-import { historyOf } from '../credentials/history.js';
+import { historyOf } from '../accounts/history.js';
 import { passkey as passkeyModule } from '../modules/passkey.js';
 import { token as tokenModule } from '../modules/token.js';
 import { identityValues } from './describe-credentials.js';

@@ -1,5 +1,5 @@
 import { openLog } from '../config/logging.js';
-import { flushHistory } from '../credentials/history.js';
+import { flushHistory } from '../accounts/history.js';
 import { flatFormat, Records, sweepExpired } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';

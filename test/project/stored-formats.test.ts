@@ -8,7 +8,7 @@ import { validatorsOf } from '../../src/accounts/tgma/attempts.js';
 import { verifierOf } from '../../src/accounts/tgma/srp.js';
 import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
 import { parseEnrolment } from '../../src/cli/tgma-validator.js';
-import { historyOf } from '../../src/credentials/history.js';
+import { historyOf } from '../../src/accounts/history.js';
 import { identityIn } from '../../src/names/identity.js';
 import { packagePath } from '../../src/text/package-file.js';
 import { passkeyAnswer, softPasskey } from '../support/authenticator.js';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { loadConfiguration } from '../../src/config/load.js';
-import { flushHistory } from '../../src/credentials/history.js';
+import { flushHistory } from '../../src/accounts/history.js';
 import { generateKeys } from '../../src/credentials/keys.js';
 import { packageText } from '../../src/text/package-file.js';
 import { prepareToServe } from '../../src/web/readiness.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { historyOf } from '../../src/credentials/history.js';
+import { historyOf } from '../../src/accounts/history.js';
 import { identityIn } from '../../src/names/identity.js';
 import { sweep } from '../../src/web/housekeeping.js';
 import { PASSWD, startSite } from '../support/site.js';

@@ -1,6 +1,6 @@
 import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
 import { endCredentials, namedUser } from '../../credentials/endings.js';
-import { historyOf } from '../../credentials/history.js';
+import { historyOf } from '../../accounts/history.js';
 import { formatIdentity, type Identity } from '../../names/identity.js';
 import { messageOf } from '../../text/messages.js';
 import { chosen, required } from '../arguments.js';

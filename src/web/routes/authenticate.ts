@@ -3,7 +3,7 @@ import type { Issued } from '../../auth/issue.js';
 import { signIn } from '../../auth/sign-in.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
 import { signOut } from '../../credentials/endings.js';
-import { recordEvent } from '../../credentials/history.js';
+import { recordEvent } from '../../accounts/history.js';
 import { selectionCookie } from '../../credentials/selection.js';
 import type { Session } from '../../credentials/session.js';
 import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';

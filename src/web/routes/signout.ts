@@ -1,6 +1,6 @@
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
 import { hasEnded, signOut } from '../../credentials/endings.js';
-import { recordEvent } from '../../credentials/history.js';
+import { recordEvent } from '../../accounts/history.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { readSession } from '../../credentials/session.js';
 import { verify } from '../../credentials/verified.js';

@@ -3,7 +3,7 @@ import { foldCase, formatIdentity, sameName, type Identity } from '../names/iden
 import { DamagedRecordError, flatFormat, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
-import type { Caller } from './session.js';
+import type { Caller } from '../credentials/session.js';
 
 const MAX_EVENTS = 20;
 const MAX_PENDING_USERS = 10_000;
