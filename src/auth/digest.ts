@@ -1,7 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { federationKeys } from '../credentials/keys.js';
-import { seal, unseal } from '../credentials/seal.js';
+import { sealHere, unsealHere } from '../credentials/local-seal.js';
 import { flatFormat, Records } from '../store/records.js';
 import { parseAuthParameters } from '../text/auth-parameters.js';
 import { encodeForm } from '../text/url-encoding.js';
@@ -20,11 +19,7 @@ export async function digestChallenge(
   realm: string,
   isStale: boolean,
 ): Promise<string> {
-  const nonce = seal(
-    await federationKeys(jurisdiction),
-    'nonce',
-    `${jurisdiction.now() + NONCE_MS} ${realm}`,
-  );
+  const nonce = await sealHere(jurisdiction, 'nonce', `${jurisdiction.now() + NONCE_MS} ${realm}`);
   return `Digest realm="${realm}", qop="auth", algorithm=MD5, nonce="${nonce}"${isStale ? ', stale=true' : ''}`;
 }
 
@@ -54,7 +49,7 @@ export async function readDigest(
     response,
     algorithm = 'MD5',
   } = Object.fromEntries(parseAuthParameters(text));
-  const claim = unseal(await federationKeys(jurisdiction), 'nonce', nonce) ?? '';
+  const claim = (await unsealHere(jurisdiction, 'nonce', nonce)) ?? '';
   const expires = parseInt(claim);
   const isWhole =
     username &&

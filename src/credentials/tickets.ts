@@ -1,8 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { flatFormat, Records } from '../store/records.js';
-import { federationKeys } from './keys.js';
-import { seal, unseal } from './seal.js';
+import { sealHere, unsealHere } from './local-seal.js';
 
 type Kind = 'transaction' | 'challenge';
 
@@ -11,12 +10,12 @@ const FORMAT = flatFormat<{ expires: number; sealed: string }>(1, {
   sealed: 'string',
 });
 
-// Hashed, so that reading the store does not give a ticket that works.
-function keyOf(kind: Kind, ticket: string): string {
-  return `${kind}/${hash('sha256', ticket, 'base64url')}`;
+// Hashed, so that reading the store gives no ticket that works, and no other section can spend it.
+function keyOf({ fullName, uri }: Jurisdiction, kind: Kind, ticket: string): string {
+  return `${kind}/${hash('sha256', JSON.stringify([fullName, uri.text, ticket]), 'base64url')}`;
 }
 
-/** Keeps a text for a while, and returns the ticket that fetches it once, on any process. */
+/** Keeps a text for a while, and returns the ticket that fetches it once, in this section alone. */
 export async function issueTicket(
   jurisdiction: Jurisdiction,
   kind: Kind,
@@ -26,9 +25,12 @@ export async function issueTicket(
   const ticket = randomBytes(24).toString('base64url');
   const record = {
     expires: jurisdiction.now() + seconds * 1000,
-    sealed: seal(await federationKeys(jurisdiction), kind, text),
+    sealed: await sealHere(jurisdiction, kind, text),
   };
-  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(kind, ticket), () => record);
+  await new Records(jurisdiction.store('state'), FORMAT).update(
+    keyOf(jurisdiction, kind, ticket),
+    () => record,
+  );
   return ticket;
 }
 
@@ -39,9 +41,12 @@ export async function spendTicket(
   ticket: string,
 ): Promise<string | undefined> {
   let sealed = '';
-  await new Records(jurisdiction.store('state'), FORMAT).update(keyOf(kind, ticket), (record) => {
-    sealed = record && record.expires > jurisdiction.now() ? record.sealed : '';
-    return undefined;
-  });
-  return unseal(await federationKeys(jurisdiction), kind, sealed);
+  await new Records(jurisdiction.store('state'), FORMAT).update(
+    keyOf(jurisdiction, kind, ticket),
+    (record) => {
+      sealed = record && record.expires > jurisdiction.now() ? record.sealed : '';
+      return undefined;
+    },
+  );
+  return unsealHere(jurisdiction, kind, sealed);
 }

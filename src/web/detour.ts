@@ -4,8 +4,7 @@ import { failure } from '../auth/failure.js';
 import { asLocation } from '../config/handlers.js';
 import { parseValue, webUrl } from '../config/types.js';
 import { cookiesStarting, MAX_COOKIE_BYTES } from '../credentials/cookies.js';
-import { federationKeys } from '../credentials/keys.js';
-import { seal, unseal } from '../credentials/seal.js';
+import { sealHere, unsealHere } from '../credentials/local-seal.js';
 import { RESPONSE } from '../modules/wire.js';
 import { encodeForm, type Pairs } from '../text/url-encoding.js';
 import { present } from './arguments.js';
@@ -34,9 +33,10 @@ export async function takeReturn(visit: Visit): Promise<string | undefined> {
   const { args, pairs, request, jurisdiction } = visit;
   const state = args.get('state');
   if (!state?.startsWith(STATE_PREFIX)) return undefined;
-  const keys = await federationKeys(jurisdiction);
-  const texts = cookiesStarting(cookieName(visit, state), request.headers.cookie ?? '').map(
-    ({ value }) => unseal(keys, 'detour', value),
+  const texts = await Promise.all(
+    cookiesStarting(cookieName(visit, state), request.headers.cookie ?? '').map(({ value }) =>
+      unsealHere(jurisdiction, 'detour', value),
+    ),
   );
   const text = texts.find((each) => each?.startsWith(`${state} `));
   const ticket = args.get('ticket') ?? '';
@@ -66,7 +66,7 @@ export async function leave(visit: Visit, { url, transid }: Detour, state: strin
   const cookie = stateCookie(
     visit,
     state,
-    seal(await federationKeys(visit.jurisdiction), 'detour', `${state} ${JSON.stringify(carried)}`),
+    await sealHere(visit.jurisdiction, 'detour', `${state} ${JSON.stringify(carried)}`),
     DETOUR_SECS,
   );
   if (cookie.length > MAX_COOKIE_BYTES)
