@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
+import { Account } from '../src/accounts/account.js';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
-import { Tokens } from '../src/accounts/tokens/tokens.js';
 import { newUnique } from '../src/credentials/credentials.js';
 import { lazily } from '../src/text/lazily.js';
 import { startPostgres } from '../test/support/servers/postgres.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/support/servers/slapd.js';
 import { example, PASSWORD } from '../test/support/site.js';
-import { hotp, KEY } from '../test/support/tokens.js';
+import { giveToken, hotp } from '../test/support/tokens.js';
 import { drive, get, requestFile, type Load } from './load.js';
 import {
   apacheWithTickets,
@@ -209,10 +209,10 @@ export const CASES: Record<string, Case> = {
     const [perReading, step] = [15_000, 3600];
     const { port } = await startSite(clause('token'), {
       async prepare(each) {
-        const model = await new Tokens(each).create('model', KEY, { step });
+        const model = await giveToken(each, 'model', { step });
+        const owner = Account.byName(each).asOwner();
         await fill(each, 'auth_token', names(perReading * 8), (username) => ({
-          ...model,
-          username,
+          held: [{ owner, record: { ...model, username } }],
         }));
       },
     });

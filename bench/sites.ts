@@ -36,6 +36,7 @@ export function cookieOf(index: number): string {
     unique: newUnique(),
     uaHash: hashUserAgent(''),
     accounts: [],
+    marks: [index.toString(16).padStart(24, '0')],
   };
   return `${cookieName(naming, person)}=${sealCredentials(ring, { ...person, ...rest })}`;
 }
@@ -81,7 +82,7 @@ export function fill(
 ): Promise<void> {
   return jurisdiction
     .store(itemType)
-    .update(keys, (_, key) => JSON.stringify({ v: 1, ...record(key) }));
+    .update(keys, (_, key) => JSON.stringify({ v: 2, ...record(key) }));
 }
 
 interface Setup {

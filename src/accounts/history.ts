@@ -1,9 +1,16 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { foldCase, formatIdentity, sameName, type Identity } from '../names/identity.js';
+import {
+  foldCase,
+  formatIdentity,
+  identityIn,
+  sameName,
+  type Identity,
+} from '../names/identity.js';
 import { DamagedRecordError, flatFormat, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
 import type { Caller } from '../credentials/session.js';
+import type { Account } from './account.js';
 
 const MAX_EVENTS = 20;
 const MAX_PENDING_USERS = 10_000;
@@ -109,17 +116,28 @@ export function recordEvent(caller: Caller, kind: UserEvent['kind'], who: Identi
   if (batch.events.size >= MAX_PENDING_USERS) void flush(store);
 }
 
-/** The latest first. */
-export async function historyOf(jurisdiction: Jurisdiction, who: Identity): Promise<UserEvent[]> {
-  const [store, identity] = [jurisdiction.store('user_info'), formatIdentity(who)];
+async function historyAt(jurisdiction: Jurisdiction, account: Account): Promise<UserEvent[]> {
+  const store = jurisdiction.store('user_info');
+  const identity = formatIdentity(identityIn(jurisdiction.naming, account.username));
   await flush(store);
   const events = (await new Records(store, FORMAT).get(keyOf(identity)))?.events ?? [];
   return events
     .map(parseEvent)
     .filter(
       (event) =>
+        event.time >= account.created &&
         event.time + retentionMs(jurisdiction) > jurisdiction.now() &&
         sameName(event.identity, identity, jurisdiction.naming),
-    )
+    );
+}
+
+/** The account's last sign-ins and sign-outs at all its jurisdictions, the latest first. */
+export async function historyOf(account: Account): Promise<UserEvent[]> {
+  const byName = new Map(account.jurisdictions.map((each) => [each.fullName, each]));
+  const events = await Promise.all([...byName.values()].map((each) => historyAt(each, account)));
+  return events
+    .flat()
+    .sort((a, b) => a.time - b.time)
+    .slice(-MAX_EVENTS)
     .reverse();
 }

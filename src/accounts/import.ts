@@ -1,7 +1,8 @@
 import { messageOf } from '../text/messages.js';
 import { parseApacheFile, secretOf } from './htpasswd.js';
+import type { PasswordRecord } from './password-records.js';
 import { checkUsername } from './password-rules.js';
-import type { Account, Accounts } from './passwords.js';
+import type { Accounts } from './passwords.js';
 
 export interface Imported {
   readonly added: number;
@@ -17,7 +18,7 @@ export async function importHtpasswd(
 ): Promise<Imported> {
   const { entries, byUser, unreadable } = parseApacheFile(text);
   const skipped = new Map(unreadable.map((line) => [line, 'it is not a user:hash line']));
-  const found = new Map<string, Account>();
+  const found = new Map<string, PasswordRecord>();
   for (const { line, username, rest } of entries) {
     try {
       checkUsername(username);

@@ -1,68 +1,50 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { endAccountCredentials } from '../credentials/endings.js';
-import { flatFormat, Records, type Listed } from '../store/records.js';
+import type { Listed, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
-import {
-  DECOY_HASH,
-  hashPassword,
-  isCurrentHash,
-  schemeOf,
-  verifyPassword,
-} from './hashes/hashes.js';
-import { Passkeys } from './passkeys/passkeys.js';
+import { Account } from './account.js';
+import { endSessions } from './end-sessions.js';
+import { releaseFactors } from './factors.js';
+import { DECOY_HASH, hashPassword, isCurrentHash, verifyPassword } from './hashes/hashes.js';
+import { newAccountId, passwordRecords, type PasswordRecord } from './password-records.js';
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
+import { sourcesOf } from './sources.js';
 
-export interface Account {
-  /** Absent in an account for the simple module. */
-  readonly hash?: string;
-  readonly enabled: boolean;
-  /** Whatever the administrator keeps with the account. */
-  readonly data?: string;
-}
-
-const FORMAT = flatFormat<Account>(
-  1,
-  { hash: 'string?', enabled: 'boolean', data: 'string?' },
-  ({ hash }) => hash === undefined || schemeOf(hash) !== undefined,
-);
-
-function existing(account: Account | undefined, username: string): Account {
+function existing(account: PasswordRecord | undefined, username: string): PasswordRecord {
   if (!account) throw new AccountError('unknown', `there is no account named ${username}`);
   return account;
 }
 
 /** An imported hash may be far quicker than the decoy, which would show that the user exists. */
-function fits(password: string, account: Account | undefined): Promise<boolean> {
+function fits(password: string, account: PasswordRecord | undefined): Promise<boolean> {
   const hash = account?.hash ?? DECOY_HASH;
   return verifyPassword(password, hash, isCurrentHash(hash) ? undefined : DECOY_HASH);
 }
 
 /** The accounts of the passwd or the simple module. The two may share a store. */
 export class Accounts {
-  private readonly records: Records<Account>;
+  private readonly records: Records<PasswordRecord>;
 
   /** Without a jurisdiction, no credentials can be ended when an account changes. */
   constructor(
-    private readonly itemType: 'passwds' | 'simple',
     store: Store,
     private readonly jurisdiction?: Jurisdiction,
   ) {
-    this.records = new Records(store, FORMAT);
+    this.records = passwordRecords(store);
   }
 
   static of(jurisdiction: Jurisdiction, itemType: 'passwds' | 'simple' = 'passwds'): Accounts {
-    return new Accounts(itemType, jurisdiction.store(itemType), jurisdiction);
+    return new Accounts(jurisdiction.store(itemType), jurisdiction);
   }
 
-  find(username: string): Promise<Account | undefined> {
+  find(username: string): Promise<PasswordRecord | undefined> {
     return this.records.get(username);
   }
 
-  async get(username: string): Promise<Account> {
+  async get(username: string): Promise<PasswordRecord> {
     return existing(await this.find(username), username);
   }
 
-  async list(only?: string): Promise<Listed<Account>[]> {
+  async list(only?: string): Promise<Listed<PasswordRecord>[]> {
     return only === undefined ? this.records.list() : [{ key: only, record: await this.get(only) }];
   }
 
@@ -89,7 +71,7 @@ export class Accounts {
   async add(
     username: string,
     password: string | undefined,
-    more: Partial<Account> = {},
+    more: Partial<PasswordRecord> = {},
   ): Promise<void> {
     checkUsername(username);
     if (password !== undefined) checkNewPassword(password);
@@ -100,11 +82,13 @@ export class Accounts {
   }
 
   /** Adds the accounts whose names are free, and returns the other names. */
-  async addAll(accounts: ReadonlyMap<string, Account>): Promise<string[]> {
+  async addAll(accounts: ReadonlyMap<string, PasswordRecord>): Promise<string[]> {
     const taken = new Set<string>();
+    const created = this.jurisdiction?.now() ?? Date.now();
     await this.records.update([...accounts.keys()], (current, username) => {
       if (current) taken.add(username);
-      return current ?? accounts.get(username);
+      const wanted = accounts.get(username);
+      return current ?? (wanted && { id: newAccountId(), created, ...wanted });
     });
     return [...taken];
   }
@@ -124,7 +108,7 @@ export class Accounts {
   }
 
   setEnabled(username: string, enabled: boolean): Promise<void> {
-    const change = (account: Account): Account => ({ ...account, enabled });
+    const change = (account: PasswordRecord): PasswordRecord => ({ ...account, enabled });
     return enabled ? this.change(username, change) : this.changeAndEnd(username, change);
   }
 
@@ -133,27 +117,35 @@ export class Accounts {
   }
 
   async delete(username: string): Promise<void> {
+    await this.get(username);
+    const account = await this.holder(username);
+    if (account) await releaseFactors(account);
     await this.changeAndEnd(username, () => undefined);
-    const sharing = this.itemType === 'passwds' ? (this.jurisdiction?.everywhere ?? []) : [];
-    for (const each of sharing.filter(
-      (other) => other.store('passwds').location === this.records.store.location,
-    ))
-      await new Passkeys(each).forgetAccount(username);
+  }
+
+  /** The account that the record stands for, at a jurisdiction that signs users in from this store. */
+  private async holder(username: string): Promise<Account | undefined> {
+    const { jurisdiction, records } = this;
+    if (!jurisdiction) return undefined;
+    const reader = [jurisdiction, ...jurisdiction.everywhere].find((each) =>
+      sourcesOf(each).stores.some(({ location }) => location === records.store.location),
+    );
+    return Account.of(reader ?? jurisdiction, username);
   }
 
   private change(
     username: string,
-    change: (account: Account) => Account | undefined,
+    change: (account: PasswordRecord) => PasswordRecord | undefined,
   ): Promise<void> {
     return this.records.update(username, (account) => change(existing(account, username)));
   }
 
   private async changeAndEnd(
     username: string,
-    change: (account: Account) => Account | undefined,
+    change: (account: PasswordRecord) => PasswordRecord | undefined,
   ): Promise<void> {
+    const account = await this.holder(username);
     await this.change(username, change);
-    if (this.jurisdiction)
-      await endAccountCredentials(this.jurisdiction, this.itemType, this.records.store, username);
+    if (account) await endSessions(account, 'all');
   }
 }

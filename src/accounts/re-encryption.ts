@@ -3,6 +3,7 @@ import { seal, unseal } from '../credentials/seal.js';
 import { entriesOf } from '../store/entries.js';
 import type { Records } from '../store/records.js';
 import { Grids } from './grids/grids.js';
+import type { HeldList } from './held.js';
 import { readSecretKeys } from './stored-secrets.js';
 import { demoShelf, realShelf } from './tokens/shelf.js';
 
@@ -13,24 +14,28 @@ export async function reEncrypt(jurisdiction: Jurisdiction): Promise<number> {
   const sharing = jurisdiction.everywhere.filter(
     (other) => other.store('auth_token_keys').location === store.location,
   );
-  const all = sharing.flatMap((each) => [
-    ...realShelf(each).all,
-    ...demoShelf(each).all,
-    new Grids(each).records,
-  ]) as Records<{ secret: string }>[];
+  const all = sharing
+    .flatMap((each) => [...realShelf(each).all, ...demoShelf(each).all, new Grids(each).holdings])
+    .map(({ records }) => records as Records<HeldList<{ secret: string }>>);
   let count = 0;
   for (const records of new Map(all.map((each) => [each.store.location, each])).values()) {
+    const resealed = (sealed: string, key: string): string => {
+      const secret = unseal(keys, 'stored secret', sealed);
+      if (secret === undefined)
+        throw new Error(`${records.store.location}: the keys do not open the secret of ${key}`);
+      count++;
+      return seal(keys, 'stored secret', secret);
+    };
     for await (const page of entriesOf(records.store)) {
       await records.update(
         page.map(([key]) => key),
-        (record, key) => {
-          if (!record) return record;
-          const secret = unseal(keys, 'stored secret', record.secret);
-          if (secret === undefined)
-            throw new Error(`${records.store.location}: the keys do not open the secret of ${key}`);
-          count++;
-          return { ...record, secret: seal(keys, 'stored secret', secret) };
-        },
+        (list, key) =>
+          list && {
+            held: list.held.map(({ record, ...rest }) => ({
+              ...rest,
+              record: { ...record, secret: resealed(record.secret, key) },
+            })),
+          },
       );
     }
   }

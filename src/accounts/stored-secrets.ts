@@ -3,7 +3,6 @@ import { generateKeys, parseKeys } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
 import { entriesOf } from '../store/entries.js';
 import { documentReader } from '../store/parsed-document.js';
-import { parseFields } from '../store/records.js';
 import { realShelf } from './tokens/shelf.js';
 
 const ITEM_TYPE = 'auth_token_keys';
@@ -16,12 +15,12 @@ export const readSecretKeys = documentReader(ITEM_TYPE, (text, location) => {
 
 async function hasSecrets(jurisdiction: Jurisdiction): Promise<boolean> {
   const stores = [
-    ...realShelf(jurisdiction).all.map(({ store }) => store),
+    ...realShelf(jurisdiction).all.map(({ records }) => records.store),
     jurisdiction.store('auth_grid'),
   ];
   for (const store of stores) {
     for await (const page of entriesOf(store))
-      if (page.some(([, text]) => parseFields(text)?.secret)) return true;
+      if (page.some(([, text]) => text.includes('"secret"'))) return true;
   }
   return false;
 }

@@ -1,3 +1,5 @@
+import { Account } from '../accounts/account.js';
+import { marksOf } from '../accounts/end-sessions.js';
 import { cookieName, MAX_COOKIE_BYTES, type Cookie } from '../credentials/cookies.js';
 import {
   hashUserAgent,
@@ -48,6 +50,8 @@ export async function issueCredentials(
     progress.lifetime ??
     jurisdiction.setting('CREDENTIALS_LIFETIME_SECS', scope) ??
     jurisdiction.setting('AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS', scope);
+  const names = [...new Set([person.username, ...progress.accounts.filter(isUsername)])];
+  const accounts = await Promise.all(names.map((name) => Account.ofOrByName(jurisdiction, name)));
   const credentials: Credentials = {
     federation: person.federation,
     jurisdiction: person.jurisdiction,
@@ -59,9 +63,8 @@ export async function issueCredentials(
     authStyle: describeStyles(progress.styles),
     unique: newUnique(),
     uaHash: hashUserAgent(attempt.userAgent),
-    accounts: [...new Set(progress.accounts)].filter(
-      (name) => name !== person.username && isUsername(name),
-    ),
+    accounts: names.slice(1),
+    marks: marksOf(accounts),
   };
   if (await hasEnded(jurisdiction, credentials))
     return failure(800, 'the account was changed during the sign-in');

@@ -1,4 +1,6 @@
 import { checkRules } from '../access/rule-set.js';
+import { checkFactors, checkHomes } from '../accounts/home-checks.js';
+import { homeOf } from '../accounts/home.js';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { checkStorePaths } from '../config/store-paths.js';
@@ -30,10 +32,14 @@ async function faultsOf(reads: readonly Promise<unknown>[]): Promise<string[]> {
 }
 
 /** What is wrong with the keys, which may be made later, and with the files that people write. */
-export async function storedFaults({
-  jurisdictions,
-  problems,
-}: Configuration): Promise<{ keys: string[]; files: string[] }> {
+export async function storedFaults(
+  { jurisdictions, problems }: Configuration,
+  isThorough = false,
+): Promise<{ keys: string[]; files: string[] }> {
+  checkHomes(jurisdictions, problems);
+  // With one home no factor can be contested, so a start need not read them all.
+  if (isThorough || new Set(jurisdictions.map(homeOf)).size > 1)
+    await checkFactors(jurisdictions, problems);
   for (const each of jurisdictions) await checkStorePaths(each, problems);
   for (const each of jurisdictions) {
     for (const fault of await rolesFaults(each).catch((error: unknown) => [messageOf(error)]))

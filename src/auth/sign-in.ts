@@ -1,3 +1,4 @@
+import { Account } from '../accounts/account.js';
 import { BusyError } from '../accounts/hashes/queue.js';
 import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
@@ -158,8 +159,9 @@ const NO_SECRET =
   /^(AUTH_ID|FORMAT|OPERATION|COOKIE_SYNTAX|ENABLE_AUTH_HANDLERS|DACS_(BROWSER|VERSION|JURISDICTION|ERROR_URL|AUTH_SUCCESS_HANDLER))$/;
 
 /** With a passkey or a provider there is no name and no guess. One user's slips must not block a whole office. */
-function subjectsOf({ address, args, answers }: Attempt): Subject[] {
-  const subjects = guessesAt(address, valueIn(args, 'USERNAME') ?? '');
+async function subjectsOf({ jurisdiction, address, args, answers }: Attempt): Promise<Subject[]> {
+  const account = await Account.ofOrByName(jurisdiction, valueIn(args, 'USERNAME') ?? '');
+  const subjects = guessesAt(address, account);
   const mayGuess =
     args.some(([name, value]) => value !== '' && !NO_SECRET.test(name)) ||
     answers.some(([name]) => name.startsWith(PROMPT_VAR_PREFIX));
@@ -177,7 +179,7 @@ export async function signIn(
     refuseTooManyUnfinished(caller.jurisdiction, caller.address);
     const attempt = await openAttempt(caller, args);
     if (attempt.kind === 'failure') return attempt;
-    const subjects = caller.isLocal ? [] : subjectsOf(attempt);
+    const subjects = caller.isLocal ? [] : await subjectsOf(attempt);
     const typedName = valueIn(attempt.args, 'USERNAME') ?? '';
     const decision = await throttled(
       caller.jurisdiction,

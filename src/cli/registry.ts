@@ -58,6 +58,13 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     { summary: "End all of a user's credentials", load: () => import('./commands/signout.js') },
   ],
   [
+    'assign',
+    {
+      summary: 'Give factors that have no home to one',
+      load: () => import('./commands/assign.js'),
+    },
+  ],
+  [
     'copy',
     { summary: 'Copy an item type to another store', load: () => import('./commands/copy.js') },
   ],

@@ -40,6 +40,12 @@ export const DIRECTIVES = {
     fixed: true,
     meaning: 'The name of the jurisdiction. Two sections may share one.',
   },
+  ACCOUNT_HOME: {
+    type: name,
+    fixed: true,
+    meaning:
+      'Jurisdictions that give the same name here have the same accounts, whatever their Auth clauses say.',
+  },
   ADMIN_IDENTITY: {
     type: kinds.identity,
     repeats: 'section',

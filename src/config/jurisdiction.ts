@@ -20,6 +20,8 @@ export interface Common {
   readonly stores: StorePool;
   /** In place of the usual file, for an item type that has no VFS line. */
   readonly defaultStore: ((itemType: string) => Store) | undefined;
+  /** For the stack of a dacsauth() call: the jurisdiction whose expression makes it. */
+  readonly outer: Jurisdiction | undefined;
   readonly problems: Problems;
   readonly jurisdictions: readonly Jurisdiction[];
 }
@@ -78,6 +80,20 @@ export class Jurisdiction {
 
   get home(): string {
     return this.common.surroundings.home;
+  }
+
+  /** Such as `EX::HQ`. */
+  get fullName(): string {
+    return `${this.naming.federation}::${this.naming.jurisdiction}`;
+  }
+
+  /** Made from the flags of dacsauth or dacsauth(), and not from a file. */
+  get isStandalone(): boolean {
+    return this.common.defaultStore !== undefined;
+  }
+
+  get outer(): Jurisdiction | undefined {
+    return this.common.outer;
   }
 
   get pool(): StorePool {

@@ -20,6 +20,7 @@ export interface LoadOptions {
   /** The stores of the configuration that this one replaces, which stay open. */
   readonly stores?: StorePool;
   readonly defaultStore?: Common['defaultStore'];
+  readonly outer?: Jurisdiction;
   /** Told of faults in the files that stores read. */
   readonly warn: Warn;
 }
@@ -84,6 +85,7 @@ export function assemble(
     predefined: predefined(home, env),
     stores,
     defaultStore: options.defaultStore,
+    outer: options.outer,
     problems,
     jurisdictions,
   };

@@ -17,6 +17,8 @@ export interface Credentials extends Person {
   readonly uaHash: string;
   /** The accounts that vouched for the user, where EXIT* or the like has changed the name. */
   readonly accounts: readonly string[];
+  /** What the issuer's other servers know these accounts by. Cookies of the first release have none. */
+  readonly marks: readonly string[];
 }
 
 export function newUnique(): string {
@@ -28,7 +30,7 @@ export function hashUserAgent(userAgent: string): string {
 }
 
 export function sealCredentials(keys: KeyRing, credentials: Credentials): string {
-  const { federation, username, jurisdiction, ip, roles, unique, accounts } = credentials;
+  const { federation, username, jurisdiction, ip, roles, unique, accounts, marks } = credentials;
   const document = writeXml('credentials', {
     federation,
     username,
@@ -43,6 +45,7 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
     valid_for: 'acs',
     ua_hash: credentials.uaHash,
     accounts: accounts.length > 0 ? accounts.join(' ') : undefined,
+    marks: marks.length > 0 ? marks.join(' ') : undefined,
   });
   return seal(keys, 'credentials', document);
 }
@@ -51,23 +54,27 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
 export function openCredentials(keys: KeyRing, value: string): Credentials | undefined {
   const document = unseal(keys, 'credentials', value);
   if (document === undefined) return undefined;
-  // We wrote it ourselves, as the MAC has shown: every second piece is a value, in the order above.
-  const pieces = document.split('"');
-  const field = (place: number): string => {
-    const text = pieces[place * 2 + 1] ?? '';
-    return text.includes('&') ? decodeEntities(text) : text;
+  // The MAC has shown that we wrote it, so it is one element with its values in double quotes.
+  const attributes = new Map<string | undefined, string | undefined>();
+  for (const [, name, value] of document.matchAll(/ (\w+)="([^"]*)"/g)) attributes.set(name, value);
+  const text = (name: string): string => {
+    const value = attributes.get(name) ?? '';
+    return value.includes('&') ? decodeEntities(value) : value;
   };
+  const time = (name: string): number => Math.round(Number(text(name)) * 1000);
+  const list = (name: string): string[] => text(name).split(' ').filter(Boolean);
   return {
-    federation: field(0),
-    username: field(1),
-    jurisdiction: field(2),
-    ip: field(3),
-    roles: field(4),
-    authTime: Math.round(Number(field(5)) * 1000),
-    expires: Math.round(Number(field(6)) * 1000),
-    authStyle: field(7),
-    unique: field(8),
-    uaHash: field(11),
-    accounts: field(12) === '' ? [] : field(12).split(' '),
+    federation: text('federation'),
+    username: text('username'),
+    jurisdiction: text('jurisdiction'),
+    ip: text('ip'),
+    roles: text('roles'),
+    authTime: time('auth_time'),
+    expires: time('expires'),
+    authStyle: text('auth_style'),
+    unique: text('unique'),
+    uaHash: text('ua_hash'),
+    accounts: list('accounts'),
+    marks: list('marks'),
   };
 }

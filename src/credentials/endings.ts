@@ -1,16 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import {
-  foldCase,
-  formatIdentity,
-  identityIn,
-  sameName,
-  type Identity,
-} from '../names/identity.js';
+import { foldCase, sameName, type Identity } from '../names/identity.js';
 import { parseUserPattern } from '../names/user-pattern.js';
 import { getAll } from '../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
-import type { Store } from '../store/store.js';
 import { newUnique, type Credentials } from './credentials.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
@@ -47,17 +40,19 @@ export async function endingsStamp(jurisdiction: Jurisdiction): Promise<string> 
   return (await jurisdiction.store('state').get(STAMP_KEY)) ?? '';
 }
 
+/** A cookie is good at every jurisdiction of its federation, so each must hear of its end. */
 async function end<T extends object>(
-  jurisdiction: Jurisdiction,
+  jurisdictions: readonly Jurisdiction[],
   format: RecordFormat<T>,
-  key: string,
-  change: (current: T | undefined) => T,
+  keys: readonly string[],
+  change: (current: T | undefined, key: string) => T,
 ): Promise<void> {
-  for (const store of stateStores(jurisdiction)) {
+  const members = jurisdictions.flatMap(({ federation }) => federation);
+  for (const store of new Set(members.map((member) => member.store('state')))) {
     const records = new Records(store, format);
     const stamp = new Records(store, STAMP).encode({ stamp: newUnique() });
-    await store.update([key, STAMP_KEY], (text, each) =>
-      each === key ? records.encode(change(records.decode(text, key))) : stamp,
+    await store.update([...keys, STAMP_KEY], (text, key) =>
+      key === STAMP_KEY ? stamp : records.encode(change(records.decode(text, key), key)),
     );
     endings++;
   }
@@ -67,51 +62,39 @@ function cutoffKey(identity: string): string {
   return `ended/${foldCase(identity).replaceAll(':', '/')}`;
 }
 
-/** The cookie is good at every jurisdiction of the federation, so each must hear of its end. */
-function stateStores(jurisdiction: Jurisdiction): Set<Store> {
-  return new Set(jurisdiction.federation.map((member) => member.store('state')));
-}
-
 /** Ends these credentials and every copy of them. */
 export async function signOut(
   jurisdiction: Jurisdiction,
   { unique, expires }: Credentials,
 ): Promise<void> {
-  await end(jurisdiction, SIGN_OUT, `signout/${unique}`, () => ({ expires }));
+  await end([jurisdiction], SIGN_OUT, [`signout/${unique}`], () => ({ expires }));
 }
 
-/** Ends all credentials that have been issued to the identity so far, but for `spared`. */
-export async function endCredentials(
-  jurisdiction: Jurisdiction,
-  identity: Identity,
+/**
+ * Ends the credentials issued so far, but for `spared`, that have this username and come from one
+ * of the `issuers`: each a `FED::JUR` or a mark. For an account here, use endSessions().
+ */
+export async function cutOff(
+  jurisdictions: readonly Jurisdiction[],
+  issuers: readonly string[],
+  username: string,
   spared?: Credentials,
 ): Promise<void> {
-  const name = formatIdentity(identity);
-  const now = jurisdiction.now();
-  await end(jurisdiction, CUTOFFS, cutoffKey(name), (current) => {
-    const old = current?.cutoffs.find(([other]) => other === name);
-    const time = Math.max(now, old?.[1] ?? 0);
-    const cutoff: Cutoff =
-      spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
-    return { cutoffs: [...(current?.cutoffs.filter((other) => other !== old) ?? []), cutoff] };
+  const names = [...new Set(issuers)].map((issuer) => `${issuer}:${username}`);
+  const now = Math.max(...jurisdictions.map((each) => each.now()));
+  await end(jurisdictions, CUTOFFS, [...new Set(names.map(cutoffKey))], (current, key) => {
+    const before = current?.cutoffs ?? [];
+    const fresh = names
+      .filter((name) => cutoffKey(name) === key)
+      .map((name): Cutoff => {
+        const old = before.find(([other]) => other === name);
+        const time = Math.max(now, old?.[1] ?? 0);
+        return spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
+      });
+    return { cutoffs: [...before.filter(([name]) => !names.includes(name)), ...fresh] };
   });
   // So that a sign-in which follows at once falls after the cutoff.
   await sleep(2);
-}
-
-/** Ends an account's credentials at every jurisdiction that takes its accounts from this store. */
-export async function endAccountCredentials(
-  jurisdiction: Jurisdiction,
-  itemType: string,
-  store: Store,
-  username: string,
-): Promise<void> {
-  const sharing = jurisdiction.everywhere.filter(
-    (other) => other.store(itemType).location === store.location,
-  );
-  for (const member of new Set([jurisdiction, ...sharing])) {
-    await endCredentials(member, identityIn(member.naming, username));
-  }
 }
 
 export async function hasEnded(
@@ -119,9 +102,9 @@ export async function hasEnded(
   credentials: Credentials,
 ): Promise<boolean> {
   const store = jurisdiction.store('state');
-  const { federation, jurisdiction: home, username, accounts, unique } = credentials;
-  const names = [username, ...accounts].map((each) =>
-    formatIdentity({ federation, jurisdiction: home, username: each }),
+  const { federation, jurisdiction: issuer, username, accounts, marks, unique } = credentials;
+  const names = [`${federation}::${issuer}`, ...marks].flatMap((place) =>
+    [username, ...accounts].map((name) => `${place}:${name}`),
   );
   const [signedOut, ...texts] = await getAll(store, [`signout/${unique}`, ...names.map(cutoffKey)]);
   const isCut = (name: string, index: number): boolean =>

@@ -1,3 +1,4 @@
+import { Account } from '../accounts/account.js';
 import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../accounts/grids/challenges.js';
 import { Grids } from '../accounts/grids/grids.js';
 import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
@@ -27,15 +28,17 @@ export const grid = authModule({
       meaning: 'How long a grid lasts. By default it does not expire.',
     },
   },
-  isEnrolled: (jurisdiction, username) => new Grids(jurisdiction).isEnrolled(username),
+  isEnrolled: async (jurisdiction, username) =>
+    new Grids(jurisdiction).isEnrolled(await Account.of(jurisdiction, username)),
   async authenticate(
     call,
     { AUTH_GRID_CHALLENGE_SECS: challengeSecs, AUTH_GRID_LIFETIME_SECS: gridSecs },
   ) {
     const grids = new Grids(call.jurisdiction);
     const { username } = call;
+    const account = await Account.of(call.jurisdiction, username);
     if (call.style === 'prompted' && call.answers.length === 0) {
-      const { cells, encoded } = await makeChallenge(grids, username);
+      const { cells, encoded } = await makeChallenge(grids, account);
       const label = `Your PIN, if you have one, then the cells ${cells.join(' ')}`;
       return {
         kind: 'prompt',
@@ -49,10 +52,15 @@ export const grid = authModule({
         ? [valueIn(call.answers, 'AUTH_TRANSID'), answerTo(call, 1)]
         : [call.auxiliary, call.password];
     const answer = (): Promise<string | undefined> =>
-      answerChallenge(grids, username, encoded, response, { challengeSecs, gridSecs });
+      answerChallenge(grids, account, encoded, response, { challengeSecs, gridSecs });
     return verdict(
       username,
-      await throttled(call.jurisdiction, codesOf(username), answer, byObjection),
+      await throttled(
+        call.jurisdiction,
+        codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),
+        answer,
+        byObjection,
+      ),
     );
   },
 });

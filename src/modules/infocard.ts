@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { cardsOf, managedCardKey, selfIssuedCardKey, spendToken } from '../accounts/cards/cards.js';
+import { Cards, managedCardKey, selfIssuedCardKey, spendToken } from '../accounts/cards/cards.js';
 import type { Issuer, Token } from '../accounts/cards/token.js';
 import { keyword, path, someText } from '../config/types.js';
 import { namedUser } from '../credentials/endings.js';
@@ -110,7 +110,7 @@ export const infocard = authModule({
     } catch (error) {
       return rejected(`the token is refused: ${messageOf(error)}`);
     }
-    const owner = await cardsOf(call.jurisdiction).get(card.key);
+    const owner = await new Cards(call.jurisdiction).holderOf(card.key);
     if (!owner) return rejected('the card is not registered');
     if (!(await spendToken(call.jurisdiction, card.key, token, token.notOnOrAfter + DRIFT_MS)))
       return rejected('the token has been used');

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Account } from '../accounts/account.js';
 import { Passkeys } from '../accounts/passkeys/passkeys.js';
 import { authModule, rejected } from './module.js';
 import { callbackOf, RESPONSE, valueIn } from './wire.js';
@@ -11,7 +12,8 @@ export const passkey = authModule({
   hasOwnAccounts: true,
   styles: ['passkey'],
   options: {},
-  isEnrolled: (jurisdiction, username) => new Passkeys(jurisdiction).isEnrolled(username),
+  isEnrolled: async (jurisdiction, username) =>
+    new Passkeys(jurisdiction).isEnrolled(await Account.of(jurisdiction, username)),
   async authenticate(call) {
     const { jurisdiction, username, isSecondFactor, answers } = call;
     const [{ checkAssertion, requestOptions }, { CHALLENGE_SECS }] = await Promise.all([
@@ -21,7 +23,7 @@ export const passkey = authModule({
     // The challenge is the transid, which the stack keeps sealed and gives back once.
     const kept = valueIn(answers, 'AUTH_TRANSID');
     const expected = {
-      username,
+      account: username === '' ? undefined : await Account.of(jurisdiction, username),
       isSecondFactor,
       origin: callbackOf(call),
       challenge: kept ?? randomBytes(32).toString('base64url'),

@@ -1,4 +1,6 @@
-import { changeAttempt, openAttempt, validatorsOf } from '../accounts/tgma/attempts.js';
+import { Account } from '../accounts/account.js';
+import { changeAttempt, openAttempt } from '../accounts/tgma/attempts.js';
+import { Validators } from '../accounts/tgma/validators.js';
 import { integer } from '../config/types.js';
 import { authModule, rejected, type AuthResult, type Prompt } from './module.js';
 import { valueIn } from './wire.js';
@@ -45,7 +47,9 @@ export const tgma = authModule({
         type: 'error',
         label: 'This sign-in has not been approved yet.',
       });
-    const validator = await validatorsOf(jurisdiction).get(username);
+    const validator = await new Validators(jurisdiction).find(
+      await Account.of(jurisdiction, username),
+    );
     return validator?.salt === attempt.approvedBy
       ? { kind: 'ok', username }
       : rejected("the approval is not from this user's present validator");

@@ -1,3 +1,4 @@
+import { Account } from '../accounts/account.js';
 import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import type { Tokens } from '../accounts/tokens/tokens.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
@@ -21,11 +22,12 @@ async function tokensOf(jurisdiction: Jurisdiction): Promise<Tokens> {
 async function gather(
   call: AuthCall,
   tokens: Tokens,
+  account: Account,
 ): Promise<{ code: string; pin: string } | AuthResult> {
   if (call.style === 'password') return { code: call.password, pin: call.auxiliary };
   if (call.answers.length > 0) return { code: answerTo(call, 1), pin: answerTo(call, 2) };
   // Only someone who has passed a first factor may learn whether there is a PIN.
-  const asksPin = !call.isSecondFactor || (await tokens.find(call.username))?.pin !== undefined;
+  const asksPin = !call.isSecondFactor || (await tokens.find(account))?.pin !== undefined;
   if (call.auxiliary !== '' && !asksPin) return { code: call.auxiliary, pin: '' };
   return {
     kind: 'prompt',
@@ -53,17 +55,24 @@ export const token = authModule({
         "How many codes ahead, or time steps each way, a token may be. It overrides the account's own.",
     },
   },
-  isEnrolled: async (jurisdiction, username) => (await tokensOf(jurisdiction)).isEnrolled(username),
+  isEnrolled: async (jurisdiction, username) =>
+    (await tokensOf(jurisdiction)).isEnrolled(await Account.of(jurisdiction, username)),
   async authenticate(call, { ACCEPT_WINDOW: window }) {
     const tokens = await tokensOf(call.jurisdiction);
-    const given = await gather(call, tokens);
+    const account = await Account.of(call.jurisdiction, call.username);
+    const given = await gather(call, tokens, account);
     if ('kind' in given) return given;
     const { signInObjection } = await loadSpending();
     const check = (): Promise<string | undefined> =>
-      signInObjection(tokens, call.username, { ...given, window });
+      signInObjection(tokens, account, { ...given, window });
     return verdict(
       call.username,
-      await throttled(call.jurisdiction, codesOf(call.username), check, byObjection),
+      await throttled(
+        call.jurisdiction,
+        codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),
+        check,
+        byObjection,
+      ),
     );
   },
 });

@@ -5,6 +5,8 @@ export type RecordFields = Readonly<Record<string, unknown>>;
 
 export interface RecordFormat<T> {
   readonly version: number;
+  /** The earliest version that `read` understands too. */
+  readonly oldest?: number;
   /** Undefined if the fields are not those of this format. */
   readonly read: (fields: RecordFields) => T | undefined;
 }
@@ -68,9 +70,11 @@ export class Records<T extends object> {
   decode(text: string | undefined, key: string): T | undefined {
     if (text === undefined) return undefined;
     const fields = parseFields(text);
-    const record = fields?.v === this.format.version ? this.format.read(fields) : undefined;
+    const { version, oldest = version, read } = this.format;
+    const isKnown = typeof fields?.v === 'number' && fields.v >= oldest && fields.v <= version;
+    const record = isKnown ? read(fields) : undefined;
     if (record) return record;
-    const newer = typeof fields?.v === 'number' && fields.v > this.format.version;
+    const newer = typeof fields?.v === 'number' && fields.v > version;
     const fault = newer ? 'was written by a newer release' : 'is damaged or of another kind';
     throw new DamagedRecordError(`${this.store.location}: the record "${key}" ${fault}`);
   }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database, Statement } from 'better-sqlite3';
 import { messageOf } from '../text/messages.js';
@@ -105,6 +106,10 @@ export class SqliteStore implements Store {
     });
     const connection = (this.connection = await this.opening);
     return this.patiently(() => step(connection));
+  }
+
+  exists(): boolean {
+    return existsSync(this.path);
   }
 
   async get(key: string): Promise<string | undefined> {

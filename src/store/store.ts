@@ -5,6 +5,8 @@ export type Change = (current: string | undefined, key: string) => string | unde
 export interface Store {
   /** For messages. Two stores with one location hold the same items. */
   readonly location: string;
+  /** For a store that reading would create: whether it is there yet. */
+  exists?(): boolean;
   get(key: string): Promise<string | undefined>;
   /** For a store where each question is dear. Use getAll(). */
   getMany?(keys: readonly string[]): Promise<ReadonlyMap<string, string>>;

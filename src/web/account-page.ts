@@ -1,12 +1,13 @@
+import { accountOfIdentity } from '../accounts/account.js';
+import { historyOf, type UserEvent } from '../accounts/history.js';
 import { Passkeys } from '../accounts/passkeys/passkeys.js';
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
 import { usesModule } from '../auth/methods.js';
-import { historyOf } from '../accounts/history.js';
 import { passkey as passkeyModule } from '../modules/passkey.js';
 import { token as tokenModule } from '../modules/token.js';
 import { identityValues } from './describe-credentials.js';
-import { actsAsAdministrator, isRecent, localPeople } from './ownership.js';
+import { actsAsAdministrator, authorityOver, localPeople } from './ownership.js';
 import { readableTime, type Page } from './pages.js';
 import type { Visit } from './visit.js';
 
@@ -34,7 +35,8 @@ async function tokenSections(visit: Visit): Promise<object[]> {
   const tokens = new (await import('../accounts/tokens/tokens.js')).Tokens(visit.jurisdiction);
   const sections: object[] = [];
   for (const { username } of localPeople(visit)) {
-    const token = await tokens.find(username);
+    const { account, isRecent } = await authorityOver(visit, username);
+    const token = await tokens.find(account);
     const shown = token && {
       mode: token.mode,
       enabled: token.enabled,
@@ -42,7 +44,7 @@ async function tokenSections(visit: Visit): Promise<object[]> {
       left: token.recovery.length,
     };
     if (token ?? usesModule(visit.jurisdiction, tokenModule))
-      sections.push({ username, token: shown, index: sections.length });
+      sections.push({ username, token: shown, isRecent, index: sections.length });
   }
   return sections;
 }
@@ -50,25 +52,29 @@ async function tokenSections(visit: Visit): Promise<object[]> {
 async function passkeySections(visit: Visit): Promise<object[]> {
   const people = usesModule(visit.jurisdiction, passkeyModule) ? localPeople(visit) : [];
   return Promise.all(
-    people.map(async (person) => {
-      const { username } = person;
-      const passkeys = (await new Passkeys(visit.jurisdiction).find(username))?.passkeys ?? [];
+    people.map(async ({ username }) => {
+      const { account, isRecent } = await authorityOver(visit, username);
+      const passkeys = (await new Passkeys(visit.jurisdiction).find(account))?.passkeys ?? [];
       const held = passkeys.map(({ id, name, created, used }) => ({
         id,
         name,
         created: readableTime(created),
         used: used !== undefined && readableTime(used),
       }));
-      return { username, held, isRecent: isRecent(visit, person) };
+      return { username, held, isRecent };
     }),
   );
 }
 
 async function recentEvents({ jurisdiction, people }: Visit): Promise<object[]> {
-  const events = (
-    await Promise.all(people.map((person) => historyOf(jurisdiction, person)))
-  ).flat();
-  return events
+  const events = new Map<string, UserEvent>();
+  for (const person of people) {
+    const account = await accountOfIdentity(jurisdiction, person);
+    // Two identities may be one account.
+    for (const event of account ? await historyOf(account) : [])
+      events.set(JSON.stringify(event), event);
+  }
+  return [...events.values()]
     .sort((a, b) => b.time - a.time)
     .slice(0, 10)
     .map(({ kind, time, address, agent }) => ({

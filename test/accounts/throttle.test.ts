@@ -1,12 +1,12 @@
 import { expect, test, vi } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { countsOf } from '../../src/accounts/throttle/counts.js';
 import { guessesAt } from '../../src/accounts/throttle/throttle.js';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { askAbout, PROXIED, rule } from '../support/access.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { commandsIn } from '../support/processes.js';
 import { ANYONE, auth, conf, PASSWD, PASSWORD, startSite } from '../support/site.js';
-import { CODES, KEY, tokenClause } from '../support/tokens.js';
+import { CODES, giveToken, tokenClause } from '../support/tokens.js';
 
 const hashes = vi.hoisted(() => [] as string[]);
 vi.mock('@node-rs/argon2', async (original) => {
@@ -99,7 +99,7 @@ test.each(WAYS)(
   'codes and PINs are limited by account, from anywhere and by every way in (%s)',
   async (way) => {
     const site = await start(tokenClause(), way);
-    await new Tokens(site.module.jurisdiction).create('ada', KEY, { mode: 'hotp' });
+    await giveToken(site.module.jurisdiction, 'ada', { mode: 'hotp' });
     const sync = async (n: number) =>
       (
         await site.module.post(
@@ -108,11 +108,10 @@ test.each(WAYS)(
           from(`198.51.100.${n}`),
         )
       ).status;
-    expect(
-      await site.repeat(7, (n) =>
-        n % 2 ? sync(n) : site.status('ada', '000000', `203.0.113.${n}`),
-      ),
-    ).toBe(`${FIVE} 429 429`);
+    expect(await site.repeat(7, sync)).toBe(`${FIVE} 429 429`);
+    expect(await site.repeat(7, (n) => site.status('ada', '000000', `203.0.113.${n}`))).toBe(
+      `${FIVE} 429 429`,
+    );
     expect(await site.status('ada', CODES[0])).toBe(429);
   },
 );
@@ -174,7 +173,10 @@ test('the table has a fixed number of records', async () => {
   const { jurisdiction } = await startSite(withDefaults(ANYONE));
   for (let batch = 0; batch < 100; batch++)
     await countsOf(jurisdiction).fail(
-      Array.from({ length: 100 }, (_, n) => guessesAt('192.0.2.1', `user${batch}-${n}`)[0]),
+      Array.from(
+        { length: 100 },
+        (_, n) => guessesAt('192.0.2.1', Account.byName(jurisdiction, `user${batch}-${n}`))[0],
+      ),
     );
   expect((await jurisdiction.store('state').keys()).length).toBeLessThanOrEqual(4097);
 });

@@ -193,6 +193,6 @@ describe('dacspasswd', async () => {
     ]).toEqual(['guest\n', 1]);
     const folder = temporaryFolder();
     await commandsIn(folder, {})('dacspasswd -vfs dacs-kwv-fs:users -a -p x ada');
-    expect(readFileSync(join(folder, 'users'), 'utf8')).toMatch(/^ada:\{"v":1,/);
+    expect(readFileSync(join(folder, 'users'), 'utf8')).toMatch(/^ada:\{"v":2,/);
   });
 });

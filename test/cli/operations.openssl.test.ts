@@ -2,7 +2,6 @@ import { copyFileSync, readFileSync, renameSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { PROXIED, rule, verdict } from '../support/access.js';
 import { authority, SERVER_NAMES } from '../support/certificates.js';
 import { writeFiles } from '../support/cleanup.js';
@@ -19,7 +18,7 @@ import {
   PASSWORD,
   startSite,
 } from '../support/site.js';
-import { CODES, KEY, tokenClause } from '../support/tokens.js';
+import { CODES, giveToken, tokenClause } from '../support/tokens.js';
 
 const poll = (ask: () => unknown) => expect.poll(ask, { timeout: 30_000 });
 const files = { 'acls/acl-all.0': rule('/*', 'user("auth")') };
@@ -151,7 +150,7 @@ test('SIGHUP takes a new certificate', async () => {
 
 test('tokens work on under a new key, once the old one has gone', async () => {
   const site = await startSite(tokenClause());
-  await new Tokens(site.jurisdiction).create('ada', KEY, { mode: 'hotp' });
+  await giveToken(site.jurisdiction, 'ada', { mode: 'hotp' });
   const [dacs, keys] = [
     commandsIn(site.home),
     () => JSON.parse(readFileSync(`${site.home}/auth_token_keys`, 'utf8')).keys,

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { makeChallenge } from '../../src/accounts/grids/challenges.js';
 import { Grids } from '../../src/accounts/grids/grids.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
@@ -26,9 +27,12 @@ describe.each(WAYS)('%s', async (way) => {
   );
   const grids = new Grids(site.module.jurisdiction);
   const printed = (await commandsIn(site.module.home)('dacsgrid -set -text -pin 007 ada')).stdout;
-  await grids.issue('bob', 10, 10);
+  await grids.issue(await Account.of(grids.jurisdiction, 'bob'), 10, 10);
   const challenge = async () => {
-    const { cells, encoded } = await makeChallenge(grids, 'ada');
+    const { cells, encoded } = await makeChallenge(
+      grids,
+      await Account.of(grids.jurisdiction, 'ada'),
+    );
     return { USERNAME: 'ada', AUXILIARY: encoded, PASSWORD: `007${lookUp(printed, cells.join())}` };
   };
   const later = (seconds: number) => (site.clock.ahead = site.module.clock.ahead += seconds * 1000);

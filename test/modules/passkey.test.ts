@@ -1,11 +1,10 @@
 import { generateKeyPairSync, hash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { packageText } from '../../src/text/package-file.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import { commandsIn } from '../support/processes.js';
 import { example, PASSWORD, startSite } from '../support/site.js';
-import { KEY } from '../support/tokens.js';
+import { giveToken } from '../support/tokens.js';
 
 const ORIGIN = 'http://sso.example.com';
 const request = { headers: { host: 'sso.example.com' } };
@@ -220,7 +219,7 @@ test('added to the starter configuration as the manual says, it starts at once a
       (text) => clause + text.replace(/"\w+"$/, `"${control}"`),
     );
   const own = await startSite(edited('optional'), { users: ['ada'] });
-  await new Tokens(own.jurisdiction).create('ada', KEY, {});
+  await giveToken(own.jurisdiction, 'ada', {});
   expect([
     (await own.get('/login')).text,
     (await own.post('dacs_authenticate', { USERNAME: 'ada', PASSWORD })).json,

@@ -1,20 +1,26 @@
 import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { webService } from '../support/http.js';
 import { serve } from '../support/processes.js';
 import { auth, example, load, makeHome, PASSWD, PASSWORD, startSite } from '../support/site.js';
-import { CODES, hotp, KEY, three, tokenClause } from '../support/tokens.js';
+import { CODES, giveToken, hotp, KEY, three, tokenClause } from '../support/tokens.js';
 
-async function start(lines: string, draft: any, way = 'built in') {
+async function start(lines: string, draft: any, way = 'built in', frozen?: number) {
   const site = await startEitherWay(
     way,
     lines.includes('<Auth') ? lines : `${lines}\n${tokenClause()}`,
   );
+  // Before the token is made, which ends every sign-in that began earlier.
+  site.clock.frozen = frozen && frozen - 1;
   const tokens = new Tokens(site.module.jurisdiction);
-  await tokens.create('ada', KEY, { ...draft, pin: await tokens.pinHash(draft.pin ?? '') });
+  await giveToken(tokens.jurisdiction, 'ada', {
+    ...draft,
+    pin: await tokens.pinHash(draft.pin ?? ''),
+  });
   /** Tries each in turn, and gives a + for a success and a - for an 800. */
   const tries = async (...attempts: (string | [string, string])[]) => {
     let marks = '';
@@ -80,7 +86,7 @@ test('three codes in a row resynchronise, forwards only', async () => {
 });
 
 test('a clock may be one step off, or more once it is resynchronised', async () => {
-  const { tries, clock } = await start('', { mode: 'totp' });
+  const { tries, clock } = await start('', { mode: 'totp' }, 'built in', 30_000 * 1000);
   clock.frozen = 30_000 * 1000;
   expect(await tries(hotp(998), hotp(1002), hotp(999), hotp(999), hotp(1001), hotp(1000))).toBe(
     '--+-+-',
@@ -130,7 +136,7 @@ test.each(['dacs-sqlite', 'dacs-kwv-fs'])(
   'on %s, one code sent 50 times to two processes signs in once, and stays spent',
   async (scheme) => {
     const home = makeHome(`VFS "[auth_token]${scheme}:tokens"\n${tokenClause()}`);
-    await new Tokens(load(home).jurisdictions[0]).create('ada', KEY, { mode: 'hotp' });
+    await giveToken(load(home).jurisdictions[0], 'ada', { mode: 'hotp' });
     const servers = [await serve(home), await serve(home)];
     const args = { USERNAME: 'ada', PASSWORD: CODES[0] };
     const results = await Promise.all(
@@ -149,7 +155,7 @@ describe('a password and a code', () => {
   async function twoFactor(body: string) {
     const site = await startSite(body, { users: ['ada', 'Ada', 'bob'] });
     const tokens = new Tokens(site.jurisdiction);
-    await tokens.create('ada', KEY, { mode: 'hotp' });
+    await giveToken(tokens.jurisdiction, 'ada', { mode: 'hotp' });
     const signIn = (USERNAME: string, AUXILIARY: string, password = PASSWORD) =>
       site.signIn({ USERNAME, PASSWORD: password, AUXILIARY });
     return { ...site, tokens, signIn, answer: site.signIn };
@@ -170,7 +176,7 @@ describe('a password and a code', () => {
       unenrolled,
       '800',
     ]);
-    await tokens.setEnabled('ada', false);
+    await tokens.setEnabled(await Account.of(tokens.jurisdiction, 'ada'), false);
     expect(await signIn('ada', CODES[1])).toBe('800');
   });
 
@@ -188,7 +194,7 @@ describe('a password and a code', () => {
 
   test('in two steps, which cannot move to another user', async () => {
     const { post, answer, tokens, clock } = await twoFactor(example('two-factor-everyone'));
-    await tokens.setPin('ada', '0042');
+    await tokens.setPin(await Account.of(tokens.jurisdiction, 'ada'), '0042');
     const begin = async (USERNAME: string) =>
       (await post('dacs_authenticate', { USERNAME, PASSWORD })).json.prompts;
     const [own, late, other] = [await begin('ada'), await begin('ada'), await begin('bob')];

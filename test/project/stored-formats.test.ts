@@ -1,31 +1,19 @@
 import { createPrivateKey, createPublicKey } from 'node:crypto';
-import { cpSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cardsOf, managedCardKey, selfIssuedCardKey } from '../../src/accounts/cards/cards.js';
+import { Account } from '../../src/accounts/account.js';
+import { Cards, managedCardKey, selfIssuedCardKey } from '../../src/accounts/cards/cards.js';
 import { Grids } from '../../src/accounts/grids/grids.js';
-import { validatorsOf } from '../../src/accounts/tgma/attempts.js';
+import { Validators } from '../../src/accounts/tgma/validators.js';
 import { verifierOf } from '../../src/accounts/tgma/srp.js';
 import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
 import { parseEnrolment } from '../../src/cli/tgma-validator.js';
 import { historyOf } from '../../src/accounts/history.js';
-import { identityIn } from '../../src/names/identity.js';
-import { packagePath } from '../../src/text/package-file.js';
 import { passkeyAnswer, softPasskey } from '../support/authenticator.js';
-import { temporaryFolder } from '../support/cleanup.js';
-import { startSite } from '../support/site.js';
+import { openFixture } from '../support/fixtures.js';
 import { CODES, KEY } from '../support/tokens.js';
 
-// Users have data like this. Never make a fixture again: add one for each new version.
-async function open(name: string) {
-  const home = temporaryFolder();
-  cpSync(packagePath(`test/fixtures/${name}`), home, { recursive: true });
-  const read = (file: string) => readFileSync(join(home, file), 'utf8');
-  return { ...(await startSite(read('dacs.conf'), { home })), read };
-}
-
 test('version 1 of keys, accounts, cookies and sign-outs', async () => {
-  const site = await open('accounts-v1');
+  const site = await openFixture('accounts-v1');
   const { good, signedOut, ended } = JSON.parse(site.read('cookies.json'));
   expect([await site.who(good), await site.who(signedOut), await site.who(ended)]).toEqual([
     'HQ:ada staff',
@@ -44,7 +32,7 @@ test('version 1 of keys, accounts, cookies and sign-outs', async () => {
 });
 
 test('version 1 of tokens, their export, and grids', async () => {
-  const site = await open('tokens-v1');
+  const site = await openFixture('tokens-v1');
   const results: string[] = [];
   for (const PASSWORD of [CODES[1], CODES[2], site.read('recovery.txt').trim()])
     results.push(await site.signIn({ USERNAME: 'ada', PASSWORD, AUXILIARY: '0042' }));
@@ -54,19 +42,18 @@ test('version 1 of tokens, their export, and grids', async () => {
     token: { next: 2, pin: expect.stringContaining('argon2id') },
   });
   const grids = new Grids(site.jurisdiction);
-  expect(await grids.cellsOf(await grids.get('ada'))).toEqual(
+  expect(await grids.cellsOf(await grids.get(await Account.of(site.jurisdiction, 'ada')))).toEqual(
     site.read('grid.txt').match(/\b[a-z]\d[a-z]\b/g),
   );
 });
 
 test('version 1 of passkeys, validators, cards and the history', async () => {
-  const site = await open('passwordless-v1');
+  const site = await openFixture('passwordless-v1');
   const { jurisdiction } = site;
   // The fixture's history would otherwise pass its retention limit some day.
   site.clock.frozen = Date.parse('2027-01-01');
-  expect(await historyOf(jurisdiction, identityIn(jurisdiction.naming, 'ada'))).toMatchObject([
-    { kind: 'sign-in', agent: 'A browser' },
-  ]);
+  const ada = await Account.of(jurisdiction, 'ada');
+  expect(await historyOf(ada)).toMatchObject([{ kind: 'sign-in', agent: 'A browser' }]);
 
   const held = JSON.parse(site.read('held-by-user.json'));
   const key = createPrivateKey({ format: 'jwk', key: held.key });
@@ -79,7 +66,7 @@ test('version 1 of passkeys, validators, cards and the history', async () => {
     ),
   ).toBe('HQ:ada');
 
-  const validator = await validatorsOf(jurisdiction).get('ada');
+  const validator = await new Validators(jurisdiction).find(ada);
   expect(verifierOf('ada', parseEnrolment(held.tgma, '').secret, validator!.salt)).toEqual(
     validator,
   );
@@ -91,8 +78,7 @@ test('version 1 of passkeys, validators, cards and the history', async () => {
     selfIssuedCardKey({ key: createPublicKey(key), claims } as any),
     managedCardKey('bob'),
   ];
-  expect(await Promise.all(cards.map((card) => cardsOf(jurisdiction).get(card)))).toEqual([
-    { username: 'ada' },
-    { username: 'bob' },
-  ]);
+  expect(
+    await Promise.all(cards.map((card) => new Cards(jurisdiction).holderOf(card))),
+  ).toMatchObject([{ username: 'ada' }, { username: 'bob' }]);
 });

@@ -1,13 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { Accounts } from '../../src/accounts/passwords.js';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { packageText } from '../../src/text/package-file.js';
 import { PROXIED, rule, verdict } from '../support/access.js';
 import { underLoad } from '../support/load.js';
 import { commandsIn, serve } from '../support/processes.js';
 import { startPostgres } from '../support/servers/postgres.js';
 import { auth, example, load, makeHome, PASSWD, PASSWORD } from '../support/site.js';
-import { CODES, KEY } from '../support/tokens.js';
+import { CODES, giveToken } from '../support/tokens.js';
 import { conformance, openStore } from './conformance.js';
 
 const postgres = await startPostgres();
@@ -83,7 +82,7 @@ describe('two servers on one database', async () => {
   const [one, two] = await Promise.all(homes.map((home) => serve(home)));
   const [jurisdiction] = load(homes[0]).jurisdictions;
   for (const name of ['ada', 'bob']) await Accounts.of(jurisdiction).add(name, PASSWORD);
-  await new Tokens(jurisdiction).create('otto', KEY, { mode: 'hotp' });
+  await giveToken(jurisdiction, 'otto', { mode: 'hotp' });
   const both = (count: number, args) =>
     Promise.all(
       Array.from({ length: count }, (_, n) =>

@@ -1,5 +1,7 @@
+import { Account } from '../../src/accounts/account.js';
 import { codeAt } from '../../src/accounts/tokens/otp.js';
 import { USUAL_DEVICE } from '../../src/accounts/tokens/token.js';
+import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { auth } from './site.js';
 
 /** The key of RFC 4226, appendix D, and its first ten codes. */
@@ -27,3 +29,7 @@ export const tokenClause = (...more: string[]) =>
     'CONTROL "required"',
     ...more,
   );
+
+export async function giveToken(jurisdiction, username: string, draft = {}) {
+  return new Tokens(jurisdiction).create(await Account.of(jurisdiction, username), KEY, draft);
+}

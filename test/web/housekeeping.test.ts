@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { historyOf } from '../../src/accounts/history.js';
-import { identityIn } from '../../src/names/identity.js';
 import { sweep } from '../../src/web/housekeeping.js';
 import { PASSWD, startSite } from '../support/site.js';
 
@@ -31,7 +31,7 @@ test.each([
 test('a history is kept until its retention limit, and then removed', async () => {
   const site = await startSite(`USER_INFO_RETENTION_DAYS 3\n${PASSWD}`, { users: ['ada'] });
   const { jurisdiction, clock } = site;
-  const history = () => historyOf(jurisdiction, identityIn(jurisdiction.naming, 'ada'));
+  const history = () => historyOf(Account.byName(jurisdiction, 'ada'));
   await site.cookieFor('ada');
   expect(await history()).toHaveLength(1);
   clock.ahead = 2 * DAY;

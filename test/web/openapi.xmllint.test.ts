@@ -1,9 +1,8 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import Ajv from 'ajv/dist/2020.js';
 import { expect, test } from 'vitest';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { example, PASSWORD, startSite } from '../support/site.js';
-import { KEY } from '../support/tokens.js';
+import { giveToken } from '../support/tokens.js';
 import { dtdFaults } from '../support/xml.js';
 
 const site = await startSite(
@@ -13,7 +12,7 @@ const site = await startSite(
   ]),
   { users: ['admin', 'ada'] },
 );
-await new Tokens(site.jurisdiction).create('ada', KEY, { mode: 'hotp', serial: '<1>' });
+await giveToken(site.jurisdiction, 'ada', { mode: 'hotp', serial: '<1>' });
 const cookie = await site.cookieFor('admin');
 const api: any = await SwaggerParser.validate(JSON.parse((await site.get('/openapi.json')).text));
 const ajv = new Ajv();

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
 import { signInObjection } from '../../src/accounts/tokens/spend.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
@@ -11,7 +12,10 @@ const HEX = { KEY: KEY.toString('hex'), KEY_ENCODING: 'hex' };
 async function start(lines = '', pin = '') {
   const site = await startSite(`${lines}\n${ANYONE}`);
   const tokens = new Tokens(site.jurisdiction);
-  await tokens.create('ada', KEY, { mode: 'hotp', pin: await tokens.pinHash(pin) });
+  await tokens.create(await Account.of(site.jurisdiction, 'ada'), KEY, {
+    mode: 'hotp',
+    pin: await tokens.pinHash(pin),
+  });
   const ask = async (who: string, args) =>
     site.post(
       'dacs_token',
@@ -19,7 +23,10 @@ async function start(lines = '', pin = '') {
       { cookie: who && (await site.cookieFor(who)) },
     );
   const accepts = async (code: string, given = '', user = 'ada') =>
-    (await signInObjection(tokens, user, { code, pin: given })) === undefined;
+    (await signInObjection(tokens, await Account.of(site.jurisdiction, user), {
+      code,
+      pin: given,
+    })) === undefined;
   return { ...site, tokens, ask, accepts, stored: async () => JSON.stringify(await tokens.list()) };
 }
 

@@ -3,6 +3,7 @@ import { federationKeys, sealingKey } from '../../credentials/keys.js';
 import { seal, unseal } from '../../credentials/seal.js';
 import { foldCase } from '../../names/identity.js';
 import { sameBytes } from '../../text/constant-time.js';
+import type { Account } from '../account.js';
 import { pinFits } from '../pins.js';
 import { USUAL_SIZE, type Grid, type Grids } from './grids.js';
 
@@ -35,7 +36,7 @@ export function columnName(index: number): string {
  */
 async function draw(
   grids: Grids,
-  username: string,
+  { username }: Account,
   grid: Grid | undefined,
   length: number,
 ): Promise<{ indexes: number[]; mark: string }> {
@@ -56,13 +57,13 @@ async function draw(
 /** An unknown user gets one that looks like any other. */
 export async function makeChallenge(
   grids: Grids,
-  username: string,
+  account: Account,
   length = USUAL_LENGTH,
 ): Promise<Challenge> {
   const { jurisdiction } = grids;
-  const grid = await grids.find(username);
+  const grid = await grids.find(account);
   const shape = grid ?? DECOY;
-  const { indexes, mark } = await draw(grids, username, grid, length);
+  const { indexes, mark } = await draw(grids, account, grid, length);
   return {
     cells: indexes.map(
       (index) => `${columnName(index % shape.columns)}${Math.floor(index / shape.columns) + 1}`,
@@ -78,7 +79,7 @@ export async function makeChallenge(
 /** The response is the PIN, if there is one, and then the cells. Returns why it is refused, or undefined. */
 export async function answerChallenge(
   grids: Grids,
-  username: string,
+  account: Account,
   encoded: string,
   response: string,
   limits: Limits,
@@ -90,12 +91,12 @@ export async function answerChallenge(
   if (given === undefined) return 'the challenge is not authentic';
   if (now - Number(made) > limits.challengeSecs * 1000) return 'the challenge has expired';
 
-  const grid = await grids.find(username);
-  const { indexes, mark } = await draw(grids, username, grid, Number(length));
+  const grid = await grids.find(account);
+  const { indexes, mark } = await draw(grids, account, grid, Number(length));
   const [, pin = '', typed = ''] =
     new RegExp(`^(.*?)((?:[ ,]*[a-z]\\d[a-z]){${indexes.length}}) *$`, 'is').exec(response) ?? [];
   const knowsPin = await pinFits(pin, grid?.pin);
-  if (!grid) return 'the user has no grid';
+  if (!grid) return grids.absence(account);
   const cells = await grids.cellsOf(grid);
   const isRight = sameBytes(
     typed.replace(/[ ,]/g, '').toLowerCase(),
@@ -108,7 +109,7 @@ export async function answerChallenge(
     return 'wrong PIN or response';
 
   let objection: string | undefined;
-  await grids.records.update(foldCase(username), (current) => {
+  await grids.update(account, (current) => {
     const isFresh =
       current?.enabled && current.serial === grid.serial && current.round === grid.round;
     objection = isFresh ? undefined : 'the challenge was spent meanwhile';

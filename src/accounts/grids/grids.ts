@@ -1,8 +1,10 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { endAccountCredentials } from '../../credentials/endings.js';
 import { foldCase, sameName } from '../../names/identity.js';
-import { flatFormat, Records, type Listed } from '../../store/records.js';
+import { flatFormat, type Listed } from '../../store/records.js';
+import type { Account } from '../account.js';
+import { endSessions } from '../end-sessions.js';
+import { Holdings, type FactorKind } from '../holdings.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
@@ -26,7 +28,7 @@ export interface Grid {
   readonly pin?: string;
 }
 
-export const GRID_FORMAT = flatFormat<Grid>(1, {
+const GRID_FORMAT = flatFormat<Grid>(1, {
   username: 'string',
   rows: 'number',
   columns: 'number',
@@ -38,6 +40,8 @@ export const GRID_FORMAT = flatFormat<Grid>(1, {
   pin: 'string?',
 });
 
+const KIND: FactorKind<Grid> = { noun: 'grid', itemTypes: ['auth_grid'], format: GRID_FORMAT };
+
 function randomCell(): string {
   return [LETTERS, DIGITS, LETTERS]
     .map((choices) => choices.charAt(randomInt(choices.length)))
@@ -46,29 +50,39 @@ function randomCell(): string {
 
 /** Grid accounts. As with tokens, keys ignore letter case. */
 export class Grids {
-  readonly records: Records<Grid>;
+  readonly holdings: Holdings<Grid>;
 
   constructor(readonly jurisdiction: Jurisdiction) {
-    this.records = new Records(jurisdiction.store('auth_grid'), GRID_FORMAT);
+    this.holdings = new Holdings(KIND, jurisdiction, jurisdiction.store('auth_grid'));
   }
 
-  async isEnrolled(username: string): Promise<boolean> {
-    return (await this.records.get(foldCase(username))) !== undefined;
+  isEnrolled(account: Account): Promise<boolean> {
+    return this.holdings.isDemanded(account, foldCase(account.username));
   }
 
-  async find(username: string): Promise<Grid | undefined> {
-    const grid = await this.records.get(foldCase(username));
+  async find(account: Account): Promise<Grid | undefined> {
+    const { username } = account;
+    const grid = await this.holdings.find(account, foldCase(username));
     return grid && sameName(grid.username, username, this.jurisdiction.naming) ? grid : undefined;
   }
 
-  async get(username: string): Promise<Grid> {
-    const grid = await this.find(username);
-    if (!grid) throw new AccountError('unknown', `there is no grid for ${username}`);
+  async get(account: Account): Promise<Grid> {
+    const grid = await this.find(account);
+    if (!grid) throw new AccountError('unknown', `there is no grid for ${account.username}`);
     return grid;
   }
 
-  async list(only?: string): Promise<Listed<Grid>[]> {
-    return only === undefined ? this.records.list() : [{ key: only, record: await this.get(only) }];
+  absence(account: Account): Promise<string> {
+    return this.holdings.absence(account, foldCase(account.username));
+  }
+
+  async list(only?: Account): Promise<Listed<Grid>[]> {
+    return only ? [{ key: only.username, record: await this.get(only) }] : this.holdings.list();
+  }
+
+  /** Changes the grid in one atomic step. */
+  update(account: Account, change: (grid: Grid | undefined) => Grid | undefined): Promise<void> {
+    return this.holdings.update(account, foldCase(account.username), change);
   }
 
   async cellsOf(grid: Grid): Promise<string[]> {
@@ -79,15 +93,15 @@ export class Grids {
   }
 
   /** Gives the user a new grid. Without `pin` it keeps the old one's; an empty one means none. */
-  async issue(username: string, rows: number, columns: number, pin?: string): Promise<void> {
+  async issue(account: Account, rows: number, columns: number, pin?: string): Promise<void> {
+    const { username } = account;
     checkUsername(username);
     const secret = await sealSecret(
       this.jurisdiction,
       Buffer.from(Array.from({ length: rows * columns }, randomCell).join('')),
     );
     const hash = pin ? await hashPin(pin) : undefined;
-    const replaces = await this.isEnrolled(username);
-    await this.records.update(foldCase(username), (old) => {
+    await this.update(account, (old) => {
       if (old && !sameName(old.username, username, this.jurisdiction.naming))
         throw new AccountError('invalid', `${old.username} has a grid already`);
       const fresh = {
@@ -101,22 +115,18 @@ export class Grids {
       };
       return { ...fresh, enabled: old?.enabled ?? true, pin: pin === undefined ? old?.pin : hash };
     });
-    if (replaces) await this.end(username);
+    await endSessions(account, 'others');
   }
 
-  async setEnabled(username: string, enabled: boolean): Promise<void> {
-    await this.get(username);
-    await this.records.update(foldCase(username), (grid) => grid && { ...grid, enabled });
-    if (!enabled) await this.end(username);
+  async setEnabled(account: Account, enabled: boolean): Promise<void> {
+    await this.get(account);
+    await this.update(account, (grid) => grid && { ...grid, enabled });
+    if (!enabled) await endSessions(account, 'all');
   }
 
-  async delete(username: string): Promise<void> {
-    await this.get(username);
-    await this.records.update(foldCase(username), () => undefined);
-    await this.end(username);
-  }
-
-  private end(username: string): Promise<void> {
-    return endAccountCredentials(this.jurisdiction, 'auth_grid', this.records.store, username);
+  async delete(account: Account): Promise<void> {
+    await this.get(account);
+    await this.update(account, () => undefined);
+    await endSessions(account, 'all');
   }
 }

@@ -4,6 +4,7 @@ import {
 } from '@simplewebauthn/server';
 import { parseFields } from '../../store/records.js';
 import { messageOf } from '../../text/messages.js';
+import type { Account } from '../account.js';
 import { Accounts } from '../passwords.js';
 import { CHALLENGE_SECS, rpIdOf } from './enrolment.js';
 import type { Passkey, Passkeys } from './passkeys.js';
@@ -11,8 +12,8 @@ import type { Passkey, Passkeys } from './passkeys.js';
 export interface Expectation {
   readonly origin: URL;
   readonly challenge: string;
-  /** Empty if the passkey is to say who the user is. */
-  readonly username: string;
+  /** Absent if the passkey is to say who the user is. */
+  readonly account: Account | undefined;
   /** Alone, a passkey must have asked for a PIN or a fingerprint. */
   readonly isSecondFactor: boolean;
 }
@@ -20,10 +21,10 @@ export interface Expectation {
 /** The options for navigator.credentials.get(), as JSON. */
 export async function requestOptions(
   passkeys: Passkeys,
-  { origin, challenge, username, isSecondFactor }: Expectation,
+  { origin, challenge, account, isSecondFactor }: Expectation,
 ): Promise<string> {
   // Only someone who has passed a first factor may learn which passkeys there are.
-  const held = isSecondFactor ? ((await passkeys.find(username))?.passkeys ?? []) : [];
+  const held = isSecondFactor && account ? ((await passkeys.find(account))?.passkeys ?? []) : [];
   return JSON.stringify({
     challenge,
     rpId: rpIdOf(passkeys.jurisdiction, origin),
@@ -66,11 +67,13 @@ export async function checkAssertion(
   const { jurisdiction } = passkeys;
   const response = parseFields(text);
   const handle = (response?.response as { userHandle?: unknown } | undefined)?.userHandle;
-  const holder = await (expected.username === ''
-    ? passkeys.findByHandle(typeof handle === 'string' ? handle : '')
-    : passkeys.find(expected.username));
-  const passkey = holder?.passkeys.find(({ id }) => id === response?.id);
-  if (!holder || !passkey) return { objection: "the passkey is unknown, or is not this user's" };
+  const account =
+    expected.account ?? (await passkeys.accountByHandle(typeof handle === 'string' ? handle : ''));
+  if (!account) return { objection: 'the passkey is unknown' };
+  const holder = await passkeys.find(account);
+  if (!holder) return { objection: await passkeys.absence(account) };
+  const passkey = holder.passkeys.find(({ id }) => id === response?.id);
+  if (!passkey) return { objection: "the passkey is unknown, or is not this user's" };
   const counter = await counterOf(passkey, response, expected).catch(messageOf);
   if (typeof counter === 'string')
     return { objection: `the passkey is refused: ${counter.slice(0, 200)}` };
@@ -81,7 +84,7 @@ export async function checkAssertion(
   let result: Awaited<ReturnType<typeof checkAssertion>> = {
     objection: 'the passkey was removed or copied meanwhile',
   };
-  await passkeys.change(holder.username, (all) =>
+  await passkeys.change(account, (all) =>
     all.map((each) => {
       if (each.id !== passkey.id || (each.counter > 0 && counter <= each.counter)) return each;
       result = { username: holder.username, accounts: passkey.accounts };

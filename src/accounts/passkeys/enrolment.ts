@@ -8,6 +8,7 @@ import { inFederationDomain } from '../../config/checks.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Credentials } from '../../credentials/credentials.js';
 import { issueTicket, spendTicket } from '../../credentials/tickets.js';
+import type { Account } from '../account.js';
 import { AccountError } from '../password-rules.js';
 import { Accounts } from '../passwords.js';
 import type { Passkeys } from './passkeys.js';
@@ -31,16 +32,17 @@ export function rpIdOf(jurisdiction: Jurisdiction, { hostname }: URL): string {
 /** The options for navigator.credentials.create(), as JSON, and the ticket that must come back. */
 export async function beginEnrolment(
   passkeys: Passkeys,
-  { username, unique }: Credentials,
+  account: Account,
+  { unique }: Credentials,
   origin: URL,
 ): Promise<{ ticket: string; options: string }> {
   const { jurisdiction } = passkeys;
-  const held = (await passkeys.find(username))?.passkeys ?? [];
+  const held = (await passkeys.find(account))?.passkeys ?? [];
   const handle = held[0]?.handle ?? randomBytes(32).toString('base64url');
   const options = await generateRegistrationOptions({
     rpName: jurisdiction.variable('site_name') ?? jurisdiction.naming.jurisdiction,
     rpID: rpIdOf(jurisdiction, origin),
-    userName: username,
+    userName: account.username,
     userID: new Uint8Array(Buffer.from(handle, 'base64url')),
     timeout: CHALLENGE_SECS * 1000,
     excludeCredentials: held.map(({ id }) => ({ id })),
@@ -64,6 +66,7 @@ async function passwordAccountsOf(
 
 export async function finishEnrolment(
   passkeys: Passkeys,
+  account: Account,
   owner: Credentials,
   origin: URL,
   given: Record<'ticket' | 'response' | 'name', string>,
@@ -91,7 +94,7 @@ export async function finishEnrolment(
     throw new AccountError('refused', "the authenticator's answer is not valid for this site");
   // The library passes these on as the browser sent them.
   const transports: unknown[] = [credential.transports ?? []].flat().slice(0, 8);
-  await passkeys.add(owner.username, {
+  await passkeys.add(account, {
     id: credential.id,
     name: given.name,
     publicKey: Buffer.from(credential.publicKey).toString('base64url'),

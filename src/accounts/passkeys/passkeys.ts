@@ -2,6 +2,9 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { foldCase, sameName } from '../../names/identity.js';
 import { entriesOf } from '../../store/entries.js';
 import { flatFormat, Records, type RecordFields, type RecordFormat } from '../../store/records.js';
+import { Account } from '../account.js';
+import { endSessions } from '../end-sessions.js';
+import { Holdings, type FactorKind } from '../holdings.js';
 import { AccountError } from '../password-rules.js';
 
 const MAX_PASSKEYS = 20;
@@ -53,43 +56,58 @@ const HOLDER: RecordFormat<Holder> = {
 };
 const HANDLE = flatFormat<{ username: string }>(1, { username: 'string' });
 
-// Folded, so that no spelling of a name escapes a second factor.
-const keyOf = (username: string): string => `user/${foldCase(username)}`;
+const KIND: FactorKind<Holder> = {
+  noun: 'passkey',
+  itemTypes: ['auth_passkey'],
+  format: HOLDER,
+  isKey: (key) => key.startsWith('user/'),
+};
+
+/** Folded, so that no spelling of a name escapes a second factor. */
+export function passkeyKey(username: string): string {
+  return `user/${foldCase(username)}`;
+}
 
 /** The item type auth_passkey. */
 export class Passkeys {
-  private readonly holders;
+  readonly holdings: Holdings<Holder>;
   private readonly handles;
 
   constructor(readonly jurisdiction: Jurisdiction) {
-    this.holders = new Records(jurisdiction.store('auth_passkey'), HOLDER);
+    this.holdings = new Holdings(KIND, jurisdiction, jurisdiction.store('auth_passkey'));
     this.handles = new Records(jurisdiction.store('auth_passkey'), HANDLE);
   }
 
-  async isEnrolled(username: string): Promise<boolean> {
-    return (await this.holders.get(keyOf(username))) !== undefined;
+  isEnrolled(account: Account): Promise<boolean> {
+    return this.holdings.isDemanded(account, passkeyKey(account.username));
   }
 
-  async find(username: string): Promise<Holder | undefined> {
-    const holder = await this.holders.get(keyOf(username));
-    return holder && sameName(holder.username, username, this.jurisdiction.naming)
+  async find(account: Account): Promise<Holder | undefined> {
+    const holder = await this.holdings.find(account, passkeyKey(account.username));
+    return holder && sameName(holder.username, account.username, this.jurisdiction.naming)
       ? holder
       : undefined;
   }
 
-  async findByHandle(handle: string): Promise<Holder | undefined> {
+  absence(account: Account): Promise<string> {
+    return this.holdings.absence(account, passkeyKey(account.username));
+  }
+
+  /** The account here that has the name which the handle was made for. It need not own the passkey. */
+  async accountByHandle(handle: string): Promise<Account | undefined> {
     const entry = /^[\w-]{1,86}$/.test(handle)
       ? await this.handles.get(`handle/${handle}`)
       : undefined;
-    return entry && this.find(entry.username);
+    return entry && Account.of(this.jurisdiction, entry.username);
   }
 
-  /** Changes a user's list in one atomic step. */
+  /** Changes an account's list in one atomic step. */
   change(
-    username: string,
+    account: Account,
     change: (passkeys: readonly Passkey[]) => readonly Passkey[],
   ): Promise<void> {
-    return this.holders.update(keyOf(username), (holder) => {
+    const { username } = account;
+    return this.holdings.update(account, passkeyKey(username), (holder) => {
       if (holder && !sameName(holder.username, username, this.jurisdiction.naming))
         throw new AccountError(
           'refused',
@@ -102,9 +120,10 @@ export class Passkeys {
     });
   }
 
-  async add(username: string, passkey: Passkey): Promise<void> {
+  async add(account: Account, passkey: Passkey): Promise<void> {
+    const { username } = account;
     await this.handles.update(`handle/${passkey.handle}`, (entry) => entry ?? { username });
-    await this.change(username, (passkeys) => {
+    await this.change(account, (passkeys) => {
       if (passkeys.some(({ id }) => id === passkey.id))
         throw new AccountError('invalid', 'that passkey has been added already');
       if (passkeys.length >= MAX_PASSKEYS)
@@ -113,27 +132,43 @@ export class Passkeys {
       const accounts = [...new Set([passkey, ...passkeys].flatMap((each) => each.accounts))];
       return [...passkeys, { ...passkey, accounts }];
     });
+    await endSessions(account, 'others');
   }
 
   /** Replaces one passkey with what `change` gives. */
-  changeOne(username: string, id: string, change: (passkey: Passkey) => Passkey[]): Promise<void> {
-    return this.change(username, (passkeys) => {
+  private changeOne(
+    account: Account,
+    id: string,
+    change: (passkey: Passkey) => Passkey[],
+  ): Promise<void> {
+    return this.change(account, (passkeys) => {
       if (!passkeys.some((each) => each.id === id))
-        throw new AccountError('unknown', `${username} has no such passkey`);
+        throw new AccountError('unknown', `${account.username} has no such passkey`);
       return passkeys.flatMap((each) => (each.id === id ? change(each) : each));
     });
   }
 
-  /** Removes all that rest on a password account, so that the next owner of its name inherits none. */
-  async forgetAccount(account: string): Promise<void> {
-    const restsOnIt = ({ accounts }: Passkey): boolean => accounts.includes(account);
-    for await (const page of entriesOf(this.holders.store, 'user/')) {
-      for (const [key, text] of page.filter(([, each]) => each.includes(JSON.stringify(account)))) {
-        const holder = this.holders.decode(text, key);
-        if (holder?.passkeys.some(restsOnIt))
-          await this.change(holder.username, (passkeys) =>
-            passkeys.filter((each) => !restsOnIt(each)),
-          );
+  rename(account: Account, id: string, name: string): Promise<void> {
+    return this.changeOne(account, id, (passkey) => [{ ...passkey, name }]);
+  }
+
+  /** Without an id, it removes all. */
+  async remove(account: Account, id?: string): Promise<void> {
+    await (id === undefined
+      ? this.change(account, () => [])
+      : this.changeOne(account, id, () => []));
+    await endSessions(account, 'others');
+  }
+
+  /** Removes all that were added under a password account, whatever EXIT* has made of its name. */
+  async removeRestingOn({ username }: Account): Promise<void> {
+    const restsOnIt = ({ accounts }: Passkey): boolean => accounts.includes(username);
+    const { records } = this.holdings;
+    for await (const page of entriesOf(records.store, 'user/')) {
+      for (const [key] of page.filter(([, text]) => text.includes(JSON.stringify(username)))) {
+        const own = await this.holdings.holderOf(key);
+        if (own?.record.passkeys.some(restsOnIt))
+          await this.change(own.account, (passkeys) => passkeys.filter((each) => !restsOnIt(each)));
       }
     }
   }

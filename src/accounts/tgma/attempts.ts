@@ -2,7 +2,6 @@ import { hash, randomBytes, randomInt } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { foldCase } from '../../names/identity.js';
 import { flatFormat, Records } from '../../store/records.js';
-import type { Verifier } from './srp.js';
 
 /** One browser's sign-in, while it waits for the validator. */
 export interface Attempt {
@@ -26,15 +25,6 @@ const ATTEMPT = flatFormat<Attempt>(1, {
   pending: 'string?',
   approvedBy: 'string?',
 });
-const VERIFIER = flatFormat<Verifier>(1, {
-  username: 'string',
-  salt: 'string',
-  verifier: 'string',
-});
-
-export function validatorsOf(jurisdiction: Jurisdiction): Records<Verifier> {
-  return new Records(jurisdiction.store('auth_tgma'), VERIFIER);
-}
 
 export interface Which {
   readonly jurisdiction: Jurisdiction;
@@ -47,7 +37,7 @@ export async function changeAttempt(
   { jurisdiction, username, code }: Which,
   change: (attempt: Attempt | undefined) => Attempt | undefined,
 ): Promise<Attempt | undefined> {
-  const key = `tgma/${hash('sha256', JSON.stringify([jurisdiction.naming.jurisdiction, foldCase(username), code]), 'base64url')}`;
+  const key = `tgma/${hash('sha256', JSON.stringify([jurisdiction.fullName, foldCase(username), code]), 'base64url')}`;
   let before: Attempt | undefined;
   await new Records(jurisdiction.store('state'), ATTEMPT).update(key, (stored) => {
     before = stored && stored.expires > jurisdiction.now() ? stored : undefined;

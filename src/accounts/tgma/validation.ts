@@ -2,8 +2,10 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { federationKeys, sealingKey } from '../../credentials/keys.js';
 import { seal, unseal } from '../../credentials/seal.js';
 import { sameBytes } from '../../text/constant-time.js';
-import { changeAttempt, validatorsOf, type Which } from './attempts.js';
+import { Account } from '../account.js';
+import { changeAttempt, type Which } from './attempts.js';
 import { newExponent, serverSide, signed, type Verifier } from './srp.js';
+import { Validators } from './validators.js';
 
 // The server's side of the three steps by which a validator approves an attempt. Each gives its reply,
 // or undefined for no.
@@ -20,7 +22,7 @@ async function verifierFor({ jurisdiction, username }: Which): Promise<Verifier>
   const { mac } = sealingKey(await federationKeys(jurisdiction)).for('tgma');
   const salt = createHmac('sha256', mac).update(`salt ${username}`).digest('hex').slice(0, 32);
   return (
-    (await validatorsOf(jurisdiction).get(username)) ?? {
+    (await new Validators(jurisdiction).find(await Account.of(jurisdiction, username))) ?? {
       username,
       salt,
       verifier: randomBytes(255).toString('hex'),

@@ -3,6 +3,8 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
 import { entriesOf, getAll } from '../../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../../store/records.js';
+import type { Account, Owner } from '../account.js';
+import { OWNER, readObject } from '../held.js';
 
 // A fixed number of records, each with a few counts, so that no flood can make the table grow.
 const BUCKETS = 4096;
@@ -13,14 +15,27 @@ const MAX_WAIT_MS = 3600_000;
 const MEMORY_MS = 86_400_000;
 const MAX_UNWRITTEN = 1000;
 
-/** Whose failures are counted: an account at an address, an address, or an account's codes and PIN. */
-export interface Subject {
-  readonly kind: 'account' | 'address' | 'otp';
+/**
+ * Guesses at an account's codes and PIN are counted apart by who can make them, so that a stranger
+ * blocks nothing that needs a password: `otp` after a first factor, `lone-otp` in a sign-in without
+ * one, and `dacs_token` by anyone at that service.
+ */
+export type CodeKind = 'otp' | 'lone-otp' | 'dacs_token';
+
+interface Counted {
+  readonly kind: 'account' | 'address' | CodeKind;
   readonly address: string;
   readonly username: string;
 }
 
-export interface Count extends Subject {
+/** Whose failures are counted: an account at an address, an address, or an account's codes and PIN. */
+export interface Subject extends Counted {
+  readonly account: Account;
+}
+
+export interface Count extends Counted {
+  /** Absent in what the first release wrote, which holds for every home until it expires. */
+  readonly owner?: Owner;
   readonly failures: number;
   /** When the first of those was. */
   readonly since: number;
@@ -29,7 +44,7 @@ export interface Count extends Subject {
   readonly expires: number;
 }
 
-const COUNT = flatFormat<Count>(1, {
+const COUNT = flatFormat<Omit<Count, 'owner'>>(1, {
   kind: 'string',
   address: 'string',
   username: 'string',
@@ -44,7 +59,9 @@ const BUCKET: RecordFormat<{ expires: number; counts: readonly Count[] }> = {
   read({ expires, counts }) {
     const isSound =
       Array.isArray(counts) &&
-      counts.every((each) => each && COUNT.read(each as Record<string, unknown>));
+      counts.every(
+        (each: Count) => readObject(COUNT, each) && (!each.owner || readObject(OWNER, each.owner)),
+      );
     return isSound && typeof expires === 'number'
       ? { expires, counts: counts as Count[] }
       : undefined;
@@ -55,10 +72,29 @@ const LIMITS = {
   account: 'AUTH_THROTTLE_FAILURES',
   address: 'AUTH_THROTTLE_ADDRESS_FAILURES',
   otp: 'AUTH_THROTTLE_OTP_FAILURES',
+  'lone-otp': 'AUTH_THROTTLE_OTP_FAILURES',
+  dacs_token: 'AUTH_THROTTLE_OTP_FAILURES',
 } as const;
 
-export function idOf({ kind, address, username }: Subject): string {
+export function idOf({ kind, address, username }: Counted): string {
   return `${kind} ${address} ${username}`;
+}
+
+/** Listings and metrics have one word for all blocks of codes. */
+export function shownKind({ kind }: Counted): string {
+  return kind === 'account' || kind === 'address' ? kind : 'otp';
+}
+
+function isOf(subject: Subject, count: Count): boolean {
+  const [{ account }, { owner }] = [subject, count];
+  return (
+    idOf(subject) === idOf(count) &&
+    (!owner || (account.isHomeOf(owner) && !account.isNotThatOf(owner)))
+  );
+}
+
+function without(subjects: readonly Subject[], counts: readonly Count[]): Count[] {
+  return counts.filter((count) => !subjects.some((subject) => isOf(subject, count)));
 }
 
 /** The failure counts, in the item type `state`. */
@@ -66,7 +102,7 @@ export class Counts {
   private readonly buckets;
   private readonly salts;
   private salt: string | undefined;
-  private readonly keys = new WeakMap<Subject, string>();
+  private readonly keys = new WeakMap<Counted, string>();
   /** Failures that the store would not take. Their subjects get no further try until it does. */
   private readonly unwritten = new Map<string, Subject>();
 
@@ -76,7 +112,7 @@ export class Counts {
   }
 
   // Secret, so that nobody can choose names that push a count out of its bucket.
-  private keyOf(subject: Subject, salt: string): string {
+  private keyOf(subject: Counted, salt: string): string {
     const key =
       this.keys.get(subject) ??
       `${PREFIX}${parseInt(hash('sha256', salt + idOf(subject)).slice(0, 8), 16) % BUCKETS}`;
@@ -84,15 +120,10 @@ export class Counts {
     return key;
   }
 
-  private current({ kind, address, username }: Subject, counts: readonly Count[] = []): Count {
+  private current(subject: Subject, counts: readonly Count[] = []): Count {
+    const { kind, address, username } = subject;
     const now = this.jurisdiction.now();
-    const found = counts.find(
-      (each) =>
-        each.expires > now &&
-        each.kind === kind &&
-        each.address === address &&
-        each.username === username,
-    );
+    const found = counts.find((each) => each.expires > now && isOf(subject, each));
     if (!found)
       return { kind, address, username, failures: 0, since: 0, blocks: 0, until: 0, expires: 0 };
     return now - found.since < this.jurisdiction.setting('AUTH_THROTTLE_WINDOW_SECS') * 1000
@@ -131,7 +162,7 @@ export class Counts {
     if (this.left(count) > 1) return { ...count, since, expires, failures: count.failures + 1 };
     const first = jurisdiction.setting('AUTH_THROTTLE_WAIT_SECS') * 1000;
     const until = now + Math.max(first, Math.min(first * 2 ** count.blocks, MAX_WAIT_MS));
-    metrics.record?.({ name: 'block', kind: count.kind });
+    metrics.record?.({ name: 'block', kind: shownKind(count) });
     return {
       ...count,
       since,
@@ -142,9 +173,10 @@ export class Counts {
     };
   }
 
-  private async change(
-    subjects: readonly Subject[],
-    change: (count: Count) => Count | undefined,
+  /** Gives each of the subjects' buckets the counts that `change` makes of its living ones. */
+  private async change<S extends Counted>(
+    subjects: readonly S[],
+    change: (own: readonly S[], counts: readonly Count[]) => Count[],
   ): Promise<void> {
     if (this.salt === undefined)
       await this.salts.update(
@@ -157,14 +189,10 @@ export class Counts {
     await this.buckets.update([...new Set(keys)], (bucket, key) => {
       const now = this.jurisdiction.now();
       const own = subjects.filter((_, index) => keys[index] === key);
-      const changed = own.flatMap((subject) => change(this.current(subject, bucket?.counts)) ?? []);
-      const others = (bucket?.counts ?? []).filter(
-        (each) => each.expires > now && !own.some((subject) => idOf(subject) === idOf(each)),
-      );
-      const counts = [
-        ...changed,
-        ...others.sort((a, b) => b.until - a.until || b.failures - a.failures),
-      ].slice(0, BUCKET_SIZE);
+      const living = (bucket?.counts ?? [])
+        .filter(({ expires }) => expires > now)
+        .sort((a, b) => b.until - a.until || b.failures - a.failures);
+      const counts = change(own, living).slice(0, BUCKET_SIZE);
       return counts.length === 0
         ? undefined
         : { expires: Math.max(...counts.map(({ expires }) => expires)), counts };
@@ -174,9 +202,14 @@ export class Counts {
   /** Counts a failure. Returns a block that was there already, if other tries have made one meanwhile. */
   async fail(subjects: readonly Subject[]): Promise<Count | undefined> {
     let block: Count | undefined;
-    await this.change(subjects, (count) =>
-      count.until > this.jurisdiction.now() ? (block = count) : this.failed(count),
-    ).catch((error: unknown) => {
+    await this.change(subjects, (own, counts) => {
+      const changed = own.map((subject) => {
+        const count = this.current(subject, counts);
+        if (count.until > this.jurisdiction.now()) return (block = count);
+        return { ...this.failed(count), owner: subject.account.asOwner(count.owner) };
+      });
+      return [...changed, ...without(own, counts)];
+    }).catch((error: unknown) => {
       for (const subject of subjects) this.unwritten.set(idOf(subject), subject);
       throw error;
     });
@@ -185,7 +218,15 @@ export class Counts {
   }
 
   forget(subjects: readonly Subject[]): Promise<void> {
-    return this.change(subjects, () => undefined);
+    return this.change(subjects, without);
+  }
+
+  /** Removes counts that all() has given. */
+  remove(found: readonly Count[]): Promise<void> {
+    const describe = (count: Count): string => `${idOf(count)} ${JSON.stringify(count.owner)}`;
+    return this.change(found, (own, counts) =>
+      counts.filter((count) => !own.map(describe).includes(describe(count))),
+    );
   }
 
   async all(): Promise<Count[]> {

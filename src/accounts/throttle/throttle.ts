@@ -1,8 +1,17 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
 import { canonicalAddress, siteOf } from '../../names/address.js';
+import { Account } from '../account.js';
 import { BusyError } from '../hashes/queue.js';
-import { countsOf, idOf, type Count, type Counts, type Subject } from './counts.js';
+import {
+  countsOf,
+  idOf,
+  shownKind,
+  type CodeKind,
+  type Count,
+  type Counts,
+  type Subject,
+} from './counts.js';
 
 const MAX_WAITING = 4096;
 
@@ -23,16 +32,17 @@ function plainName(username: string): string {
     .slice(0, 64);
 }
 
-export function guessesAt(address: string, username: string): Subject[] {
+/** The account at this address, and then the address among all accounts of the home. */
+export function guessesAt(address: string, account: Account): Subject[] {
   const site = siteOf(address);
   return [
-    { kind: 'account', address: site, username: plainName(username) },
-    { kind: 'address', address: site, username: '' },
+    { kind: 'account', address: site, username: plainName(account.username), account },
+    { kind: 'address', address: site, username: '', account: Account.byName(account.jurisdiction) },
   ];
 }
 
-export function codesOf(username: string): Subject[] {
-  return [{ kind: 'otp', address: '', username: plainName(username) }];
+export function codesOf(account: Account, kind: CodeKind): Subject[] {
+  return [{ kind, address: '', username: plainName(account.username), account }];
 }
 
 /** The tries of one subject that this process is working on, and those that wait their turn. */
@@ -46,7 +56,7 @@ const gates = new WeakMap<object, Map<string, Gate>>();
 
 function refuseIfBlocked(now: number, count: Count | undefined): void {
   if (!count || count.until <= now) return;
-  metrics.record?.({ name: 'throttled', kind: count.kind });
+  metrics.record?.({ name: 'throttled', kind: shownKind(count) });
   throw new ThrottledError(Math.ceil((count.until - now) / 1000));
 }
 
@@ -122,21 +132,33 @@ export function byObjection(objection: string | undefined): Verdict {
   return objection === undefined ? 'right' : 'wrong';
 }
 
+/** The counts that are this jurisdiction's business. */
+async function ownCounts(jurisdiction: Jurisdiction): Promise<Count[]> {
+  const counts = await countsOf(jurisdiction).all();
+  const areOwn = await Promise.all(
+    counts.map(
+      async ({ owner, username }) =>
+        !owner || (await Account.ofOrByName(jurisdiction, username)).isHomeOf(owner),
+    ),
+  );
+  return counts.filter((_, index) => areOwn[index]);
+}
+
 export async function listBlocks(
   jurisdiction: Jurisdiction,
 ): Promise<Record<'kind' | 'username' | 'address' | 'until', string>[]> {
-  const blocks = (await countsOf(jurisdiction).all())
+  const blocks = (await ownCounts(jurisdiction))
     .filter(({ until }) => until > jurisdiction.now())
     .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
-  return blocks.map(({ kind, username, address, until }) => ({
-    kind,
-    username,
-    address,
-    until: new Date(until).toISOString(),
+  return blocks.map((block) => ({
+    kind: shownKind(block),
+    username: block.username,
+    address: block.address,
+    until: new Date(block.until).toISOString(),
   }));
 }
 
-/** Forgets the failures that fit all that is given, and returns how many blocks that has lifted. */
+/** Forgets the home's failures that fit all that is given, and returns how many blocks that has lifted. */
 export async function liftBlocks(
   jurisdiction: Jurisdiction,
   { username, address }: { username?: string; address?: string },
@@ -144,8 +166,7 @@ export async function liftBlocks(
   const site = address && siteOf(canonicalAddress(address.replace(/\/64$/, '')) ?? address);
   const fits = (count: Count): boolean =>
     (!username || count.username === plainName(username)) && (!site || count.address === site);
-  const counts = countsOf(jurisdiction);
-  const found = (await counts.all()).filter(fits);
-  if (found.length > 0) await counts.forget(found);
+  const found = (await ownCounts(jurisdiction)).filter(fits);
+  if (found.length > 0) await countsOf(jurisdiction).remove(found);
   return found.filter(({ until }) => until > jurisdiction.now()).length;
 }

@@ -1,6 +1,6 @@
 import type { Credentials } from '../../credentials/credentials.js';
-import { federationKeys } from '../../credentials/keys.js';
-import { seal, unseal } from '../../credentials/seal.js';
+import { sealHere, unsealHere } from '../../credentials/local-seal.js';
+import type { Account } from '../account.js';
 import { AccountError } from '../password-rules.js';
 import { findCodes } from './otp.js';
 import { toOtpauth } from './otpauth.js';
@@ -24,7 +24,7 @@ export async function beginEnrolment(
 ): Promise<Enrolment> {
   const key = randomKey();
   const claim = `${owner.unique} ${jurisdiction.now() + LIFETIME_MS} ${key.toString('hex')}`;
-  return { key, ticket: seal(await federationKeys(jurisdiction), 'enrolment', claim) };
+  return { key, ticket: await sealHere(jurisdiction, 'enrolment', claim) };
 }
 
 export async function resumeEnrolment(
@@ -33,7 +33,7 @@ export async function resumeEnrolment(
   ticket: string,
 ): Promise<Enrolment> {
   const [unique, expires, key = ''] =
-    unseal(await federationKeys(jurisdiction), 'enrolment', ticket)?.split(' ') ?? [];
+    (await unsealHere(jurisdiction, 'enrolment', ticket))?.split(' ') ?? [];
   if (unique === owner.unique && Number(expires) > jurisdiction.now())
     return { ticket, key: Buffer.from(key, 'hex') };
   throw new AccountError('refused', 'the enrolment has expired; start it again');
@@ -53,7 +53,7 @@ export function describeEnrolment(
 /** Stores the token, and returns its recovery codes. `mayReplace` rejects unless the old one may go. */
 export async function confirmEnrolment(
   tokens: Tokens,
-  username: string,
+  account: Account,
   { key, code, pin }: { key: Buffer; code: string; pin: string },
   mayReplace: () => Promise<void>,
 ): Promise<{ token: Token; codes: string[] }> {
@@ -63,12 +63,12 @@ export async function confirmEnrolment(
       'refused',
       "that is not the new app's code; check the clock of the device, and try again",
     );
-  const old = await tokens.find(username);
+  const old = await tokens.find(account);
   if (old && (await tokens.keyOf(old)).equals(key))
     throw new AccountError('refused', 'this app is set up already');
   const { codes, hashes } = newRecoveryCodes();
   const draft = { ...match.after, recovery: hashes, pin: (await tokens.pinHash(pin)) ?? old?.pin };
   tokens.checkPinRule(draft.pin);
   if (old) await mayReplace();
-  return { token: await tokens.create(username, key, draft, old), codes };
+  return { token: await tokens.create(account, key, draft, old), codes };
 }

@@ -1,14 +1,14 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { foldCase, isUsername } from '../../names/identity.js';
-import { Records } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
+import { Holdings, type FactorKind } from '../holdings.js';
 import { MODES, TOKEN_FORMAT, type Mode, type Token } from './token.js';
 
 /** Where one kind of token account is kept. */
 export interface Shelf {
   /** For each mode that is on offer, where a new account goes. */
-  readonly forNew: ReadonlyMap<Mode, Records<Token>>;
-  readonly all: readonly Records<Token>[];
+  readonly forNew: ReadonlyMap<Mode, Holdings<Token>>;
+  readonly all: readonly Holdings<Token>[];
   /** Undefined for a name that no account can have. */
   keyOf(username: string): string | undefined;
 }
@@ -20,7 +20,15 @@ export function demoKey(slot: number | string): string {
   return `demo:${slot}`;
 }
 
+const KIND: FactorKind<Token> = {
+  noun: 'token',
+  itemTypes: ['auth_token', 'auth_hotp_token', 'auth_totp_token'],
+  format: TOKEN_FORMAT,
+  isKey: (key) => isUsername(key) && foldCase(key) === key,
+};
+
 function shelve(
+  jurisdiction: Jurisdiction,
   storeFor: (mode: Mode) => Store | undefined,
   also: readonly Store[],
   keyOf: Shelf['keyOf'],
@@ -32,8 +40,8 @@ function shelve(
     [...chosen.map(([, store]) => store), ...also].map((store) => [store.location, store]),
   );
   return {
-    forNew: new Map(chosen.map(([mode, store]) => [mode, new Records(store, TOKEN_FORMAT)])),
-    all: [...stores.values()].map((store) => new Records(store, TOKEN_FORMAT)),
+    forNew: new Map(chosen.map(([mode, store]) => [mode, new Holdings(KIND, jurisdiction, store)])),
+    all: [...stores.values()].map((store) => new Holdings(KIND, jurisdiction, store)),
     keyOf,
   };
 }
@@ -46,6 +54,7 @@ function configured(jurisdiction: Jurisdiction, itemType: string): Store | undef
 export function realShelf(jurisdiction: Jurisdiction, only?: Store): Shelf {
   const general = only ?? jurisdiction.store('auth_token');
   return shelve(
+    jurisdiction,
     (mode) => only ?? configured(jurisdiction, `auth_${mode}_token`) ?? general,
     [general],
     (username) => (isUsername(username) ? foldCase(username) : undefined),
@@ -54,6 +63,7 @@ export function realShelf(jurisdiction: Jurisdiction, only?: Store): Shelf {
 
 export function demoShelf(jurisdiction: Jurisdiction): Shelf {
   return shelve(
+    jurisdiction,
     (mode) =>
       configured(jurisdiction, 'auth_token_demo') ??
       configured(jurisdiction, `auth_token_${mode}_demo`),

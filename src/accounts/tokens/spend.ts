@@ -1,4 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
+import type { Account } from '../account.js';
 import { pinFits } from '../pins.js';
 import { findCodes } from './otp.js';
 import { toBase32 } from './settings.js';
@@ -40,11 +41,11 @@ export function newRecoveryCodes(): { codes: string[]; hashes: string[] } {
  */
 export async function spend(
   tokens: Tokens,
-  username: string,
+  account: Account,
   proof: Proof,
 ): Promise<string | undefined> {
   const { jurisdiction } = tokens;
-  const token = await tokens.find(username, proof.mode);
+  const token = await tokens.find(account, proof.mode);
   const device = token ?? USUAL_DEVICE;
   const window =
     proof.window ??
@@ -60,13 +61,13 @@ export async function spend(
   const recovery = proof.allowsRecovery ? recoveryHash(proof.code) : '';
   const knowsPin = proof.pin === undefined || (await pinFits(proof.pin, token?.pin));
 
-  if (!token) return 'the user has no token';
+  if (!token) return tokens.absence(account);
   if (!token.enabled) return 'the token is disabled';
   if (!knowsPin) return 'wrong PIN';
   if (!match && !token.recovery.includes(recovery)) return 'the code is wrong or spent';
   let objection: string | undefined;
   let isResealed = false as boolean;
-  await tokens.change(username, (current) => {
+  await tokens.change(account, (current) => {
     const isFresh = match ? match.first >= current.next : current.recovery.includes(recovery);
     const isSame = current.enabled && current.secret === token.secret && current.pin === token.pin;
     objection =
@@ -81,20 +82,20 @@ export async function spend(
     return proof.change?.(spent) ?? spent;
   });
   // The same secret may just have been encrypted under a new key.
-  return isResealed ? spend(tokens, username, proof) : objection;
+  return isResealed ? spend(tokens, account, proof) : objection;
 }
 
 /** As spend(), for a sign-in. */
 export async function signInObjection(
   tokens: Tokens,
-  username: string,
+  account: Account,
   proof: Proof & { pin: string },
 ): Promise<string | undefined> {
   const lacksPin =
     tokens.jurisdiction.setting('TOKEN_REQUIRES_PIN') &&
-    (await tokens.find(username))?.pin === undefined;
+    (await tokens.find(account))?.pin === undefined;
   // The code is kept, so that it can still set the first PIN.
-  const objection = await spend(tokens, username, {
+  const objection = await spend(tokens, account, {
     ...proof,
     allowsRecovery: true,
     code: lacksPin ? '' : proof.code,

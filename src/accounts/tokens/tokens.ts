@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { endAccountCredentials } from '../../credentials/endings.js';
 import { sameName } from '../../names/identity.js';
-import type { Listed, Records } from '../../store/records.js';
+import type { Listed } from '../../store/records.js';
+import { Account } from '../account.js';
+import { endSessions } from '../end-sessions.js';
+import type { Holdings } from '../holdings.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
@@ -25,21 +27,21 @@ export class Tokens {
     readonly shelf: Shelf = realShelf(jurisdiction),
   ) {}
 
-  /** Whatever has this name in any letter case. */
+  /** Whatever the home has under this name in any letter case. */
   private async locate(
-    username: string,
-  ): Promise<{ records: Records<Token>; key: string; token: Token } | undefined> {
-    const key = this.shelf.keyOf(username);
+    account: Account,
+  ): Promise<{ holdings: Holdings<Token>; key: string; token: Token } | undefined> {
+    const key = this.shelf.keyOf(account.username);
     if (key === undefined) return undefined;
-    for (const records of this.shelf.all) {
-      const token = await records.get(key);
+    for (const holdings of this.shelf.all) {
+      const token = await holdings.find(account, key);
       if (token && (token.expires ?? Infinity) > this.jurisdiction.now())
-        return { records, key, token };
+        return { holdings, key, token };
     }
     return undefined;
   }
 
-  private owned(token: Token | undefined, username: string, mode?: Mode): Token | undefined {
+  private owned(token: Token | undefined, { username }: Account, mode?: Mode): Token | undefined {
     const fits =
       token &&
       sameName(token.username, username, this.jurisdiction.naming) &&
@@ -47,26 +49,47 @@ export class Tokens {
     return fits ? token : undefined;
   }
 
+  /** The store of a token that a sign-in must show, whether or not it can be used. */
+  private async demanding(account: Account): Promise<Holdings<Token> | undefined> {
+    const key = this.shelf.keyOf(account.username);
+    if (key === undefined) return undefined;
+    for (const holdings of this.shelf.all)
+      if (await holdings.isDemanded(account, key)) return holdings;
+    return undefined;
+  }
+
   /** True for another spelling of the name too, which then cannot sign in. */
-  async isEnrolled(username: string): Promise<boolean> {
-    return (await this.locate(username)) !== undefined;
+  async isEnrolled(account: Account): Promise<boolean> {
+    return (await this.demanding(account)) !== undefined;
   }
 
-  async find(username: string, mode?: Mode): Promise<Token | undefined> {
-    return this.owned((await this.locate(username))?.token, username, mode);
+  async find(account: Account, mode?: Mode): Promise<Token | undefined> {
+    return this.owned((await this.locate(account))?.token, account, mode);
   }
 
-  async get(username: string, mode?: Mode): Promise<Token> {
-    const token = await this.find(username, mode);
-    if (!token) throw unknown(username, mode);
+  async get(account: Account, mode?: Mode): Promise<Token> {
+    const token = await this.find(account, mode);
+    if (!token) throw await this.unknown(account, mode);
     return token;
   }
 
+  /** Why find() has found nothing, for the log and for administrators. */
+  async absence(account: Account): Promise<string> {
+    const holdings = await this.demanding(account);
+    const key = this.shelf.keyOf(account.username) ?? '';
+    return holdings ? holdings.absence(account, key) : 'the user has no token';
+  }
+
+  private async unknown(account: Account, mode?: Mode): Promise<AccountError> {
+    const isContested = !(await this.locate(account)) && (await this.isEnrolled(account));
+    return isContested
+      ? new AccountError('refused', await this.absence(account))
+      : unknown(account, mode);
+  }
+
   async list(): Promise<Listed<Token>[]> {
-    const listed = (await Promise.all(this.shelf.all.map((records) => records.list()))).flat();
-    return listed
-      .filter(({ key }) => this.shelf.keyOf(key) === key)
-      .sort((a, b) => (a.key < b.key ? -1 : 1));
+    const listed = (await Promise.all(this.shelf.all.map((holdings) => holdings.list()))).flat();
+    return listed.sort((a, b) => (a.key < b.key ? -1 : 1));
   }
 
   keyOf(token: Token): Promise<Buffer> {
@@ -92,7 +115,7 @@ export class Tokens {
     username: string,
     key: Buffer,
     draft: Draft,
-  ): Promise<[Token, Records<Token>]> {
+  ): Promise<[Token, Holdings<Token>]> {
     checkUsername(username);
     this.checkPinRule(draft.pin);
     const { jurisdiction } = this;
@@ -106,34 +129,36 @@ export class Tokens {
       username,
       secret: await sealSecret(jurisdiction, key),
     };
-    const records = this.shelf.forNew.get(token.mode);
-    if (!records)
+    const holdings = this.shelf.forNew.get(token.mode);
+    if (!holdings)
       throw new AccountError('refused', `${token.mode} accounts of this kind are turned off`);
-    return [token, records];
+    return [token, holdings];
   }
 
   /** Fails if the user has a token, unless that is `replaced`. */
-  async create(username: string, key: Buffer, draft: Draft, replaced?: Token): Promise<Token> {
-    const [token, records] = await this.prepare(username, key, draft);
+  async create(account: Account, key: Buffer, draft: Draft, replaced?: Token): Promise<Token> {
+    const [token, holdings] = await this.prepare(account.username, key, draft);
     const refuseOther = (other: Token | undefined): void => {
       if (other && !(other.secret === replaced?.secret && other.enabled))
         throw new AccountError('invalid', `${other.username} has a token already`);
     };
-    const old = await this.locate(username);
+    const old = await this.locate(account);
+    if (!old && (await this.isEnrolled(account))) throw await this.unknown(account);
     refuseOther(old?.token);
-    await records.update(this.shelf.keyOf(username) ?? '', (current) => {
+    await holdings.update(account, this.shelf.keyOf(account.username) ?? '', (current) => {
       refuseOther(current);
       return token;
     });
-    if (old && old.records.store.location !== records.store.location)
-      await old.records.update(old.key, () => undefined);
+    if (old && old.holdings.records.store.location !== holdings.records.store.location)
+      await old.holdings.update(account, old.key, () => undefined);
+    await endSessions(account, 'others');
     return token;
   }
 
   /** Takes a free one of a fixed number of places, and names the account after it. */
   async createDemo(key: Buffer, draft: Draft): Promise<Token> {
     const now = this.jurisdiction.now();
-    const [model, records] = await this.prepare('demo', key, {
+    const [model, { records }] = await this.prepare('demo', key, {
       ...draft,
       expires: now + DEMO_LIFETIME_MS,
     });
@@ -141,15 +166,16 @@ export class Tokens {
     const slots = Array.from({ length: DEMO_SLOTS }, (_, index) =>
       demoKey(index + (model.mode === 'hotp' ? 0 : DEMO_SLOTS)),
     );
+    const owner = Account.byName(this.jurisdiction).asOwner();
     const made: Token[] = [];
     await records.update(slots, (current, slot) => {
-      if ((current?.expires ?? 0) > now) return current;
+      if ((current?.held[0]?.record.expires ?? 0) > now) return current;
       if (made.length > 0) return undefined;
       made.push({
         ...model,
         username: `${slot.replace(':', '')}-${randomBytes(6).toString('hex')}`,
       });
-      return made[0];
+      return { held: made.map((record) => ({ owner, record })) };
     });
     if (!made[0])
       throw new AccountError(
@@ -159,65 +185,50 @@ export class Tokens {
     return made[0];
   }
 
-  /** Changes the account in one atomic step. */
+  /** Changes the token in one atomic step. Whoever changes what signs in must end sessions too. */
   async change(
-    username: string,
+    account: Account,
     change: (token: Token) => Token | undefined,
     mode?: Mode,
   ): Promise<void> {
-    const place = await this.locate(username);
-    if (!place) throw unknown(username, mode);
-    await place.records.update(place.key, (current) => {
-      const token = this.owned(current, username, mode);
-      if (!token) throw unknown(username, mode);
+    const place = await this.locate(account);
+    if (!place) throw await this.unknown(account, mode);
+    await place.holdings.update(account, place.key, (current) => {
+      const token = this.owned(current, account, mode);
+      if (!token) throw unknown(account, mode);
       return change(token);
     });
   }
 
-  async changeAndEnd(
-    username: string,
-    change: (token: Token) => Token | undefined,
-    mode?: Mode,
-  ): Promise<void> {
-    const token = await this.get(username, mode);
-    await this.change(username, change, mode);
-    for (const itemType of ['auth_token', `auth_${token.mode}_token`].filter(
-      (each, index) => index === 0 || this.jurisdiction.configuredStore(each),
-    )) {
-      await endAccountCredentials(
-        this.jurisdiction,
-        itemType,
-        this.jurisdiction.store(itemType),
-        token.username,
-      );
-    }
-  }
-
-  async setPin(username: string, pin: string, mode?: Mode): Promise<void> {
+  async setPin(account: Account, pin: string, mode?: Mode): Promise<void> {
     const hash = await this.pinHash(pin);
     this.checkPinRule(hash);
-    await this.change(username, (token) => ({ ...token, pin: hash }), mode);
+    await this.change(account, (token) => ({ ...token, pin: hash }), mode);
+    await endSessions(account, 'others');
   }
 
-  setEnabled(username: string, enabled: boolean, mode?: Mode): Promise<void> {
-    return this[enabled ? 'change' : 'changeAndEnd'](
-      username,
-      (token) => ({ ...token, enabled }),
-      mode,
-    );
+  async setRecoveryCodes(account: Account, hashes: string[], mode?: Mode): Promise<void> {
+    await this.change(account, (token) => ({ ...token, recovery: hashes }), mode);
+    await endSessions(account, 'others');
   }
 
-  delete(username: string, mode?: Mode): Promise<void> {
-    return this.changeAndEnd(username, () => undefined, mode);
+  async setEnabled(account: Account, enabled: boolean, mode?: Mode): Promise<void> {
+    await this.change(account, (token) => ({ ...token, enabled }), mode);
+    if (!enabled) await endSessions(account, 'all');
+  }
+
+  async delete(account: Account, mode?: Mode): Promise<void> {
+    await this.change(account, () => undefined, mode);
+    await endSessions(account, 'all');
   }
 
   /** The code that the device should show. That of a counter is spent by this. */
-  async current(username: string, mode?: Mode): Promise<{ factor: number; code: string }> {
-    const token = await this.get(username, mode);
+  async current(account: Account, mode?: Mode): Promise<{ factor: number; code: string }> {
+    const token = await this.get(account, mode);
     const key = await this.keyOf(token);
     let factor = movingFactor(token, this.jurisdiction.now());
     if (token.mode === 'hotp') {
-      await this.change(username, (current) => {
+      await this.change(account, (current) => {
         factor = current.next;
         return { ...current, next: factor + 1 };
       });
@@ -226,6 +237,6 @@ export class Tokens {
   }
 }
 
-function unknown(username: string, mode?: Mode): AccountError {
+function unknown({ username }: Account, mode?: Mode): AccountError {
   return new AccountError('unknown', `there is no ${mode ? `${mode} ` : ''}token for ${username}`);
 }

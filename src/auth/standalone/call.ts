@@ -1,3 +1,4 @@
+import { Account } from '../../accounts/account.js';
 import { storeFunctions } from '../../accounts/functions.js';
 import { guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
@@ -65,7 +66,7 @@ export async function call(
   const subjects =
     outer || caller.isLocal || !args.has('PASSWORD')
       ? []
-      : guessesAt(address, args.get('USERNAME') ?? '');
+      : guessesAt(address, await Account.ofOrByName(jurisdiction, args.get('USERNAME') ?? ''));
   const trial = await throttled(
     caller.jurisdiction,
     subjects,

@@ -78,6 +78,7 @@ export function standaloneJurisdiction(
       warn,
       now: outer && (() => outer.now()),
       stores: outer?.pool,
+      outer,
       defaultStore: (itemType) => outer?.store(itemType) ?? storeWithoutFile(section, itemType),
     },
     new Problems(),

@@ -1,3 +1,4 @@
+import { describeHome, homeOf } from '../../accounts/home.js';
 import { storedFaults } from '../../auth/readiness.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Configuration } from '../../config/load.js';
@@ -10,6 +11,8 @@ import { print, tell } from '../terminal.js';
 
 interface Section {
   readonly uri: string;
+  /** The jurisdictions that have the same accounts. */
+  readonly home: string;
   readonly directives: readonly Shown[];
   readonly clauses: readonly { kind: string; id: string; directives: readonly Shown[] }[];
 }
@@ -17,6 +20,7 @@ interface Section {
 function describe(jurisdiction: Jurisdiction): Section {
   return {
     uri: jurisdiction.uri.text,
+    home: describeHome(homeOf(jurisdiction)),
     directives: mergedDirectives(jurisdiction),
     clauses: jurisdiction.clauses
       .filter(({ name }) => name !== 'Transfer')
@@ -32,18 +36,23 @@ function asLine({ name, value, source }: Shown): string {
   return `${name} ${source ?? JSON.stringify(value).replaceAll('${', '\\${')}`;
 }
 
-function asText({ uri, directives, clauses }: Section): string {
+function asText({ uri, home, directives, clauses }: Section): string {
   const blocks = clauses.flatMap(({ kind, id, directives: own }) => [
     `<${kind} id="${id}">`,
     ...own.map((each) => `  ${asLine(each)}`),
     `</${kind}>`,
   ]);
-  return [`# Jurisdiction ${uri}`, ...directives.map(asLine), ...blocks].join('\n');
+  return [
+    `# Jurisdiction ${uri}`,
+    `# Home of its accounts: ${home}`,
+    ...directives.map(asLine),
+    ...blocks,
+  ].join('\n');
 }
 
 async function checkEverything(configuration: Configuration): ReturnType<typeof storedFaults> {
   checkFiles(configuration);
-  return storedFaults(configuration);
+  return storedFaults(configuration, true);
 }
 
 export default command({

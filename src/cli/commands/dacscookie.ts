@@ -1,3 +1,5 @@
+import { accountOfIdentity } from '../../accounts/account.js';
+import { marksOf } from '../../accounts/end-sessions.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { DACS_VERSION } from '../../config/version.js';
 import { cookieName, MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
@@ -74,11 +76,14 @@ function credentialsOf(line: CommandLine, jurisdiction: Jurisdiction): Credentia
     unique: newUnique(),
     uaHash: hashUserAgent(line.get('-ua') ?? ''),
     accounts: [],
+    marks: [],
   };
 }
 
 async function create(line: CommandLine, jurisdiction: Jurisdiction): Promise<boolean> {
-  const credentials = credentialsOf(line, jurisdiction);
+  const given = credentialsOf(line, jurisdiction);
+  const account = await accountOfIdentity(jurisdiction, given);
+  const credentials = { ...given, marks: account ? marksOf([account]) : [] };
   const cookie = `${cookieName(jurisdiction, credentials)}=${sealCredentials(await federationKeys(jurisdiction), credentials)}`;
   if (cookie.length > MAX_COOKIE_BYTES)
     throw new Error(`-role: the cookie would be over the limit of ${MAX_COOKIE_BYTES} bytes`);

@@ -1,3 +1,4 @@
+import { Account } from '../../accounts/account.js';
 import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../../accounts/grids/challenges.js';
 import { Grids, USUAL_SIZE } from '../../accounts/grids/grids.js';
 import { statusOf } from '../../store/records.js';
@@ -35,7 +36,7 @@ const FLAGS = {
 
 type Line = CommandLine<keyof typeof FLAGS | CommonFlag>;
 
-async function issue(line: Line, grids: Grids, username: string): Promise<void> {
+async function issue(line: Line, grids: Grids, account: Account): Promise<void> {
   const [rows, columns] = [
     line.integer('-nrows', 3, 99) ?? USUAL_SIZE,
     line.integer('-ncols', 3, 26) ?? USUAL_SIZE,
@@ -47,7 +48,7 @@ async function issue(line: Line, grids: Grids, username: string): Promise<void> 
       : flag === '-pin-file'
         ? await readSecretFile(line.get(flag) ?? '')
         : line.get('-pin');
-  await grids.issue(username, rows, columns, pin);
+  await grids.issue(account, rows, columns, pin);
 }
 
 async function validate(line: Line, grids: Grids): Promise<void> {
@@ -58,7 +59,7 @@ async function validate(line: Line, grids: Grids): Promise<void> {
   const response = after.value === '-' ? await ask('Response: ') : after.value;
   const objection = await answerChallenge(
     grids,
-    user.value,
+    await Account.of(grids.jurisdiction, user.value),
     line.get('-validate') ?? '',
     response,
     { challengeSecs: USUAL_SECONDS },
@@ -78,26 +79,28 @@ async function operate(line: Line, grids: Grids): Promise<boolean> {
     throw new UsageError(`${stray} needs -set, which makes a new grid`);
   if (operation === '-validate') return validate(line, grids).then(() => true);
   const [username] = line.operands(1);
+  const account =
+    username === undefined ? username : await Account.of(grids.jurisdiction, username);
   if (operation === '-list') {
-    return printListing(line, await grids.list(username), true, ({ key, record }) => ({
+    return printListing(line, await grids.list(account), true, ({ key, record }) => ({
       username: record?.username ?? key,
       status: statusOf(record),
       size: record && `${record.columns}x${record.rows}`,
       serial: record?.serial,
     }));
   }
-  if (username === undefined) throw new UsageError('name the user');
-  if (operation === '-set') await issue(line, grids, username);
-  else if (operation === '-delete') await grids.delete(username);
+  if (!account) throw new UsageError('name the user');
+  if (operation === '-set') await issue(line, grids, account);
+  else if (operation === '-delete') await grids.delete(account);
   else if (operation === '-enable' || operation === '-disable')
-    await grids.setEnabled(username, operation === '-enable');
+    await grids.setEnabled(account, operation === '-enable');
   else if (operation === '-challenge') {
-    await grids.get(username);
-    const { cells, encoded } = await makeChallenge(grids, username, line.integer('-clen', 3, 9));
+    await grids.get(account);
+    const { cells, encoded } = await makeChallenge(grids, account, line.integer('-clen', 3, 9));
     print(`${cells.join(',')}\n${encoded}`);
   }
   if (form) {
-    const grid = await grids.get(username);
+    const grid = await grids.get(account);
     print((form === '-html' ? gridHtml : gridText)(grid, await grids.cellsOf(grid)));
   }
   return true;

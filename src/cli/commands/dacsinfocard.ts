@@ -1,7 +1,7 @@
-import { cardsOf, managedCardKey, selfIssuedCardKey } from '../../accounts/cards/cards.js';
+import { Account } from '../../accounts/account.js';
+import { Cards, managedCardKey, selfIssuedCardKey } from '../../accounts/cards/cards.js';
 import { openToken } from '../../accounts/cards/token.js';
 import { checkUsername } from '../../accounts/password-rules.js';
-import { endAccountCredentials } from '../../credentials/endings.js';
 import { UsageError, type CommandLine } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
 import { command } from '../command.js';
@@ -37,34 +37,21 @@ export default command({
     withJurisdiction(line, async (jurisdiction) => {
       const [flag, cards] = [
         line.oneOf('-token', '-managed', '-delete', '-list'),
-        cardsOf(jurisdiction),
+        new Cards(jurisdiction),
       ];
       const [username] = line.operands(flag === '-list' ? 0 : 1);
       if (flag === '-list')
-        return printListing(line, await cards.list(), true, ({ key, record }) => ({
+        return printListing(line, await cards.holdings.list(), true, ({ key, record }) => ({
           username: record?.username,
           card: key,
         }));
       if (!flag || username === undefined)
         throw new UsageError('give -token, -managed or -delete, and the user');
       checkUsername(username);
-      if (flag === '-delete') {
-        const own = (await cards.list())
-          .filter(({ record }) => record?.username === username)
-          .map(({ key }) => key);
-        if (own.length === 0) throw new Error(`${username} has no card`);
-        await cards.update(own, () => undefined);
-        await endAccountCredentials(jurisdiction, 'infocards', cards.store, username);
-        return true;
-      }
-      await cards.update(
-        flag === '-managed' ? managedCardKey(username) : await cardInToken(line),
-        (card) => {
-          if (card && card.username !== username)
-            throw new Error(`that card is registered to ${card.username}`);
-          return { username };
-        },
-      );
+      const account = await Account.of(jurisdiction, username);
+      if (flag === '-delete') await cards.deleteAll(account);
+      else if (flag === '-managed') await cards.register(account, managedCardKey(username));
+      else await cards.register(account, await cardInToken(line));
       return true;
     }),
 });

@@ -112,7 +112,7 @@ export default command({
     line.oneOf('-dis', '-ena');
     const itemType = line.has('-simple') ? 'simple' : 'passwds';
     return withStore(line, line.get('-vfs'), itemType, (store, jurisdiction) =>
-      operate(line, new Accounts(itemType, store, jurisdiction)),
+      operate(line, new Accounts(store, jurisdiction)),
     );
   },
 });

@@ -2,12 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { Account } from '../../accounts/account.js';
 import { checkUsername } from '../../accounts/password-rules.js';
-import { validatorsOf } from '../../accounts/tgma/attempts.js';
 import { verifierOf } from '../../accounts/tgma/srp.js';
+import { Validators } from '../../accounts/tgma/validators.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { parseValue, webUrl } from '../../config/types.js';
-import { endAccountCredentials } from '../../credentials/endings.js';
 import { reading, UsageError, type CommandLine } from '../../text/flags.js';
 import { command } from '../command.js';
 import { remark, withJurisdiction } from '../configuration.js';
@@ -25,10 +25,10 @@ async function enrol(
     parseValue(webUrl, line.get('-server') ?? ''),
   ).href.replace(/\/$/, '');
   const secret = randomBytes(32).toString('hex');
-  await validatorsOf(jurisdiction).update(username, (current) => {
-    if (current) throw new Error(`${username} has a validator already; -delete it first`);
-    return verifierOf(username, secret, randomBytes(16).toString('hex'));
-  });
+  await new Validators(jurisdiction).add(
+    await Account.of(jurisdiction, username),
+    verifierOf(username, secret, randomBytes(16).toString('hex')),
+  );
   remark(line, `Give this line to ${username} alone, for "dacstgma -setup". It is shown once.`);
   print(formatEnrolment({ server, username, secret }));
 }
@@ -38,15 +38,13 @@ async function administer(
   jurisdiction: Jurisdiction,
   flag: string,
 ): Promise<boolean> {
-  const [validators, username = ''] = [validatorsOf(jurisdiction), line.get(flag)];
+  const [validators, username = ''] = [new Validators(jurisdiction), line.get(flag)];
   if (flag === '-list')
-    return printListing(line, await validators.list(), false, ({ key }) => ({ username: key }));
+    return printListing(line, await validators.holdings.list(), false, ({ key }) => ({
+      username: key,
+    }));
   if (flag === '-enrol') return enrol(line, jurisdiction, username).then(() => true);
-  await validators.update(username, (current) => {
-    if (!current) throw new Error(`${username} has no validator`);
-    return undefined;
-  });
-  await endAccountCredentials(jurisdiction, 'auth_tgma', validators.store, username);
+  await validators.delete(await Account.of(jurisdiction, username));
   return true;
 }
 

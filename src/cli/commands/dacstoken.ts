@@ -1,3 +1,4 @@
+import { Account } from '../../accounts/account.js';
 import { exportToken } from '../../accounts/tokens/otpauth.js';
 import { readDevice } from '../../accounts/tokens/settings.js';
 import { realShelf } from '../../accounts/tokens/shelf.js';
@@ -76,7 +77,12 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
     const listed =
       only === undefined
         ? await tokens.list()
-        : [{ key: only, record: await tokens.get(only, mode) }];
+        : [
+            {
+              key: only,
+              record: await tokens.get(await Account.of(tokens.jurisdiction, only), mode),
+            },
+          ];
     return printListing(
       line,
       listed.filter(({ record }) => !mode || record?.mode === mode),
@@ -87,19 +93,21 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
   const damage: string[] = [];
   const usernames = await chosenUsers(line, tokens, mode, damage);
   for (const message of damage) tell(message);
-  if (operation === '-set') await set(line, tokens, usernames);
-  for (const username of usernames) {
+  const accounts = await Promise.all(
+    usernames.map((name) => Account.of(tokens.jurisdiction, name)),
+  );
+  if (operation === '-set') await set(line, tokens, accounts);
+  for (const account of accounts) {
     let objection: string | undefined;
-    if (operation === '-create') await create(line, tokens, username);
-    else if (operation === '-delete') await tokens.delete(username, mode);
-    else if (operation === '-delpin') await tokens.setPin(username, '', mode);
-    else if (operation === '-qr') await showQr(tokens, username);
+    if (operation === '-create') await create(line, tokens, account);
+    else if (operation === '-delete') await tokens.delete(account, mode);
+    else if (operation === '-delpin') await tokens.setPin(account, '', mode);
+    else if (operation === '-qr') await showQr(tokens, account);
     else if (operation === '-current')
-      print(Object.values(await tokens.current(username, mode)).join(' '));
-    else if (operation === '-sync')
-      objection = await spend(tokens, username, { code: value, mode });
+      print(Object.values(await tokens.current(account, mode)).join(' '));
+    else if (operation === '-sync') objection = await spend(tokens, account, { code: value, mode });
     else if (operation === '-validate')
-      objection = await signInObjection(tokens, username, {
+      objection = await signInObjection(tokens, account, {
         code: value,
         mode,
         pin: (await givenPin(line, false)) ?? '',
@@ -107,7 +115,7 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
     else if (operation === '-export')
       print(
         await tokens
-          .get(username, mode)
+          .get(account, mode)
           .then(async (token) => exportToken(token, await tokens.keyOf(token))),
       );
     if (objection !== undefined) throw new Error(objection);
@@ -118,7 +126,7 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
 export default command({
   usage: '[OPERATION] [OPTIONS] [USER]',
   description:
-    'Manages one-time password tokens. A new key, -disable and -delete sign the user out everywhere.',
+    'Manages one-time password tokens. Creating, disabling or deleting one, or a new key\nor PIN, signs the user out everywhere.',
   flags: TOKEN_FLAGS,
   formats: ['json'],
   examples: [

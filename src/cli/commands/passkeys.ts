@@ -1,5 +1,5 @@
+import { Account } from '../../accounts/account.js';
 import { Passkeys } from '../../accounts/passkeys/passkeys.js';
-import { endAccountCredentials } from '../../credentials/endings.js';
 import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
 import { remark, withJurisdiction } from '../configuration.js';
@@ -15,22 +15,15 @@ export default command({
       const [[username], id] = [line.operands(1), line.get('-delete')];
       if (username === undefined) throw new UsageError('name the user');
       const passkeys = new Passkeys(jurisdiction);
-      const holder = await passkeys.find(username);
+      const account = await Account.of(jurisdiction, username);
+      const holder = await passkeys.find(account);
       if (!holder) throw new Error(`${username} has no passkey`);
       if (id === undefined) {
         for (const each of holder.passkeys)
           print(`${each.id} ${new Date(each.created).toISOString()} ${each.rpId} ${each.name}`);
         return true;
       }
-      await (id === 'all'
-        ? passkeys.change(username, () => [])
-        : passkeys.changeOne(username, id, () => []));
-      await endAccountCredentials(
-        jurisdiction,
-        'auth_passkey',
-        jurisdiction.store('auth_passkey'),
-        username,
-      );
+      await passkeys.remove(account, id === 'all' ? undefined : id);
       remark(line, `Removed; ${username} is signed out everywhere`);
       return true;
     }),

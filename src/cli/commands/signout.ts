@@ -1,4 +1,5 @@
-import { endCredentials, namedUser } from '../../credentials/endings.js';
+import { endSessionsOf } from '../../accounts/end-sessions.js';
+import { namedUser } from '../../credentials/endings.js';
 import { formatIdentity } from '../../names/identity.js';
 import { UsageError } from '../../text/flags.js';
 import { command } from '../command.js';
@@ -15,7 +16,7 @@ export default command({
       const [name] = line.operands(1);
       if (name === undefined) throw new UsageError('name the user');
       const user = namedUser(jurisdiction, name);
-      await endCredentials(jurisdiction, user);
+      await endSessionsOf(jurisdiction, user);
       remark(line, `All credentials of ${formatIdentity(user)} are ended`);
       return true;
     }),

@@ -1,3 +1,5 @@
+import { Account } from '../../accounts/account.js';
+import { endSessions } from '../../accounts/end-sessions.js';
 import { sealSecret } from '../../accounts/stored-secrets.js';
 import { parseOtpauth, toOtpauth } from '../../accounts/tokens/otpauth.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
@@ -46,8 +48,8 @@ function checkMode(line: TokenLine, mode: string): void {
   if (misfit) throw new UsageError(`${misfit} does not fit a token whose -mode is ${mode}`);
 }
 
-export async function showQr(tokens: Tokens, username: string): Promise<void> {
-  const token = await tokens.get(username);
+export async function showQr(tokens: Tokens, account: Account): Promise<void> {
+  const token = await tokens.get(account);
   const uri = toOtpauth(token.username, token, await tokens.keyOf(token));
   const { default: qr } = await import('qrcode');
   // Not through print(), since the colours keep it readable on any background.
@@ -58,20 +60,20 @@ export async function showQr(tokens: Tokens, username: string): Promise<void> {
 async function announce(
   line: TokenLine,
   tokens: Tokens,
-  username: string,
+  account: Account,
   random: Buffer | undefined,
 ): Promise<void> {
-  if (line.has('-qr')) await showQr(tokens, username);
-  else if (random) print(toOtpauth(username, await tokens.get(username), random));
+  if (line.has('-qr')) await showQr(tokens, account);
+  else if (random) print(toOtpauth(account.username, await tokens.get(account), random));
 }
 
-export async function create(line: TokenLine, tokens: Tokens, username: string): Promise<void> {
+export async function create(line: TokenLine, tokens: Tokens, account: Account): Promise<void> {
   const given = await givenKey(line);
   const key = given ?? randomKey();
   const draft = await draftOf(line, tokens);
   checkMode(line, draft.mode ?? 'totp');
-  await tokens.create(username, key, draft);
-  await announce(line, tokens, username, !given || line.has('-rnd') ? key : undefined);
+  await tokens.create(account, key, draft);
+  await announce(line, tokens, account, !given || line.has('-rnd') ? key : undefined);
 }
 
 function revised(token: Token, draft: Draft, secret: string | undefined): Token {
@@ -87,26 +89,25 @@ function revised(token: Token, draft: Draft, secret: string | undefined): Token 
 export async function set(
   line: TokenLine,
   tokens: Tokens,
-  usernames: readonly string[],
+  accounts: readonly Account[],
 ): Promise<void> {
   const key = await givenKey(line);
   if (key && line.has('-all')) throw new UsageError('one key cannot serve -all accounts');
   const draft = await draftOf(line, tokens);
-  for (const username of usernames) {
-    const { mode } = await tokens.get(username);
+  for (const account of accounts) {
+    const { mode } = await tokens.get(account);
     if ((draft.mode ?? mode) !== mode)
       throw new Error(
-        `the token of ${username} is ${mode}; to change that, delete it and create another`,
+        `the token of ${account.username} is ${mode}; to change that, delete it and create another`,
       );
     checkMode(line, mode);
-    const old = key && (await tokens.keyOf(await tokens.get(username)).catch(() => undefined));
+    const old = key && (await tokens.keyOf(await tokens.get(account)).catch(() => undefined));
     const secret =
       key && !old?.equals(key) ? await sealSecret(tokens.jurisdiction, key) : undefined;
-    await tokens[secret !== undefined || draft.enabled === false ? 'changeAndEnd' : 'change'](
-      username,
-      (token) => revised(token, draft, secret),
-    );
-    await announce(line, tokens, username, line.has('-rnd') ? key : undefined);
+    await tokens.change(account, (token) => revised(token, draft, secret));
+    if ((secret ?? draft.pin) !== undefined || draft.enabled === false)
+      await endSessions(account, 'all');
+    await announce(line, tokens, account, line.has('-rnd') ? key : undefined);
   }
 }
 
@@ -124,7 +125,10 @@ export async function importUris(
   for (const { number, text } of lines) {
     try {
       const { token, key } = parseOtpauth(text, line.has('-ignore-key-length'));
-      await tokens.create(username ?? token.username, key, { ...token, ...draft });
+      await tokens.create(await Account.of(tokens.jurisdiction, username ?? token.username), key, {
+        ...token,
+        ...draft,
+      });
       added++;
     } catch (error) {
       tell(`${file}:${number}: skipped: ${messageOf(error)}`);

@@ -1,13 +1,16 @@
-import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
-import { endCredentials, namedUser } from '../../credentials/endings.js';
+import { accountOfIdentity, type Account } from '../../accounts/account.js';
+import { endSessions } from '../../accounts/end-sessions.js';
 import { historyOf } from '../../accounts/history.js';
-import { formatIdentity, type Identity } from '../../names/identity.js';
+import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { namedUser } from '../../credentials/endings.js';
+import { isAdministrator } from '../../credentials/identity-functions.js';
+import { formatIdentity, identityIn, type Identity } from '../../names/identity.js';
 import { messageOf } from '../../text/messages.js';
 import { chosen, required } from '../arguments.js';
 import { refuseForgery } from '../browser-rules.js';
 import { commonStatus, render, type Answer } from '../formats.js';
 import { auditChange, requireAdministrator } from '../ownership.js';
-import { invalid } from '../refusal.js';
+import { invalid, notAllowed } from '../refusal.js';
 import type { Service } from '../service.js';
 import { signedIn, type Visit } from '../visit.js';
 
@@ -20,6 +23,14 @@ function userOf(visit: Visit): Identity {
   } catch (error) {
     throw invalid(`USERNAME: ${messageOf(error)}`);
   }
+}
+
+/** Another home's user is for that home's administrators alone. */
+async function chosenAccount(visit: Visit): Promise<Account> {
+  const user = userOf(visit);
+  const account = await accountOfIdentity(visit.jurisdiction, user);
+  if (account?.jurisdictions.some((each) => isAdministrator(each, visit.people))) return account;
+  throw notAllowed(`only an administrator of ${user.jurisdiction} may do this`);
 }
 
 function listing(
@@ -70,12 +81,13 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
   },
   async SIGNOUT(visit) {
     refuseForgery(visit);
-    const user = userOf(visit);
-    await endCredentials(visit.jurisdiction, user);
+    const account = await chosenAccount(visit);
+    await endSessions(account, 'all');
+    const user = identityIn(account.jurisdiction.naming, account.username);
     return done(visit, `All credentials of ${formatIdentity(user)} are ended`);
   },
   async HISTORY(visit) {
-    const events = await historyOf(visit.jurisdiction, userOf(visit));
+    const events = await historyOf(await chosenAccount(visit));
     const rows = events.map(({ kind, time, address, agent }) => ({
       kind,
       time: new Date(time).toISOString(),

@@ -1,18 +1,15 @@
 import { beginEnrolment, finishEnrolment } from '../../accounts/passkeys/enrolment.js';
 import { Passkeys } from '../../accounts/passkeys/passkeys.js';
 import { usesModule } from '../../auth/methods.js';
-import type { Credentials } from '../../credentials/credentials.js';
-import { endCredentials } from '../../credentials/endings.js';
 import { passkey as passkeyModule } from '../../modules/passkey.js';
-import { sameName } from '../../names/identity.js';
 import { characterCount } from '../../text/decode.js';
 import { accountPage } from '../account-page.js';
 import { chosen, required } from '../arguments.js';
 import { refuseForgery } from '../browser-rules.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../formats.js';
-import { auditChange, isRecent, localPeople } from '../ownership.js';
+import { auditChange, owned, type Owned } from '../ownership.js';
 import { hiddenFields, sentence, type Page } from '../pages.js';
-import { invalid, notAllowed } from '../refusal.js';
+import { invalid } from '../refusal.js';
 import type { Service } from '../service.js';
 import { originOf } from '../view.js';
 import { signedIn, type Visit } from '../visit.js';
@@ -20,7 +17,7 @@ import { signedIn, type Visit } from '../visit.js';
 const ROOT = 'dacs_passkey';
 const MAX_NAME_LENGTH = 64;
 
-type Operation = (visit: Visit, passkeys: Passkeys, owner: Credentials) => Promise<Answer>;
+type Operation = (visit: Visit, passkeys: Passkeys, owner: Owned) => Promise<Answer>;
 
 function nameOf({ args }: Visit): string {
   const name = args.get('NAME')?.trim() || 'Passkey';
@@ -29,7 +26,7 @@ function nameOf({ args }: Visit): string {
   return name;
 }
 
-function done(visit: Visit, { username }: Credentials, text: string): Answer {
+function done(visit: Visit, { account: { username } }: Owned, text: string): Answer {
   auditChange(visit, 'passkey', text, username);
   return {
     root: ROOT,
@@ -39,8 +36,8 @@ function done(visit: Visit, { username }: Credentials, text: string): Answer {
   };
 }
 
-const list: Operation = async (visit, passkeys, { username }) => {
-  const held = (await passkeys.find(username))?.passkeys ?? [];
+const list: Operation = async (visit, passkeys, { account }) => {
+  const held = (await passkeys.find(account))?.passkeys ?? [];
   const passkey = held.map(({ id, name, created }) => ({
     id,
     name,
@@ -58,10 +55,15 @@ const begin: Operation = async (visit, passkeys, owner) => {
   if (!usesModule(visit.jurisdiction, passkeyModule))
     throw invalid('no Auth clause here takes passkeys');
   const name = nameOf(visit);
-  const { ticket, options } = await beginEnrolment(passkeys, owner, new URL(originOf(visit.view)));
+  const { ticket, options } = await beginEnrolment(
+    passkeys,
+    owner.account,
+    owner.session,
+    new URL(originOf(visit.view)),
+  );
   const hidden = hiddenFields([
     ['OPERATION', 'ADD'],
-    ['USERNAME', owner.username],
+    ['USERNAME', owner.account.username],
     ['NAME', name],
     ['TICKET', ticket],
   ]);
@@ -88,24 +90,23 @@ const add: Operation = async (visit, passkeys, owner) => {
     response: required(visit, 'RESPONSE'),
     name: nameOf(visit),
   };
-  await finishEnrolment(passkeys, owner, new URL(originOf(visit.view)), given);
-  // Whoever else is signed in as this user has not shown the new factor.
-  await endCredentials(visit.jurisdiction, owner, owner);
+  await finishEnrolment(
+    passkeys,
+    owner.account,
+    owner.session,
+    new URL(originOf(visit.view)),
+    given,
+  );
   return done(visit, owner, 'the passkey is added');
 };
 
 const rename: Operation = async (visit, passkeys, owner) => {
-  const name = nameOf(visit);
-  await passkeys.changeOne(owner.username, required(visit, 'ID'), (passkey) => [
-    { ...passkey, name },
-  ]);
+  await passkeys.rename(owner.account, required(visit, 'ID'), nameOf(visit));
   return done(visit, owner, 'the passkey is renamed');
 };
 
 const remove: Operation = async (visit, passkeys, owner) => {
-  await passkeys.changeOne(owner.username, required(visit, 'ID'), () => []);
-  // It may be in other hands, and have been used.
-  await endCredentials(visit.jurisdiction, owner, owner);
+  await passkeys.remove(owner.account, required(visit, 'ID'));
   return done(visit, owner, 'the passkey is removed');
 };
 
@@ -117,13 +118,8 @@ export const passkey: Service = {
     const operation = chosen(visit, 'OPERATION', OPERATIONS);
     if (operation !== list) refuseForgery(visit);
     await signedIn(visit);
-    const username = required(visit, 'USERNAME');
-    const owner = localPeople(visit).find((person) =>
-      sameName(person.username, username, visit.jurisdiction.naming),
-    );
-    if (!owner) throw notAllowed(`sign in as ${username} to do this`);
-    if (operation !== list && !isRecent(visit, owner))
-      throw notAllowed('sign in again to change your passkeys');
+    const change = operation === list ? undefined : 'change your passkeys';
+    const owner = await owned(visit, required(visit, 'USERNAME'), change);
     return render(visit, await operation(visit, new Passkeys(visit.jurisdiction), owner));
   },
 

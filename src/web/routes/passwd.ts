@@ -1,13 +1,17 @@
 import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { byObjection, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
-import { sameName } from '../../names/identity.js';
 import { statusOf } from '../../store/records.js';
 import { accountPage, ownNames } from '../account-page.js';
 import { chosen, required } from '../arguments.js';
 import { refuseForgery } from '../browser-rules.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../formats.js';
-import { actsAsAdministrator, auditChange, requireAdministrator } from '../ownership.js';
+import {
+  actsAsAdministrator,
+  auditChange,
+  authorityOver,
+  requireAdministrator,
+} from '../ownership.js';
 import type { Page } from '../pages.js';
 import { invalid, notAllowed } from '../refusal.js';
 import type { Service } from '../service.js';
@@ -52,7 +56,8 @@ const set: Operation = async (visit, accounts) => {
     args.get('USERNAME') ||
     (own.length === 1 && args.get('PASSWORD') && own[0]) ||
     required(visit, 'USERNAME');
-  const isOwn = own.some((name) => sameName(name, username, jurisdiction.naming));
+  const { account } = await authorityOver(visit, username, 'password');
+  const isOwn = account.session !== undefined;
   if (!isOwn) requireAdministrator(visit);
   const password = newPassword(visit);
   if (!isAdministrator)
@@ -62,7 +67,7 @@ const set: Operation = async (visit, accounts) => {
     : required(visit, 'PASSWORD');
   const change = (): Promise<string | undefined> =>
     accounts.setPassword(username, password, proof).then(() => undefined, wrongPassword);
-  const subjects = proof === undefined ? [] : guessesAt(visit.address, username);
+  const subjects = proof === undefined ? [] : guessesAt(visit.address, account);
   const objection = await throttled(jurisdiction, subjects, change, byObjection);
   if (objection !== undefined) throw notAllowed(objection);
   const page = {

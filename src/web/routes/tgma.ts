@@ -1,3 +1,4 @@
+import { Account } from '../../accounts/account.js';
 import { STEPS } from '../../accounts/tgma/validation.js';
 import { guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { chosen, required } from '../arguments.js';
@@ -18,7 +19,7 @@ export const tgma: Service = {
     const [username, code] = [required(visit, 'USERNAME'), required(visit, 'CODE')];
     const content = await throttled(
       jurisdiction,
-      guessesAt(address, username),
+      guessesAt(address, await Account.ofOrByName(jurisdiction, username)),
       () => step({ jurisdiction, username, code }, (name) => visit.args.get(name) ?? ''),
       (result) => (result ? 'neither' : 'wrong'),
     );

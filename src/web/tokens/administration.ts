@@ -1,14 +1,21 @@
+import type { Account } from '../../accounts/account.js';
 import { randomKey } from '../../accounts/tokens/tokens.js';
 import { required } from '../arguments.js';
-import { auditChange, requireAdministrator } from '../ownership.js';
+import { administered, auditChange, requireAdministrator } from '../ownership.js';
+import type { Visit } from '../visit.js';
 import { createdAnswer, tokenAnswer } from './answers.js';
 import { listPage, managePage, pageBehind, searchTokens } from './pages.js';
 import { draftOf, givenKey, modeOf, type Operation } from './request.js';
 
-export const current: Operation = async (visit, tokens) => {
+function namedAccount(visit: Visit): Promise<Account> {
   requireAdministrator(visit);
-  const username = required(visit, 'USERNAME');
-  const { factor, code } = await tokens.current(username, modeOf(visit));
+  return administered(visit, required(visit, 'USERNAME'));
+}
+
+export const current: Operation = async (visit, tokens) => {
+  const account = await namedAccount(visit);
+  const { username } = account;
+  const { factor, code } = await tokens.current(account, modeOf(visit));
   auditChange(visit, 'token', "the token's current code is shown", username);
   const answer = tokenAnswer(`${factor} ${code}`, () => managePage(visit), {
     current: { moving_factor: String(factor), otp: code },
@@ -17,19 +24,19 @@ export const current: Operation = async (visit, tokens) => {
 };
 
 export const create: Operation = async (visit, tokens) => {
-  requireAdministrator(visit);
-  const username = required(visit, 'USERNAME');
+  const account = await namedAccount(visit);
+  const { username } = account;
   const key = visit.args.get('KEY') ? givenKey(visit) : randomKey();
-  const token = await tokens.create(username, key, await draftOf(visit, tokens));
+  const token = await tokens.create(account, key, await draftOf(visit, tokens));
   auditChange(visit, 'token', 'the token is created', username);
   return createdAnswer(token, key, () => managePage(visit));
 };
 
 export function setEnabled(enabled: boolean): Operation {
   return async (visit, tokens) => {
-    requireAdministrator(visit);
-    const username = required(visit, 'USERNAME');
-    await tokens.setEnabled(username, enabled, modeOf(visit));
+    const account = await namedAccount(visit);
+    const { username } = account;
+    await tokens.setEnabled(account, enabled, modeOf(visit));
     const state = enabled ? 'enabled' : 'disabled';
     auditChange(visit, 'token', `the token is ${state}`, username);
     return tokenAnswer(`The token of ${username} is ${state}`, () => pageBehind(visit));
@@ -39,7 +46,7 @@ export function setEnabled(enabled: boolean): Operation {
 export const list: Operation = async (visit, tokens) => {
   requireAdministrator(visit);
   const only = visit.args.get('USERNAME');
-  const name = only && (await tokens.get(only)).username;
+  const name = only && (await tokens.get(await administered(visit, only))).username;
   const mode = modeOf(visit);
   const rows = (await searchTokens(visit, tokens)).filter(
     (row) => (!name || row.username === name) && (!mode || row.mode === mode),

@@ -1,3 +1,4 @@
+import { Account } from '../../accounts/account.js';
 import { demoShelf } from '../../accounts/tokens/shelf.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { required } from '../arguments.js';
@@ -24,7 +25,7 @@ export const demoCreate: Operation = async (visit) => {
 export function demoCheck(argument: string, message: string): Operation {
   return async (visit) => {
     const tokens = demoTokens(visit);
-    await prove(visit, tokens, required(visit, 'USERNAME'), {
+    await prove(visit, tokens, Account.byName(visit.jurisdiction, required(visit, 'USERNAME')), {
       code: required(visit, argument),
       pin: visit.args.get('PIN') ?? '',
     });

@@ -3,12 +3,11 @@ import { Tokens } from '../../accounts/tokens/tokens.js';
 import { statusOf } from '../../store/records.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { accountPage } from '../account-page.js';
-import { actsAsAdministrator } from '../ownership.js';
+import { actsAsAdministrator, administered, authorityOver } from '../ownership.js';
 import type { Page } from '../pages.js';
 import { notAllowed } from '../refusal.js';
 import type { Visit } from '../visit.js';
 import { tokenFields } from './answers.js';
-import { ownerOf } from './request.js';
 
 const MAX_ROWS = 200;
 
@@ -45,7 +44,8 @@ export async function listPage(visit: Visit): Promise<Page> {
 
 /** One account, for an administrator; or the list, if there is no such account. */
 export async function managePage(visit: Visit): Promise<Page> {
-  const token = await new Tokens(visit.jurisdiction).find(visit.args.get('USERNAME') ?? '');
+  const account = await administered(visit, visit.args.get('USERNAME') ?? '');
+  const token = await new Tokens(visit.jurisdiction).find(account);
   if (!token) return listPage(visit);
   return {
     template: 'token',
@@ -66,7 +66,8 @@ export async function pageBehind(visit: Visit): Promise<Page> {
   const { args, people, jurisdiction } = visit;
   if (/^DEMO_/i.test(args.get('OPERATION') ?? '') && demoShelf(jurisdiction).all.length > 0)
     return demoPage(visit);
-  const isOwn = ownerOf(visit, args.get('USERNAME') ?? '') !== undefined && !args.has('MANAGE');
+  const { account } = await authorityOver(visit, args.get('USERNAME') ?? '');
+  const isOwn = account.session !== undefined && !args.has('MANAGE');
   if (actsAsAdministrator(visit) && !isOwn) return managePage(visit);
   return people.length > 0
     ? accountPage(visit)

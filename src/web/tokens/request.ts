@@ -1,14 +1,13 @@
+import type { Account } from '../../accounts/account.js';
 import { checkNewPassword } from '../../accounts/password-rules.js';
 import { byObjection, codesOf, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import { spend, type Proof } from '../../accounts/tokens/spend.js';
 import type { Mode } from '../../accounts/tokens/token.js';
 import type { Draft, Tokens } from '../../accounts/tokens/tokens.js';
-import type { Credentials } from '../../credentials/credentials.js';
-import { sameName } from '../../names/identity.js';
 import { required } from '../arguments.js';
 import type { Answer } from '../formats.js';
-import { actsAsAdministrator, localPeople } from '../ownership.js';
+import { actsAsAdministrator } from '../ownership.js';
 import { invalid, Refusal } from '../refusal.js';
 import type { Visit } from '../visit.js';
 
@@ -29,12 +28,6 @@ export type Operation = (visit: Visit, tokens: Tokens) => Promise<Answer>;
 export function modeOf(visit: Visit, isRequired = false): Mode | undefined {
   if (isRequired) required(visit, 'MODE');
   return readDevice([['mode', 'MODE']], (name) => visit.args.get(name)).mode;
-}
-
-export function ownerOf(visit: Visit, username: string): Credentials | undefined {
-  return localPeople(visit).find((person) =>
-    sameName(person.username, username, visit.jurisdiction.naming),
-  );
 }
 
 /** Empty if none is given. */
@@ -60,17 +53,20 @@ export async function draftOf(visit: Visit, tokens: Tokens): Promise<Draft> {
 export async function prove(
   visit: Visit,
   tokens: Tokens,
-  username: string,
+  account: Account,
   proof: Proof,
 ): Promise<void> {
   const { jurisdiction, address } = visit;
   const subjects = actsAsAdministrator(visit)
     ? []
-    : [...codesOf(username), ...guessesAt(address, username).slice(1)];
+    : [
+        ...codesOf(account, account.session ? 'otp' : 'dacs_token'),
+        ...guessesAt(address, account).slice(1),
+      ];
   const reason = await throttled(
     jurisdiction,
     subjects,
-    () => spend(tokens, username, proof),
+    () => spend(tokens, account, proof),
     byObjection,
   );
   if (reason === undefined) return;

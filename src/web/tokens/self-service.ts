@@ -1,3 +1,5 @@
+import type { Account } from '../../accounts/account.js';
+import { endSessions } from '../../accounts/end-sessions.js';
 import {
   beginEnrolment,
   confirmEnrolment,
@@ -7,16 +9,14 @@ import {
 } from '../../accounts/tokens/enrolment.js';
 import { newRecoveryCodes } from '../../accounts/tokens/spend.js';
 import type { Tokens } from '../../accounts/tokens/tokens.js';
-import type { Credentials } from '../../credentials/credentials.js';
-import { endCredentials } from '../../credentials/endings.js';
 import { required } from '../arguments.js';
-import { actsAsAdministrator, auditChange } from '../ownership.js';
+import { auditChange, authorityOver, owned, type Owned } from '../ownership.js';
 import type { Page } from '../pages.js';
 import { invalid, notAllowed } from '../refusal.js';
 import type { Visit } from '../visit.js';
 import { qrImage, recoveryAnswer, tokenAnswer } from './answers.js';
 import { pageBehind } from './pages.js';
-import { modeOf, newPin, ownerOf, prove, type Operation } from './request.js';
+import { modeOf, newPin, prove, type Operation } from './request.js';
 
 function codeIn({ args }: Visit, name: string): string {
   const code = args.get(name);
@@ -28,18 +28,23 @@ export const setPin: Operation = async (visit, tokens) => {
   const username = required(visit, 'USERNAME');
   const mode = modeOf(visit, true);
   const pin = newPin(visit);
-  const isAdministrator = actsAsAdministrator(visit);
+  const { account, isAdministrator, isRecent } = await authorityOver(visit, username);
+  const { args } = visit;
   if (pin === '' && !isAdministrator)
     throw invalid('NEW_PIN is missing; only an administrator can remove a PIN');
-  if (isAdministrator || (ownerOf(visit, username) && (await tokens.find(username, mode))?.enabled))
-    await tokens.setPin(username, pin, mode);
+  if (pin === '' && args.get('PIN'))
+    throw invalid(
+      'the new PIN goes in NEW_PIN and CONFIRM_NEW_PIN; to remove it, leave out PIN too',
+    );
+  if (isAdministrator || (isRecent && (await tokens.find(account, mode))?.enabled))
+    await tokens.setPin(account, pin, mode);
   else {
-    const proof = { mode, code: codeIn(visit, 'PASSWORD'), pin: visit.args.get('PIN') ?? '' };
+    if (account.session && !isRecent && !args.get('PASSWORD'))
+      throw notAllowed('sign in again to set your PIN');
+    const proof = { mode, code: codeIn(visit, 'PASSWORD'), pin: args.get('PIN') ?? '' };
     const hash = await tokens.pinHash(pin);
-    await prove(visit, tokens, username, {
-      ...proof,
-      change: (token) => ({ ...token, pin: hash }),
-    });
+    await prove(visit, tokens, account, { ...proof, change: (token) => ({ ...token, pin: hash }) });
+    await endSessions(account, 'others');
   }
   const what = pin === '' ? 'removed' : 'set';
   auditChange(visit, 'token', `the PIN is ${what}`, username);
@@ -49,9 +54,9 @@ export const setPin: Operation = async (visit, tokens) => {
 export const sync: Operation = async (visit, tokens) => {
   const username = required(visit, 'USERNAME');
   const proof = { mode: modeOf(visit, true), code: required(visit, 'PASSWORD') };
-  const isAdministrator = actsAsAdministrator(visit);
-  if (isAdministrator) await tokens.get(username, proof.mode);
-  await prove(visit, tokens, username, {
+  const { account, isAdministrator } = await authorityOver(visit, username);
+  if (isAdministrator) await tokens.get(account, proof.mode);
+  await prove(visit, tokens, account, {
     ...proof,
     pin: isAdministrator ? undefined : (visit.args.get('PIN') ?? ''),
   });
@@ -59,55 +64,52 @@ export const sync: Operation = async (visit, tokens) => {
   return tokenAnswer(`The token of ${username} is synchronised`, () => pageBehind(visit));
 };
 
-function requireOwner(visit: Visit, username: string): Credentials {
-  const owner = ownerOf(visit, username);
-  if (!owner) throw notAllowed(`sign in as ${username} to do this`);
-  return owner;
-}
-
 /** A cookie alone must not be enough to get rid of the second factor. */
 async function requirePossession(
   visit: Visit,
   tokens: Tokens,
   username: string,
   argument = 'PASSWORD',
-): Promise<void> {
-  if (actsAsAdministrator(visit) && !visit.args.get(argument)) return;
-  if (!actsAsAdministrator(visit)) requireOwner(visit, username);
-  await prove(visit, tokens, username, {
+): Promise<Account> {
+  const { account, isAdministrator } = await authorityOver(visit, username);
+  if (isAdministrator && !visit.args.get(argument)) return account;
+  if (!isAdministrator) await owned(visit, username);
+  await prove(visit, tokens, account, {
     code: codeIn(visit, argument),
     mode: modeOf(visit),
     allowsRecovery: true,
   });
+  return account;
 }
 
 export const remove: Operation = async (visit, tokens) => {
   const username = required(visit, 'USERNAME');
-  await requirePossession(visit, tokens, username);
-  await tokens.delete(username, modeOf(visit));
+  const account = await requirePossession(visit, tokens, username);
+  await tokens.delete(account, modeOf(visit));
   auditChange(visit, 'token', 'the token is deleted', username);
   const signedOut = { template: 'signed-out', title: 'You are signed out' };
   return tokenAnswer(`The token of ${username} is deleted`, () =>
-    ownerOf(visit, username) ? signedOut : pageBehind(visit),
+    account.session ? signedOut : pageBehind(visit),
   );
 };
 
 export const recoveryCodes: Operation = async (visit, tokens) => {
   const username = required(visit, 'USERNAME');
-  await requirePossession(visit, tokens, username);
+  const account = await requirePossession(visit, tokens, username);
   const { codes, hashes } = newRecoveryCodes();
-  await tokens.change(username, (token) => ({ ...token, recovery: hashes }), modeOf(visit));
+  await tokens.setRecoveryCodes(account, hashes, modeOf(visit));
   auditChange(visit, 'token', 'new recovery codes are made', username);
   return recoveryAnswer(`The old recovery codes of ${username} are replaced`, codes);
 };
 
 async function enrolmentPage(
   tokens: Tokens,
-  username: string,
+  account: Account,
   enrolment: Enrolment,
 ): Promise<Page> {
+  const { username } = account;
   const { uri, typed } = describeEnrolment(tokens, username, enrolment);
-  const old = await tokens.find(username);
+  const old = await tokens.find(account);
   const needsPin = tokens.jurisdiction.setting('TOKEN_REQUIRES_PIN') && old?.pin === undefined;
   return {
     template: 'enrol',
@@ -123,42 +125,38 @@ async function enrolmentPage(
   };
 }
 
+function enrolling(visit: Visit): Promise<Owned> {
+  return owned(visit, required(visit, 'USERNAME'), 'set up an authenticator app');
+}
+
 export const enrol: Operation = async (visit, tokens) => {
-  const username = required(visit, 'USERNAME');
-  const enrolment = await beginEnrolment(tokens, requireOwner(visit, username));
-  const { uri } = describeEnrolment(tokens, username, enrolment);
+  const { account, session } = await enrolling(visit);
+  const enrolment = await beginEnrolment(tokens, session);
+  const { uri } = describeEnrolment(tokens, account.username, enrolment);
   const { ticket } = enrolment;
   return tokenAnswer(
     'Confirm with a first code',
-    () => enrolmentPage(tokens, username, enrolment),
+    () => enrolmentPage(tokens, account, enrolment),
     { enrolment: { uri, ticket } },
     [uri, ticket],
   );
 };
 
-function resumed(visit: Visit, tokens: Tokens): Promise<Enrolment> {
-  return resumeEnrolment(
-    tokens,
-    requireOwner(visit, required(visit, 'USERNAME')),
-    required(visit, 'TICKET'),
-  );
-}
-
 /** The same QR code again, so that a mistyped code does not mean scanning anew. */
 export async function retryEnrolment(visit: Visit, tokens: Tokens): Promise<Page> {
-  return enrolmentPage(tokens, required(visit, 'USERNAME'), await resumed(visit, tokens));
+  const { account, session } = await enrolling(visit);
+  const enrolment = await resumeEnrolment(tokens, session, required(visit, 'TICKET'));
+  return enrolmentPage(tokens, account, enrolment);
 }
 
 export const confirm: Operation = async (visit, tokens) => {
-  const { key } = await resumed(visit, tokens);
-  const owner = requireOwner(visit, required(visit, 'USERNAME'));
-  const { username } = owner;
+  const { account, session } = await enrolling(visit);
+  const { username } = account;
+  const { key } = await resumeEnrolment(tokens, session, required(visit, 'TICKET'));
   const given = { key, code: required(visit, 'PASSWORD'), pin: newPin(visit) };
-  const { codes } = await confirmEnrolment(tokens, username, given, () =>
-    requirePossession(visit, tokens, username, 'OLD_PASSWORD'),
-  );
-  // Whoever else is signed in as this user has not shown the new factor.
-  await endCredentials(visit.jurisdiction, owner, owner);
+  const { codes } = await confirmEnrolment(tokens, account, given, async () => {
+    await requirePossession(visit, tokens, username, 'OLD_PASSWORD');
+  });
   auditChange(visit, 'token', 'an authenticator app is enrolled', username);
   return recoveryAnswer('Your authenticator app is set up', codes);
 };

@@ -1,0 +1,131 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { identityIn, sameIdentity, type Identity } from '../names/identity.js';
+import type { Store } from '../store/store.js';
+import { homeOf } from './home.js';
+import { newAccountId, passwordRecords, type PasswordRecord } from './password-records.js';
+import { sourcesOf } from './sources.js';
+
+/** What a stored factor or count notes about its account, beside the username. */
+export interface Owner {
+  /** The `FED::JUR` that wrote it last. */
+  readonly jurisdiction: string;
+  /** The mark of that jurisdiction's sources. */
+  readonly home: string;
+  /** The id of the password account, if there was one. */
+  readonly id?: string;
+}
+
+interface Entry {
+  readonly store: Store;
+  readonly record: PasswordRecord;
+}
+
+/**
+ * A name within a home. Every factor, count and history is reached through one of these.
+ * A directory's user has one too, as does a name that nobody has.
+ */
+export class Account {
+  /** Where this is the same account: its home, and any other that takes it from the same store. */
+  readonly jurisdictions: readonly Jurisdiction[];
+
+  private constructor(
+    readonly jurisdiction: Jurisdiction,
+    readonly username: string,
+    /** Its records in our own stores of accounts. */
+    readonly entries: readonly Entry[],
+    /** The account's own session, if that is what asks for a change. */
+    readonly session?: Credentials,
+  ) {
+    const sharesEntry = (other: Jurisdiction): boolean =>
+      entries.some(({ store }) => sourcesOf(other).stores.includes(store));
+    this.jurisdictions = [
+      ...new Set([jurisdiction, ...jurisdiction.everywhere.filter(sharesEntry)].flatMap(homeOf)),
+    ];
+  }
+
+  static async of(asked: Jurisdiction, username: string, session?: Credentials): Promise<Account> {
+    const jurisdiction = asked.outer ?? asked;
+    const entries: Entry[] = [];
+    for (const store of new Set(homeOf(jurisdiction).flatMap((each) => sourcesOf(each).stores))) {
+      const record = await passwordRecords(store).get(username);
+      if (record) entries.push({ store, record });
+    }
+    return new Account(jurisdiction, username, entries, session);
+  }
+
+  /** For counting and ending, which must go on while a store of passwords cannot be read. */
+  static ofOrByName(jurisdiction: Jurisdiction, username: string): Promise<Account> {
+    return Account.of(jurisdiction, username).catch(() => Account.byName(jurisdiction, username));
+  }
+
+  /** Known by its home alone. With no name, it stands for all of the home. */
+  static byName(jurisdiction: Jurisdiction, username = ''): Account {
+    return new Account(jurisdiction.outer ?? jurisdiction, username, []);
+  }
+
+  get ids(): string[] {
+    return this.entries.flatMap(({ record }) => record.id ?? []);
+  }
+
+  /** Whatever happened to the name before this was somebody else's. */
+  get created(): number {
+    return this.entries[0]?.record.created ?? 0;
+  }
+
+  isAt(fullName: string): boolean {
+    return this.jurisdictions.some((each) => each.fullName === fullName);
+  }
+
+  /** Whether something that is stored under this name was written in this account's home. */
+  isHomeOf({ jurisdiction, home, id }: Owner): boolean {
+    // The configuration knows best: sources that were once the same may have been divided since.
+    if (this.jurisdiction.everywhere.some(({ fullName }) => fullName === jurisdiction))
+      return this.isAt(jurisdiction);
+    return (
+      this.jurisdictions.some((each) => sourcesOf(each).mark === home) ||
+      this.ids.some((each) => each === id)
+    );
+  }
+
+  /** Whether it was written for another password account, such as an earlier one of this name. */
+  isNotThatOf({ id }: Owner): boolean {
+    return id !== undefined && this.ids.length > 0 && !this.ids.includes(id);
+  }
+
+  /** What to note in a record that is being written. The id outlives its password account. */
+  asOwner(before?: Owner): Owner {
+    const { jurisdiction } = this;
+    return {
+      jurisdiction: jurisdiction.fullName,
+      home: sourcesOf(jurisdiction).mark,
+      id: this.ids[0] ?? before?.id,
+    };
+  }
+
+  /** Gives an id to a password account that has none yet, if its store can be written. */
+  async identified(): Promise<Account> {
+    const lacking = this.entries.filter(({ record }) => record.id === undefined);
+    if (lacking.length === 0) return this;
+    for (const { store } of lacking) {
+      await passwordRecords(store)
+        .update(this.username, (record) =>
+          record && record.id === undefined ? { ...record, id: newAccountId() } : record,
+        )
+        .catch(() => undefined);
+    }
+    return Account.of(this.jurisdiction, this.username, this.session);
+  }
+}
+
+/** Undefined if the identity's jurisdiction is not in this configuration. */
+export async function accountOfIdentity(
+  here: Jurisdiction,
+  identity: Identity,
+): Promise<Account | undefined> {
+  const { username } = identity;
+  const issuer = [here, ...here.everywhere].find(({ naming }) =>
+    sameIdentity(identity, identityIn(naming, username), here.naming),
+  );
+  return issuer && Account.ofOrByName(issuer, username);
+}
