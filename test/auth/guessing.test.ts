@@ -1,9 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { hashPassword } from '../../src/accounts/hashes/hashes.js';
-import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import type { Args } from '../support/http.js';
 import { auth, conf, PASSWD, PASSWORD, roles, startSite } from '../support/site.js';
-import { CODES, KEY } from '../support/tokens.js';
+import { CODES, giveToken } from '../support/tokens.js';
 
 const ENOUGH = PASSWD.replace('required', 'sufficient');
 const expr = (source: string, ...more: string[]) =>
@@ -21,7 +20,7 @@ async function start(body: string) {
     { users: ['ada'], files: { hash: await hashPassword('sesame') } },
   );
   await site.accounts.add('x-ada', 'sesame');
-  await new Tokens(site.jurisdiction).create('ada', KEY, { mode: 'hotp' });
+  await giveToken(site.jurisdiction, 'ada', { mode: 'hotp' });
   const send = (args: Args, address = '192.0.2.1') =>
     site.post(
       'dacs_authenticate',

@@ -1,12 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/accounts/account.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { federationKeys } from '../../src/credentials/keys.js';
 import { unseal } from '../../src/credentials/seal.js';
 import { askAbout, PROXIED, rule } from '../support/access.js';
 import { webService, type Args } from '../support/http.js';
 import { auth, PASSWD, PASSWORD, roles, startSite, type TestSite } from '../support/site.js';
-import { CODES, KEY } from '../support/tokens.js';
+import { CODES, giveToken } from '../support/tokens.js';
 
 const second = (...more: string[]) =>
   auth('code', 'URL "token"', 'STYLE "prompted"', 'CONTROL "required"', ...more);
@@ -16,7 +17,7 @@ const first = (source: string) =>
 
 async function start(body: string, files = {}) {
   const site = await startSite(body, { users: ['ada'], files });
-  await new Tokens(site.jurisdiction).create('ada', KEY, { mode: 'hotp' });
+  await giveToken(site.jurisdiction, 'ada', { mode: 'hotp' });
   return site;
 }
 
@@ -129,7 +130,9 @@ describe('a revoked user', () => {
       result,
       result,
     ]);
-    expect((await new Tokens(site.jurisdiction).find('ada'))?.next).toBe(0);
+    expect(
+      (await new Tokens(site.jurisdiction).find(await Account.of(site.jurisdiction, 'ada')))?.next,
+    ).toBe(0);
   });
 
   test('is not taken for someone whose name will yet change', async () => {
