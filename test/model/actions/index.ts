@@ -1,0 +1,90 @@
+import { otherThan, PLAIN, type Action, type Choices } from '../choices.js';
+import type { Model } from '../model.js';
+import * as administer from './administer.js';
+import * as anonymous from './anonymous.js';
+import * as ownAccount from './own-account.js';
+import * as passkeys from './passkeys.js';
+import * as signIn from './sign-in.js';
+import * as site from './site.js';
+
+/** Prepares what an action works on, since chance alone would seldom have it ready. */
+const needs =
+  (isReady: (model: Model, choices: Choices) => unknown, prepare: Action) =>
+  (action: Action): Action =>
+  async (world, choices) => {
+    if (!isReady(world.model, choices)) await prepare(world, { ...choices, ...PLAIN });
+    await action(world, choices);
+  };
+
+const withSession = needs(
+  (model, { name }) =>
+    model.sessions.some((each) => each.account.name === name && model.isGood(each)),
+  signIn.signIn,
+);
+const withToken = needs(
+  (model, { at, name }) => model.account(at, name).token,
+  administer.createToken,
+);
+const withPasskey = needs(
+  (model) => model.accounts.some((account) => account.passkeys.length > 0),
+  withSession(passkeys.enrolPasskey),
+);
+
+/** What shuts a user out is mostly undone, after they have tried to get in. */
+const undone =
+  (first: Action, second: Action): Action =>
+  async (world, choices) => {
+    await first(world, choices);
+    await world.checkSessions();
+    await (choices.variant % 2 ? signIn.signIn : passkeys.signInWithPasskey)(world, choices);
+    if (!(choices.pause && choices.stale)) await second(world, choices);
+  };
+
+/** Signs the name in at both jurisdictions, so that the next change has two sessions to end. */
+const signInAtBoth: Action = async (world, choices) => {
+  for (const at of [otherThan(choices.at), choices.at])
+    await signIn.signIn(world, { ...choices, ...PLAIN, at });
+};
+
+/** Nothing that the old account had, or had done, may count for the new one. */
+const replaceAccount: Action = async (world, choices) => {
+  for (const action of [signIn.guessPasswords, administer.remove, administer.add, signIn.signIn])
+    await action(world, choices);
+};
+
+/** Each action, and how often it is chosen. */
+export const ACTIONS: [Action, number][] = [
+  [signIn.signIn, 10],
+  [signInAtBoth, 4],
+  [withToken(signIn.signIn), 5],
+  [signIn.answerEarlierPrompt, 7],
+  [signIn.guessPasswords, 3],
+  [withToken(signIn.guessCodes), 1],
+  [signIn.signOut, 2],
+  [withSession(ownAccount.changePassword), 2],
+  [withSession(ownAccount.enrolToken), 6],
+  [ownAccount.confirmEarlierToken, 4],
+  [withToken(withSession(ownAccount.setPin)), 4],
+  [withToken(withSession(ownAccount.useCode)), 4],
+  [withSession(passkeys.enrolPasskey), 4],
+  [passkeys.addEarlierPasskey, 4],
+  [withPasskey(passkeys.deletePasskey), 2],
+  [withPasskey(passkeys.signInWithPasskey), 8],
+  [passkeys.answerEarlierChallenge, 5],
+  [withToken(anonymous.setPinWithCode), 2],
+  [anonymous.guessAtSync, 2],
+  [administer.add, 2],
+  [undone(administer.remove, administer.add), 2],
+  [undone(administer.disable, administer.enable), 2],
+  [replaceAccount, 1],
+  [administer.enable, 2],
+  [administer.resetPassword, 1],
+  [administer.signOutEverywhere, 1],
+  [administer.unblock, 1],
+  [administer.createToken, 1],
+  [administer.deleteToken, 5],
+  [withToken(administer.resetPin), 1],
+  [site.changeRoles, 2],
+  [undone(site.revoke, site.revoke), 2],
+  [site.wait, 4],
+];

@@ -1,0 +1,81 @@
+import { join } from 'node:path';
+import { auth, conf, makeHome, roles, section, startSite } from '../support/site.js';
+
+export const JURISDICTIONS = ['HQ', 'LAB'] as const;
+export type Jurisdiction = (typeof JURISDICTIONS)[number];
+
+export interface Layout {
+  name: string;
+  /** One file with two sections, or two files with `uri="*"`, as two starters have. */
+  servers: 1 | 2;
+  homes: 1 | 2;
+  /** The item types that are not in the folder that both jurisdictions use. */
+  ownStores: string[];
+}
+
+const ACCOUNT_STORES = ['passwds', 'auth_token', 'auth_passkey', 'user_info'];
+
+export const LAYOUTS: Layout[] = [
+  { name: 'two sections that share accounts', servers: 1, homes: 1, ownStores: [] },
+  { name: 'two sections with accounts apart', servers: 1, homes: 2, ownStores: ['passwds'] },
+  { name: 'two servers that share accounts', servers: 2, homes: 1, ownStores: [] },
+  { name: 'two servers with accounts apart', servers: 2, homes: 2, ownStores: ACCOUNT_STORES },
+];
+
+/** Fewer than the usual five, so that short sequences reach a block. */
+export const FAILURES = 3;
+
+const STACK = [
+  auth('passkey', 'URL "passkey"', 'STYLE "passkey"', 'CONTROL "user_sufficient"'),
+  auth('password', 'URL "passwd"', 'STYLE "password"', 'CONTROL "requisite"'),
+  auth(
+    'code',
+    'URL "token"',
+    'STYLE "prompted"',
+    'CONTROL "required"',
+    'FLAGS "second_factor if_enrolled"',
+  ),
+  roles('roles', 'URL "roles"'),
+];
+
+function directives({ ownStores }: Layout, shared: string) {
+  const database = (type: string) =>
+    ownStores.includes(type) ? '${Conf::JURISDICTION_NAME}.db' : join(shared, 'dacs.db');
+  return [
+    'ADMIN_IDENTITY "${Conf::JURISDICTION_NAME}:root"',
+    'TRUSTED_PROXY "127.0.0.1"',
+    'AUTH_THROTTLE "on"',
+    `AUTH_THROTTLE_FAILURES ${FAILURES}`,
+    `AUTH_THROTTLE_OTP_FAILURES ${FAILURES}`,
+    `VFS "[federation_keys]${join(shared, 'federation_keyfile')}"`,
+    `VFS "[auth_token_keys]${join(shared, 'auth_token_keys')}"`,
+    `VFS "[revocations]${join(shared, 'revocations')}"`,
+    `VFS "[roles]dacs-kwv-fs:${join(shared, 'roles')}"`,
+    ...['state', ...ACCOUNT_STORES].map((type) => `VFS "[${type}]dacs-sqlite:${database(type)}"`),
+    ...STACK,
+  ].join('\n');
+}
+
+/** Starts a layout's servers, with `root` as the only account of each home. */
+export async function startLayout(layout: Layout) {
+  const shared = makeHome('', { revocations: '', roles: '' });
+  // Separate servers get the same host name, so that nothing but their names tells them apart.
+  const hostOf = (at: Jurisdiction) =>
+    `${layout.servers === 1 ? at.toLowerCase() : 'sso'}.example.com`;
+  const sectionOf = (at: Jurisdiction) =>
+    section(layout.servers === 1 ? hostOf(at) : '*', at, directives(layout, shared));
+  const start = (text: string, users: string[], home?: string) =>
+    startSite(conf(text), { users, home });
+
+  if (layout.servers === 2) {
+    const HQ = await start(sectionOf('HQ'), ['root']);
+    const LAB = await start(sectionOf('LAB'), layout.homes === 2 ? ['root'] : []);
+    return { shared, hostOf, servers: { HQ, LAB } };
+  }
+  const server = await start(sectionOf('HQ') + sectionOf('LAB'), ['root']);
+  // startSite adds users to a file's first section only.
+  if (layout.homes === 2) {
+    await start(sectionOf('LAB') + sectionOf('HQ'), ['root'], server.home);
+  }
+  return { shared, hostOf, servers: { HQ: server, LAB: server } };
+}

@@ -1,0 +1,95 @@
+// Random sequences of requests, each judged by a model of the docs. To add a feature, give model.ts
+// its state and its rule, write an action that asks for it, and list that in actions/index.ts.
+import fc from 'fast-check';
+import { afterAll, expect, test, vi } from 'vitest';
+import { cleanUp } from '../support/cleanup.js';
+import { add } from './actions/administer.js';
+import { ACTIONS } from './actions/index.js';
+import { signIn } from './actions/sign-in.js';
+import { CHOICES, PLAIN, type Action, type Choices } from './choices.js';
+import { JURISDICTIONS, LAYOUTS, type Layout } from './layouts.js';
+import { ADDRESSES, NAMES } from './model.js';
+import { withSkips, World } from './world.js';
+
+const { seed = 0, numRuns = 100 } = fc.readConfigureGlobal();
+// A run starts servers and sends hundreds of requests, so each layout gets few: 5 as a rule, and
+// 48 under `npm run fuzz`.
+const RUNS = Math.ceil(Math.sqrt(numRuns) / 3);
+const STEPS = 120;
+const SHRINKS = 200;
+
+// Hashing would take most of the time, and all runs use the same few passwords. So each of argon2's
+// results is worked out once, and remembered.
+vi.mock('@node-rs/argon2', async (original) => {
+  const real: any = await original();
+  const results = new Map<string, unknown>();
+  const remembered =
+    (name: string) =>
+    (...args: unknown[]) => {
+      const key = JSON.stringify([name, args]);
+      if (!results.has(key)) results.set(key, real[name](...args));
+      return results.get(key);
+    };
+  return { ...real, hash: remembered('hash'), verify: remembered('verify') };
+});
+
+const realNow = performance.now;
+performance.now = withSkips(realNow.bind(performance));
+afterAll(() => void (performance.now = realNow));
+
+interface Step {
+  action: Action;
+  choices: Choices;
+}
+
+const action = fc.oneof(
+  ...ACTIONS.map(([each, weight]) => ({ arbitrary: fc.constant(each), weight })),
+);
+// Shrinking only drops steps. Simpler choices would take many runs, and read no better.
+const step = fc.noShrink(fc.record({ action, choices: fc.record(CHOICES) }));
+const steps = fc.limitShrink(fc.noBias(fc.array(step, { maxLength: STEPS, size: 'max' })), SHRINKS);
+
+const EVERYONE = JURISDICTIONS.flatMap((at) =>
+  NAMES.map((name) => ({ ...PLAIN, at, name, from: ADDRESSES[0], variant: 0 })),
+);
+
+async function play(world: World, sequence: Step[]) {
+  const { model } = world;
+  for (const each of EVERYONE)
+    if (!model.account(each.at, each.name).exists) await add(world, each);
+  for (const { action, choices } of sequence) {
+    const { version } = model;
+    const wereGood = model.sessions.filter((session) => model.isGood(session));
+    await action(world, choices);
+    if (model.version === version) continue;
+    await world.checkSessions(
+      model.sessions.filter((session) => model.isGood(session) || wereGood.includes(session)),
+    );
+  }
+  for (const each of EVERYONE) await signIn(world, each);
+  await world.checkSessions();
+}
+
+async function run(layout: Layout, sequence: Step[]) {
+  const world = await World.start(layout);
+  try {
+    await play(world, sequence);
+  } catch (cause) {
+    throw new Error(`${world.story.join('\n')}\n\n${String(cause)}`, { cause });
+  } finally {
+    await cleanUp();
+  }
+}
+
+test.each(LAYOUTS.map((layout) => [layout.name, layout] as const))(
+  '%s do as the docs say',
+  async (_, layout) => {
+    const result = await fc.check(
+      fc.asyncProperty(steps, (sequence) => run(layout, sequence)),
+      { numRuns: RUNS, seed: seed + LAYOUTS.indexOf(layout) },
+    );
+    // The story reads better than the steps that fc.assert would print.
+    const story = `Run ${result.numRuns} of FUZZ_SEED=${seed}:\n${result.errorInstance}\n`;
+    expect(result.failed, story).toBe(false);
+  },
+);
