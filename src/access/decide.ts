@@ -108,8 +108,9 @@ async function decideBy(
   { jurisdiction, readings, log }: Requester,
   { unreadable, groups }: RuleSet,
   filesFor: (path: string) => readonly RuleFile[],
-  people: readonly Person[],
+  asking: Who,
 ): Promise<Decision> {
+  const { people } = asking;
   try {
     if (unreadable)
       throw new Error(`${unreadable.errors.join('; ')}; all is denied until this is mended`);
@@ -125,7 +126,7 @@ async function decideBy(
         );
       trials.push(...files.flatMap((file) => trialsOf(file, reading)));
     }
-    const decision = await judgeAll(trials, whoIs(jurisdiction, people));
+    const decision = await judgeAll(trials, asking);
     if (!decision.granted) return decision;
     const refuses = async (who: Who): Promise<boolean> => !(await judgeAll(trials, who)).granted;
     await requireNoGroupRefuses(groups, jurisdiction, people, refuses);
@@ -151,7 +152,12 @@ export async function decide(
     caller.jurisdiction.setting('ACS_AUTHENTICATED_ONLY', scope);
   if (people.length === 0 && scopesOf(caller).some(isClosed))
     return denial(902, 'ACS_AUTHENTICATED_ONLY is on');
-  return decideBy(caller, rules, (path) => rules.patterns.match(path), people);
+  return decideBy(
+    caller,
+    rules,
+    (path) => rules.patterns.match(path),
+    whoIs(caller.jurisdiction, people),
+  );
 }
 
 /** The same for one of our own services, by the files of filesForService(). */
@@ -159,9 +165,9 @@ export function decideForService(
   caller: Requester,
   rules: RuleSet,
   files: readonly RuleFile[],
-  people: readonly Person[],
+  who: Who,
 ): Promise<Decision> {
-  return decideBy(caller, rules, () => files, people);
+  return decideBy(caller, rules, () => files, who);
 }
 
 /** Throws if the revocation list would turn these people away as members of a group file. */

@@ -1,7 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { askAbout, PROXIED, rule } from '../support/access.js';
+import { startEitherWay } from '../support/both-ways.js';
 import { commandsIn } from '../support/processes.js';
-import { ANYONE, section, startSite } from '../support/site.js';
+import { ANYONE, auth, PASSWORD, section, startSite } from '../support/site.js';
 
 const statuses = (site, paths: string[], cookie = '') =>
   Promise.all(paths.map(async (path) => (await site.get(path, { cookie })).status));
@@ -105,4 +106,18 @@ test('decisions are given only at the exact paths of dacs_acs', async () => {
   };
   const bases = ['', '/auth', '/auth/cgi-bin/dacs', '/auth/cgi-bin/dacs/x', '/x', '/'];
   expect(await Promise.all(bases.map(under))).toEqual([200, 200, 200, 404, 404, 404]);
+});
+
+test.each([
+  ['dacs_admin()', 'HQ:ada'],
+  ['<deny/>', '802'],
+])("with the rule %s on a module, another server's call gives %s", async (test, result) => {
+  const name = 'local_passwd_authenticate';
+  const site = await startEitherWay(
+    'through its endpoint',
+    auth('a', `URL "${name}"`, 'STYLE "password"', 'CONTROL "required"'),
+    { users: ['ada'], files: { 'acls/acl-a.0': rule(`/cgi-bin/dacs/${name}`, test) } },
+  );
+  expect(await site.signIn({ USERNAME: 'ada', PASSWORD })).toBe(result);
+  expect((await site.module.post(name)).status).toBe(403);
 });

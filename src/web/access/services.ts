@@ -1,4 +1,5 @@
 import { decideForService, type Decision } from '../../access/decide.js';
+import { whoIs } from '../../access/groups.js';
 import { readingsIn } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
 import { filesForService } from '../../access/service-rules.js';
@@ -28,7 +29,12 @@ export async function serviceDecision(
   if (files.length === 0 && !rules.unreadable) return undefined;
   const asked = { origin: originOf(url), path: url.path, query: url.query };
   const readings = readingsIn(scope, asked, [`${servicePath(jurisdiction)}/${name}`]).slice(-1);
-  return decideForService({ ...caller, readings }, rules, files, await peopleOf());
+  const who = whoIs(jurisdiction, await peopleOf());
+  // A module answers only to internal credentials, which DACS's rules know as an administrator's.
+  const functions = name.startsWith('local_')
+    ? { ...who.functions, dacs_admin: () => 1n }
+    : who.functions;
+  return decideForService({ ...caller, readings }, rules, files, { ...who, functions });
 }
 
 /** Throws a Refusal if an access rule denies the service. A grant adds nothing to what it allows. */
