@@ -1,10 +1,12 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { sameName } from '../names/identity.js';
 import { Account } from './account.js';
+import { mayBeOutside } from './claimants.js';
 import { endSessions } from './end-sessions.js';
 import { factorStores } from './factors.js';
 import type { Held } from './held.js';
-import type { Factor, Holdings } from './holdings.js';
+import { isLeftOver, type Factor, type Holdings } from './holdings.js';
+import { describeHome, homeOf } from './home.js';
 import { AccountError } from './password-rules.js';
 
 /** A stored factor that no account of this configuration can use. */
@@ -46,10 +48,14 @@ export async function unassignedFactors(
 }
 
 export function describeUnassigned({ holdings, held, rivals }: Unassigned): string {
+  const homes = rivals.map((name) => {
+    const rival = holdings.sharers.find(({ fullName }) => fullName === name);
+    return rival ? describeHome(homeOf(rival)) : name;
+  });
   const subject = `the ${holdings.kind.noun} of ${held.record.username}`;
   return held.owner
     ? `${subject} belongs to ${held.owner.jurisdiction}, which is not in this configuration`
-    : `${subject} may belong to ${rivals.join(' or ')}, and lets nobody in until it is assigned`;
+    : `${subject} may belong to ${homes.sort().join(' or ')}, and lets nobody in until it is assigned`;
 }
 
 export interface Choice {
@@ -73,7 +79,7 @@ async function hand(holdings: Holdings<Factor>, key: string, chosen: Held<Factor
   const isChosenOne = ({ owner }: Held<Factor>): boolean =>
     JSON.stringify(owner) === JSON.stringify(chosen.owner);
   const isOwn = ({ owner }: Held<Factor>): boolean =>
-    owner !== undefined && account.isHomeOf(owner) && !account.isNotThatOf(owner);
+    owner !== undefined && account.isHomeOf(owner) && !isLeftOver(account, owner);
   await holdings.records.update(key, (list) => {
     if (list?.held.some((each) => !isChosenOne(each) && isOwn(each)))
       throw new AccountError('invalid', `${username} has a ${holdings.kind.noun} here already`);
@@ -96,8 +102,7 @@ export async function assignFactors(
     const { noun } = holdings.kind;
     for (const { key, record } of (choice.kind ?? noun) === noun ? await holdings.all() : []) {
       for (const held of record?.held.filter((each) => isChosen(each, to, choice)) ?? []) {
-        // In bulk, nothing is taken that only other homes may own.
-        if (choice.username === undefined && !(await mayBeOf(to, holdings, held))) continue;
+        if (!(await mayBeOf(to, holdings, held))) continue;
         await hand(holdings, key, held);
         report(noun, held.record.username);
         count++;
@@ -107,12 +112,13 @@ export async function assignFactors(
   return count;
 }
 
+/** Taking a factor that cannot be this home's would only leave its owner without it. */
 async function mayBeOf(
   to: Jurisdiction,
   holdings: Holdings<Factor>,
   held: Held<Factor>,
 ): Promise<boolean> {
-  if (held.owner) return true;
   const account = await Account.of(to, held.record.username);
+  if (held.owner) return account.entries.length > 0 || mayBeOutside(account, 'factor');
   return (await holdings.claimantsFor(held)).some((name) => account.isAt(name));
 }

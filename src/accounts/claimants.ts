@@ -19,10 +19,22 @@ function mayHave(source: OutsideSource, username: string): boolean {
   return file.read()?.has(foldCase(username)) ?? true;
 }
 
-function mayHaveExisted({ entries, jurisdictions, username }: Account): boolean {
+/** Whether a file, directory or provider of the account's home may have a user of this name. */
+export function mayBeOutside(
+  { jurisdictions, username }: Account,
+  ...kinds: OutsideSource['kind'][]
+): boolean {
+  return jurisdictions
+    .flatMap((each) => sourcesOf(each).outside)
+    .some(
+      (source) => ['named', 'opaque', ...kinds].includes(source.kind) && mayHave(source, username),
+    );
+}
+
+function mayHaveExisted(account: Account): boolean {
   return (
-    entries.some(({ record }) => record.created === undefined) ||
-    jurisdictions.some((each) => sourcesOf(each).outside.some((one) => mayHave(one, username)))
+    account.entries.some(({ record }) => record.created === undefined) ||
+    mayBeOutside(account, 'factor')
   );
 }
 

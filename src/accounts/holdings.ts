@@ -1,8 +1,8 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { Records, type Listed, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
-import { Account } from './account.js';
-import { claimantsOf } from './claimants.js';
+import { Account, type Owner } from './account.js';
+import { claimantsOf, mayBeOutside } from './claimants.js';
 import { heldFormat, type Held, type HeldList } from './held.js';
 import { AccountError } from './password-rules.js';
 
@@ -69,12 +69,18 @@ export class Holdings<T extends Factor> {
   ): Promise<(each: Held<T>) => Standing> {
     const old = held.find(({ owner }) => !owner);
     const names = old ? await this.claimantsFor(old) : [];
+    // Another spelling does not escape a factor, so that is judged by the account that it names.
+    const spellings = new Map<string, Account>();
+    for (const { username } of held.map(({ record }) => record)) {
+      const named =
+        username === account.username ? account : await Account.of(account.jurisdiction, username);
+      if (named.entries.length > 0) spellings.set(username, named);
+    }
     return ({ owner, claimants, record }) => {
       if (this.isHomeless && held.length === 1) return 'own';
       if (owner) {
-        // Another spelling is not another person: it must not escape the factor.
-        const isEarlier = record.username === account.username && account.isNotThatOf(owner);
-        return account.isHomeOf(owner) && !isEarlier ? 'own' : 'other';
+        const named = spellings.get(record.username) ?? account;
+        return account.isHomeOf(owner) && !isLeftOver(named, owner) ? 'own' : 'other';
       }
       if (!old) return 'contested';
       if (!names.some((name) => account.isAt(name))) return 'other';
@@ -197,10 +203,15 @@ function othersThan<T extends Factor>(
   held: readonly Held<T>[] = [],
   own?: Held<T>,
 ): Held<T>[] {
-  const isLeftOver = ({ owner, record }: Held<T>): boolean =>
+  const isDead = ({ owner, record }: Held<T>): boolean =>
     record.username === account.username &&
     owner !== undefined &&
     account.isHomeOf(owner) &&
-    account.isNotThatOf(owner);
-  return held.filter((each) => each !== own && !isLeftOver(each));
+    isLeftOver(account, owner);
+  return held.filter((each) => each !== own && !isDead(each));
+}
+
+/** It is a deleted account's, and no directory's user of the same name can be relying on it. */
+export function isLeftOver(account: Account, owner: Owner): boolean {
+  return account.isNotThatOf(owner) && !mayBeOutside(account);
 }

@@ -7,24 +7,30 @@ import { sourcesOf } from './sources.js';
 
 const MAX_NAMED = 50;
 
+/** Whether two homes may be the same people, for all that their clauses show. */
+function mayOverlap(one: Jurisdiction, other: Jurisdiction): boolean {
+  const [ours, theirs] = [sourcesOf(one).outside, sourcesOf(other).outside];
+  const sharesFactors = ['auth_token', 'auth_grid', 'auth_passkey'].some(
+    (itemType) => one.store(itemType) === other.store(itemType),
+  );
+  return (
+    sharesFactors &&
+    ([...ours, ...theirs].some(({ kind }) => kind !== 'named') ||
+      ours.some(({ description }) => theirs.some((each) => each.description === description)))
+  );
+}
+
 /** Whoever enrols in one home is not asked for that factor in another, which may be a surprise. */
 export function checkHomes(jurisdictions: readonly Jurisdiction[], problems: Problems): void {
-  const directories = (each: Jurisdiction): string[] =>
-    each.setting('ACCOUNT_HOME') === undefined
-      ? sourcesOf(each).outside.map(({ description }) => description)
-      : [];
-  for (const [index, one] of jurisdictions.entries()) {
-    const other = jurisdictions
+  const unnamed = jurisdictions.filter((each) => each.setting('ACCOUNT_HOME') === undefined);
+  for (const [index, one] of unnamed.entries()) {
+    const other = unnamed
       .slice(0, index)
-      .find(
-        (each) =>
-          homeOf(each) !== homeOf(one) &&
-          directories(each).some((source) => directories(one).includes(source)),
-      );
+      .find((each) => homeOf(each) !== homeOf(one) && mayOverlap(one, each));
     if (other)
       problems.warn(
         one.section,
-        `${describeHome(homeOf(one))} and ${describeHome(homeOf(other))} have a source of accounts in common, but not all, so a factor from one does not count at the other; give them the same ACCOUNT_HOME if their users are the same people, or different ones if not`,
+        `${describeHome(homeOf(one))} and ${describeHome(homeOf(other))} are separate homes, so a factor from one is neither asked for nor accepted at the other; give them the same ACCOUNT_HOME if their users are the same people, or different ones if not`,
       );
   }
 }

@@ -133,6 +133,15 @@ export class Accounts {
     return Account.of(reader ?? jurisdiction, username);
   }
 
+  /** Those that may reach this store in a way that cannot be seen, such as by a module's URL. */
+  private get possibleReaders(): Jurisdiction[] {
+    return (this.jurisdiction?.everywhere ?? []).filter(
+      (each) =>
+        each.store('passwds').location === this.records.store.location &&
+        sourcesOf(each).outside.some(({ kind }) => kind === 'opaque'),
+    );
+  }
+
   private change(
     username: string,
     change: (account: PasswordRecord) => PasswordRecord | undefined,
@@ -147,5 +156,7 @@ export class Accounts {
     const account = await this.holder(username);
     await this.change(username, change);
     if (account) await endSessions(account, 'all');
+    for (const each of this.possibleReaders)
+      await endSessions(Account.byName(each, username), 'all');
   }
 }

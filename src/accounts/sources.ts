@@ -16,6 +16,11 @@ import { splitOnce } from '../text/decode.js';
 /** A password file, directory, provider or expression that a clause takes its users from. */
 export interface OutsideSource {
   readonly description: string;
+  /**
+   * `opaque`: an expression or an external module, which may lead to any other source.
+   * `factor`: a store of tokens or the like, whose users sign in by those alone.
+   */
+  readonly kind: 'named' | 'opaque' | 'factor';
   /** Set for a text file of `user:hash` lines, whose users can be listed. */
   readonly file?: string;
 }
@@ -39,6 +44,12 @@ const FACTOR_STORES = new Map([
   ['passkey', 'auth_passkey'],
   ['tgma', 'auth_tgma'],
   ['infocard', 'infocards'],
+]);
+const ASKS_PASSWDS = /\bdacsauth\s*\(.*-m\W+(local_)?passwd/s;
+const FILE_KINDS = new Map([
+  ['mod_auth', 'htpasswd'],
+  ['mod_auth_digest', 'htdigest'],
+  ['mod_auth_dbm', 'htdbm'],
 ]);
 /** These ask the machine that they run on. */
 const LOCAL_MODULES = ['unix', 'pam', 'apache', 'cert', 'native'];
@@ -74,6 +85,8 @@ function linesOf({ statements }: Block, jurisdiction: Jurisdiction): [string, st
     const text = textOf(statement, jurisdiction).trim();
     const option = statement.name === 'OPTION' ? splitOnce(text, '=') : undefined;
     const [name, value] = option ? [option[0], unquote(option[1])] : [statement.name, text];
+    if (name === 'AUTH_MODULE')
+      return [name, FILE_KINDS.get(value.toLowerCase()) ?? value.toLowerCase()];
     return [name, /_(FILE|PATH|CONFDIR)$/.test(name) ? resolve(jurisdiction.home, value) : value];
   });
 }
@@ -113,9 +126,12 @@ function outsideSource(
     .join('\n');
   const machine = LOCAL_MODULES.includes(module) ? hostname() : '';
   const { AUTH_FILE: file, AUTH_MODULE: kind = 'dbm' } = Object.fromEntries(lines);
+  const isOpaque =
+    /local_\w+_authenticate/.test(module) || (/URL\*=|dacsauth\s*\(/.test(text) && module === '');
   const isListable = module === 'apache' && !/dbm/i.test(kind) && !/\*=|\$\{/.test(text);
   return {
     description: JSON.stringify([module, machine, text, surroundingsOf(text, jurisdiction)]),
+    kind: isOpaque ? 'opaque' : 'named',
     file: isListable ? file : undefined,
   };
 }
@@ -127,12 +143,20 @@ function findSources(jurisdiction: Jurisdiction): Sources {
   const factors: OutsideSource[] = [];
   for (const block of jurisdiction.clauses.filter(({ name }) => name === 'Auth')) {
     const lines = linesOf(block, jurisdiction);
-    const { URL: url = '', FLAGS: flags = '' } = Object.fromEntries(lines);
-    if (/second_factor/i.test(flags)) continue;
+    const {
+      URL: fixed,
+      'URL*': computed = '',
+      FLAGS: flags = '',
+      EXPR: test = '',
+    } = Object.fromEntries(lines);
+    const url = fixed ?? /^"(\w+)"$/.exec(computed)?.[1] ?? '';
     const module = url.replace(/^local_(.*)_authenticate$/, '$1');
     const [accounts, factor] = [ACCOUNT_STORES.get(module), FACTOR_STORES.get(module)];
+    if (ASKS_PASSWDS.test(test) && !/vfs/i.test(test)) stores.add(jurisdiction.store('passwds'));
     if (accounts) stores.add(jurisdiction.store(accounts));
-    else if (factor) factors.push({ description: placeOf(jurisdiction.store(factor)) });
+    else if (/second_factor/i.test(flags)) continue;
+    else if (factor)
+      factors.push({ description: placeOf(jurisdiction.store(factor)), kind: 'factor' });
     else outside.push(outsideSource(module, lines, jurisdiction));
   }
   // A factor hangs on an account from elsewhere, unless there is nowhere else.

@@ -4,7 +4,8 @@ import { generateKeys } from '../../src/credentials/keys.js';
 import { askAbout, rule } from '../support/access.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import { temporaryFolder } from '../support/cleanup.js';
-import { APART, at, CODE, homes, STACK, startHomes } from '../support/homes.js';
+import { APART, at, CODE, homes, hostOf, STACK, startHomes } from '../support/homes.js';
+import { freePort } from '../support/http.js';
 import { auth, PASSWORD, startSite } from '../support/site.js';
 import { CODES } from '../support/tokens.js';
 
@@ -132,7 +133,10 @@ describe.each([
     'one password file',
     () =>
       oneServer(
-        { HQ: PASSKEY + fromFile('all') + CODE, LAB: PASSKEY + fromFile('./all') + CODE },
+        {
+          HQ: PASSKEY + fromFile('all') + CODE,
+          LAB: PASSKEY + fromFile('./all').replace('htpasswd', 'mod_auth') + CODE,
+        },
         { all: htpasswd('admin', ...USERS) },
       ),
   ],
@@ -255,6 +259,70 @@ test('homes that have only some sources in common are warned of', async () => {
   const text = homes({ HQ: STACK + fromFile('all'), LAB: fromFile('all') });
   const { site } = await startSite(text, { files: { all: '' } });
   expect(site.configuration.problems.warnings.join()).toMatch(
-    /LAB and HQ have a source.*ACCOUNT_HOME/,
+    /LAB and HQ are separate.*ACCOUNT_HOME/,
   );
+});
+
+const clause = (...lines: string[]) => auth('a', 'CONTROL "required"', ...lines);
+
+test.each([
+  ['a computed URL', clause(`URL* '"passwd"'`, 'STYLE "password"')],
+  [
+    'dacsauth()',
+    clause(
+      'STYLE "expr"',
+      `EXPR 'dacsauth("-m passwd passwd required -u", \${Args::USERNAME}, "-p", \${Args::PASSWORD}) ? \${Args::USERNAME} : ""'`,
+    ),
+  ],
+  [
+    'a second factor',
+    fromFile('lab') + clause('URL "passwd"', 'STYLE "password"', 'FLAGS "second_factor"'),
+  ],
+])('a store of passwords that is reached by %s has the same accounts', async (_, body) => {
+  const [hq, lab] = await oneServer(
+    { HQ: STACK + CODE, LAB: body + CODE },
+    { lab: htpasswd('ada') },
+  );
+  const cookie = await lab.cookieFor('ada');
+  await hq.giveToken(await hq.cookieFor('admin'), 'ada');
+  expect([await lab.who(cookie), await lab.tries('ada')]).toEqual(['', 'code']);
+});
+
+test('one that may be reached through a module ends sessions, and is warned of', async () => {
+  const port = await freePort();
+  const remote = clause(
+    `URL "http://127.0.0.1:${port}/local_passwd_authenticate"`,
+    'STYLE "password"',
+  );
+  const text = homes({ HQ: STACK, LAB: remote }, (name) => (name === 'HQ' ? '*' : hostOf(name)));
+  const site = await startHomes(text, ['ada'], { port });
+  const [hq, lab] = [at(site, 'HQ'), at(site, 'LAB')];
+  const cookie = await lab.cookieFor('ada');
+  await hq.passwd(await hq.cookieFor('admin'), 'DISABLE', 'ada');
+  expect(await lab.who(cookie)).toBe('');
+  expect(site.site.configuration.problems.warnings.join()).toContain('ACCOUNT_HOME');
+});
+
+test("a password file's user keeps her token while a password account of her name comes and goes", async () => {
+  const [hq] = await oneServer({ HQ: STACK + fromFile('hq') + CODE }, { hq: htpasswd('eve') });
+  const admin = await hq.cookieFor('admin');
+  await hq.giveToken(admin, 'eve');
+  for (const operation of ['ADD', 'DELETE', 'ADD']) await hq.passwd(admin, operation, 'eve');
+  expect(await hq.tries('eve')).toBe('code');
+});
+
+test("a deleted account's token is nothing to a successor, in any spelling", async () => {
+  const alone = auth('alone', 'URL "token"', 'STYLE "password"', 'CONTROL "user_sufficient"');
+  const [hq] = await oneServer({ HQ: `NAME_COMPARE "nocase"\n${alone}${STACK}${CODE}` });
+  const admin = await hq.cookieFor('admin');
+  for (const [before, after] of [
+    ['ada', 'ada'],
+    ['bob', 'Bob'],
+  ]) {
+    await hq.giveToken(admin, before);
+    await hq.passwd(admin, 'DELETE', before);
+    await hq.passwd(admin, 'ADD', after);
+    expect(await hq.tries(after)).toBe(`HQ:${after}`);
+  }
+  expect(await hq.tries('ADA', { AUTH_ID: 'alone', PASSWORD: CODES[0] })).toBe(403);
 });

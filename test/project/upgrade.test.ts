@@ -52,7 +52,7 @@ test.each(['homes-v1', 'homes-v2'])(
 
 test('a factor that two homes may own is demanded by both, and works once it is assigned', async () => {
   const { hq, shop, byPasskey, dacs, site, log } = await open();
-  const named = /the token of boss may belong to EX::(HQ|LAB) or EX::SHOP/;
+  const named = /the token of boss may belong to HQ\+LAB or SHOP/;
   expect(site.configuration.problems.warnings.join()).toMatch(named);
   expect((await dacs('dacsconf -q')).stderr).toMatch(named);
   expect((await dacs('dacs assign')).stdout.trim().split('\n')).toHaveLength(2);
@@ -66,6 +66,7 @@ test('a factor that two homes may own is demanded by both, and works once it is 
   expect((await shop.token(admin, 'DELETE', 'boss')).status).toBe(403);
   expect(await shop.giveToken(admin, 'boss')).toBe(403);
 
+  expect((await dacs('dacs assign -uj HQ sam')).status).toBe(1);
   expect((await dacs('dacs assign -uj HQ boss')).status).toBe(0);
   expect((await dacs('dacs assign -uj SHOP -kind passkey admin')).status).toBe(0);
   expect(await hq.tries('boss', { AUXILIARY: CODES[0] })).toBe('HQ:boss');

@@ -37,7 +37,7 @@ export default command({
       );
       if (count === 0 && username !== undefined)
         throw new Error(
-          `${username} has no factor ${from ? `in ${from}` : 'without a home; -from takes one from its jurisdiction'}`,
+          `${username} has no factor ${from ? `in ${from}` : 'without a home'} that an account of ${jurisdiction.fullName} may own`,
         );
       return true;
     });
