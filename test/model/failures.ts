@@ -11,6 +11,7 @@ export class Failures {
   private least = 0;
   private most = 0;
   private blocks = 0;
+  private sinceDeletion = 0;
   private longestBlockSecs = 0;
 
   get mustBlock() {
@@ -27,6 +28,7 @@ export class Failures {
   }
 
   mayAdd() {
+    this.sinceDeletion++;
     if (++this.most >= FAILURES) this.longestBlockSecs = Math.min(60 * 2 ** this.blocks++, 3600);
   }
 
@@ -34,11 +36,19 @@ export class Failures {
     this.least = 0;
   }
 
-  /** From here on, the count may be anything. */
-  forget() {
+  /** The docs do not say which earlier failures count against a name that has no account. */
+  accountDeleted() {
+    this.sinceDeletion = 0;
     this.most = FAILURES;
     this.longestBlockSecs = 3600;
     this.mayClear();
+  }
+
+  /** The old account's failures are gone. Those made while the name had no account may stay. */
+  accountAdded() {
+    const mayStay = this.sinceDeletion;
+    this.least = this.most = this.blocks = this.longestBlockSecs = 0;
+    for (let count = 0; count < mayStay; count++) this.mayAdd();
   }
 
   lift() {

@@ -31,7 +31,12 @@ export class Account {
   passkeys: SoftPasskey[] = [];
   /** How often its sessions have been ended. */
   endings = 0;
-  failures = noFailures();
+  readonly failures = {
+    from: Object.fromEntries(ADDRESSES.map((address) => [address, new Failures()])),
+    codes: new Failures(),
+    /** Codes given to dacs_token with no password. They never block a sign-in. */
+    anonymous: new Failures(),
+  };
 
   constructor(readonly name: string) {}
 
@@ -43,15 +48,6 @@ export class Account {
     const { from, codes, anonymous } = this.failures;
     return [...Object.values(from), codes, anonymous];
   }
-}
-
-export function noFailures() {
-  return {
-    from: Object.fromEntries(ADDRESSES.map((address) => [address, new Failures()])),
-    codes: new Failures(),
-    /** Codes given to dacs_token with no password. They never block a sign-in. */
-    anonymous: new Failures(),
-  };
 }
 
 /** Anything that a jurisdiction hands out. */

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Args } from '../../support/http.js';
 import { oneOf, otherThan, type Action, type Choices } from '../choices.js';
 import { Device } from '../device.js';
-import { noFailures, type Account, type Verdict } from '../model.js';
+import { type Account, type Verdict } from '../model.js';
 import { newPassword, newPin } from '../secrets.js';
 import type { World } from '../world.js';
 
@@ -44,7 +44,8 @@ export const add = byAdministrator((account, world) => {
     args: { OPERATION: 'ADD', ...newPassword(password) },
     allowed: !account.exists,
     apply() {
-      Object.assign(account, { password, enabled: true, failures: noFailures() });
+      Object.assign(account, { password, enabled: true });
+      for (const count of account.allFailures) count.accountAdded();
       if (account.token?.leftOver) account.token = undefined;
       world.model.passwords.push({ name: account.name, password });
     },
@@ -59,8 +60,7 @@ export const remove = byAdministrator((account, world) => ({
     Object.assign(account, { password: undefined, passkeys: [] });
     if (account.token) account.token.leftOver = true;
     world.model.endSessions(account);
-    // The docs do not say which earlier failures count against a name that has no account.
-    for (const count of account.allFailures) count.forget();
+    for (const count of account.allFailures) count.accountDeleted();
   },
 }));
 
