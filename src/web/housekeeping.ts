@@ -1,9 +1,9 @@
-import { openLog } from '../config/logging.js';
 import { flushHistory } from '../accounts/history.js';
+import { openLog } from '../config/logging.js';
 import { flatFormat, Records, sweepExpired } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
-import type { Site } from './visit.js';
+import type { Site } from './request/visit.js';
 
 const INTERVAL_MS = 10 * 60_000;
 /** A sweep reads every record, and the history is far the largest. `state` wins if they share a store. */

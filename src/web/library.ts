@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import { loadConfiguration } from '../config/load.js';
 import { jsonSink } from '../log/log.js';
-import { guard, type DacsUser, type Requirement } from './guard.js';
+import { guard, type DacsUser, type Requirement } from './access/guard.js';
 import { keepHouse } from './housekeeping.js';
 import { prepareToServe } from './readiness.js';
 import { answer, send } from './server.js';

@@ -4,9 +4,9 @@ import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest }
 import { jsonSink } from '../log/log.js';
 import { hasCode, messageOf } from '../text/messages.js';
 import { dispatch, notFound } from './dispatch.js';
-import { textReply, type Reply } from './reply.js';
+import { textReply, type Reply } from './reply/reply.js';
+import type { Site } from './request/visit.js';
 import { together } from './turns.js';
-import type { Site } from './visit.js';
 
 const REQUEST_SECS = 15;
 const LIMITS = {

@@ -1,6 +1,6 @@
-import type { Refusal } from './refusal.js';
-import type { Reply } from './reply.js';
-import type { Visit } from './visit.js';
+import type { Refusal } from './reply/refusal.js';
+import type { Reply } from './reply/reply.js';
+import type { Visit } from './request/visit.js';
 
 export interface Service {
   /** The root element of its XML replies. A page has none. */

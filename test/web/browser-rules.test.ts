@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { allowedLocation } from '../../src/web/browser-rules.js';
+import { allowedLocation } from '../../src/web/request/browser-rules.js';
 import { ANYONE, startSite } from '../support/site.js';
 
 const site = await startSite(`REDIRECT_ALLOW "https://partner.example.org"\n${ANYONE}`, {

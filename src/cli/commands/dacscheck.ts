@@ -24,9 +24,9 @@ import {
   type Original,
 } from '../../web/access/original-url.js';
 import { serviceDecision } from '../../web/access/services.js';
-import { nameAt, servicePath } from '../../web/locate.js';
+import { nameAt, servicePath } from '../../web/request/locate.js';
+import { originOf } from '../../web/request/view.js';
 import { serviceNamed } from '../../web/routes/index.js';
-import { originOf } from '../../web/view.js';
 import { command } from '../command.js';
 import { logChoicesOf } from '../common-options.js';
 import { checkedAddress, parseConcise } from '../concise-identity.js';

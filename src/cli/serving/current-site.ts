@@ -4,7 +4,7 @@ import { openLog } from '../../config/logging.js';
 import { closeLogFiles, type Level } from '../../log/log.js';
 import { messageOf } from '../../text/messages.js';
 import { checkFiles, prepareToServe } from '../../web/readiness.js';
-import type { Site } from '../../web/visit.js';
+import type { Site } from '../../web/request/visit.js';
 import { logChoicesOf, type CommonLine } from '../common-options.js';
 import { readConfiguration, sourcesOf } from '../configuration.js';
 import { tell } from '../terminal.js';

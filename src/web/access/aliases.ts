@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { invalid } from '../refusal.js';
+import { invalid } from '../reply/refusal.js';
 import { identityHeaders } from './check.js';
 
 const PUNCTUATION = /[^a-z\d-]/g;

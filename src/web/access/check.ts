@@ -17,11 +17,11 @@ import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
-import { Challenge, httpAuthFor, signInOverHttp } from '../http-auth.js';
-import { servicePath } from '../locate.js';
-import { asRefusal } from '../refusal.js';
-import type { View } from '../view.js';
-import { openVisit, sessionOf, type Site, type Visit } from '../visit.js';
+import { asRefusal } from '../reply/refusal.js';
+import { servicePath } from '../request/locate.js';
+import type { View } from '../request/view.js';
+import { openVisit, sessionOf, type Site, type Visit } from '../request/visit.js';
+import { Challenge, httpAuthFor, signInOverHttp } from '../sign-in/http-auth.js';
 
 /** The application might read either of two arguments with one name, so a rule may read neither. */
 function queryNamespace(query: string): Namespace {

@@ -1,10 +1,10 @@
 import { handlerFor, type Handler } from '../../config/handlers.js';
-import { handlerReply } from '../handlers.js';
-import { renderPage } from '../pages.js';
-import { textReply, withHeaders, type Reply } from '../reply.js';
-import { urlOf } from '../request-namespaces.js';
-import { originOf } from '../view.js';
-import type { Visit } from '../visit.js';
+import { handlerReply } from '../reply/handlers.js';
+import { renderPage } from '../reply/pages.js';
+import { textReply, withHeaders, type Reply } from '../reply/reply.js';
+import { urlOf } from '../request/namespaces.js';
+import { originOf } from '../request/view.js';
+import type { Visit } from '../request/visit.js';
 import type { Checked } from './check.js';
 
 const REASONS = {

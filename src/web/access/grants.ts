@@ -7,8 +7,8 @@ import { recentBasis, type Basis } from '../../credentials/session.js';
 import { asksOnlyWho } from '../../expr/compile.js';
 import { metrics } from '../../log/metrics.js';
 import { BoundedMap } from '../../store/bounded-map.js';
-import type { Reply } from '../reply.js';
-import type { Visit } from '../visit.js';
+import type { Reply } from '../reply/reply.js';
+import type { Visit } from '../request/visit.js';
 
 // Nothing is decided here. A grant is repeated only while all that it rested on is the same: the
 // cookies, the scheme, the rule file, the keys, the revocations, and the ended credentials.

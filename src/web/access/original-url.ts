@@ -1,8 +1,8 @@
 import { readingsOf } from '../../access/paths.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { matchesUri } from '../../config/uri.js';
-import { invalid } from '../refusal.js';
-import { parseAuthority, parseScheme, splitTarget, type View } from '../view.js';
+import { invalid } from '../reply/refusal.js';
+import { parseAuthority, parseScheme, splitTarget, type View } from '../request/view.js';
 
 export type Original = Omit<View, 'address' | 'proxied'>;
 

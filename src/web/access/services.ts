@@ -7,10 +7,10 @@ import { failure, openFailure } from '../../auth/failure.js';
 import type { Caller } from '../../credentials/session.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
-import { servicePath, servicePaths } from '../locate.js';
-import { Refusal } from '../refusal.js';
-import { originOf, type View } from '../view.js';
-import { sessionOf, type Visit } from '../visit.js';
+import { Refusal } from '../reply/refusal.js';
+import { servicePath, servicePaths } from '../request/locate.js';
+import { originOf, type View } from '../request/view.js';
+import { sessionOf, type Visit } from '../request/visit.js';
 
 type Url = Omit<View, 'address' | 'proxied'>;
 

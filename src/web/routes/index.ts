@@ -1,17 +1,17 @@
 import { AUTH_MODULES, ROLES_MODULES } from '../../modules/registry.js';
+import { passwd } from '../account/passwd.js';
+import { admin } from '../admin/admin.js';
+import { prenv } from '../admin/prenv.js';
+import { listJurisdictions } from '../federation/list-jurisdictions.js';
+import { authEndpoint, rolesEndpoint } from '../federation/module-endpoints.js';
+import { version } from '../federation/version.js';
+import { assets, dtds } from '../files/index.js';
 import type { Service } from '../service.js';
-import { admin } from './admin.js';
-import { authenticate } from './authenticate.js';
-import { currentCredentials } from './current-credentials.js';
-import { assets, dtds } from './files.js';
-import { listJurisdictions } from './list-jurisdictions.js';
-import { authEndpoint, rolesEndpoint } from './module-endpoint.js';
-import { account, HANDLER_PAGES, home, login } from './pages.js';
-import { passwd } from './passwd.js';
-import { prenv } from './prenv.js';
-import { selectCredentials } from './select-credentials.js';
-import { signout } from './signout.js';
-import { version } from './version.js';
+import { authenticate } from '../sign-in/authenticate.js';
+import { currentCredentials } from '../sign-in/current-credentials.js';
+import { account, HANDLER_PAGES, home, login } from '../sign-in/pages.js';
+import { selectCredentials } from '../sign-in/select-credentials.js';
+import { signout } from '../sign-in/signout.js';
 
 /** By the path after the jurisdiction's own. A name that ends in a slash takes all below it. A function loads its service on first use. */
 const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
@@ -19,18 +19,18 @@ const SERVICES = new Map<string, Service | (() => Promise<Service>)>([
   ['dacs_authenticate', authenticate],
   ['dacs_current_credentials', currentCredentials],
   ['dacs_list_jurisdictions', listJurisdictions],
-  ['dacs_passkey', async () => (await import('./passkey.js')).passkey],
+  ['dacs_passkey', async () => (await import('../account/passkey.js')).passkey],
   ['dacs_passwd', passwd],
   ['dacs_prenv', prenv],
   ['dacs_select_credentials', selectCredentials],
   ['dacs_signout', signout],
-  ['dacs_token', async () => (await import('./token.js')).token],
-  ['dacs_tgma', async () => (await import('./tgma.js')).tgma],
+  ['dacs_token', async () => (await import('../tokens/service.js')).token],
+  ['dacs_tgma', async () => (await import('../sign-in/tgma.js')).tgma],
   ['dacs_version', version],
-  ['tokens', async () => (await import('./token.js')).tokenAdministration],
-  ['pin', async () => (await import('./token.js')).pinForm],
-  ['token_demo', async () => (await import('./token.js')).tokenDemo],
-  ['openapi.json', async () => (await import('./openapi.js')).openApi],
+  ['tokens', async () => (await import('../tokens/service.js')).tokenAdministration],
+  ['pin', async () => (await import('../tokens/service.js')).pinForm],
+  ['token_demo', async () => (await import('../tokens/service.js')).tokenDemo],
+  ['openapi.json', async () => (await import('../openapi/index.js')).openApi],
   ['', home],
   ['login', login],
   ['account', account],

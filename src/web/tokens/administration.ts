@@ -1,8 +1,8 @@
 import type { Account } from '../../accounts/account.js';
 import { randomKey } from '../../accounts/tokens/tokens.js';
-import { required } from '../arguments.js';
-import { administered, auditChange, requireAdministrator } from '../ownership.js';
-import type { Visit } from '../visit.js';
+import { required } from '../request/arguments.js';
+import { administered, auditChange, requireAdministrator } from '../request/ownership.js';
+import type { Visit } from '../request/visit.js';
 import { createdAnswer, tokenAnswer } from './answers.js';
 import { listPage, managePage, pageBehind, searchTokens } from './pages.js';
 import { draftOf, givenKey, modeOf, type Operation } from './request.js';

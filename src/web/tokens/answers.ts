@@ -2,8 +2,8 @@ import { toOtpauth } from '../../accounts/tokens/otpauth.js';
 import type { Token } from '../../accounts/tokens/token.js';
 import { statusOf } from '../../store/records.js';
 import type { Content } from '../../text/xml.js';
-import { commonStatus, type Answer } from '../formats.js';
-import type { Page } from '../pages.js';
+import { commonStatus, type Answer } from '../reply/formats.js';
+import type { Page } from '../reply/pages.js';
 
 export const ROOT = 'dacs_token';
 

@@ -1,9 +1,9 @@
 import { Account } from '../../accounts/account.js';
 import { demoShelf } from '../../accounts/tokens/shelf.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
-import { required } from '../arguments.js';
-import { notAllowed } from '../refusal.js';
-import type { Visit } from '../visit.js';
+import { notAllowed } from '../reply/refusal.js';
+import { required } from '../request/arguments.js';
+import type { Visit } from '../request/visit.js';
 import { createdAnswer, tokenAnswer } from './answers.js';
 import { demoPage } from './pages.js';
 import { draftOf, givenKey, prove, type Operation } from './request.js';

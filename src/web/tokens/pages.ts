@@ -2,11 +2,11 @@ import { demoShelf } from '../../accounts/tokens/shelf.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { statusOf } from '../../store/records.js';
 import { withQuery } from '../../text/url-encoding.js';
-import { accountPage } from '../account-page.js';
-import { actsAsAdministrator, administered, authorityOver } from '../ownership.js';
-import type { Page } from '../pages.js';
-import { notAllowed } from '../refusal.js';
-import type { Visit } from '../visit.js';
+import { accountPage } from '../account/page.js';
+import type { Page } from '../reply/pages.js';
+import { notAllowed } from '../reply/refusal.js';
+import { actsAsAdministrator, administered, authorityOver } from '../request/ownership.js';
+import type { Visit } from '../request/visit.js';
 import { tokenFields } from './answers.js';
 
 const MAX_ROWS = 200;

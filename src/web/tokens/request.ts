@@ -5,11 +5,11 @@ import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import { spend, type Proof } from '../../accounts/tokens/spend.js';
 import type { Mode } from '../../accounts/tokens/token.js';
 import type { Draft, Tokens } from '../../accounts/tokens/tokens.js';
-import { required } from '../arguments.js';
-import type { Answer } from '../formats.js';
-import { actsAsAdministrator } from '../ownership.js';
-import { invalid, Refusal } from '../refusal.js';
-import type { Visit } from '../visit.js';
+import type { Answer } from '../reply/formats.js';
+import { invalid, Refusal } from '../reply/refusal.js';
+import { required } from '../request/arguments.js';
+import { actsAsAdministrator } from '../request/ownership.js';
+import type { Visit } from '../request/visit.js';
 
 const MIN_PIN = { L: 4, C: 0, D: 0, P: 0 };
 const DEVICE_ARGUMENTS = [

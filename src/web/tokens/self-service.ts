@@ -9,11 +9,11 @@ import {
 } from '../../accounts/tokens/enrolment.js';
 import { newRecoveryCodes } from '../../accounts/tokens/spend.js';
 import type { Tokens } from '../../accounts/tokens/tokens.js';
-import { required } from '../arguments.js';
-import { auditChange, authorityOver, owned, type Owned } from '../ownership.js';
-import type { Page } from '../pages.js';
-import { invalid, notAllowed } from '../refusal.js';
-import type { Visit } from '../visit.js';
+import type { Page } from '../reply/pages.js';
+import { invalid, notAllowed } from '../reply/refusal.js';
+import { required } from '../request/arguments.js';
+import { auditChange, authorityOver, owned, type Owned } from '../request/ownership.js';
+import type { Visit } from '../request/visit.js';
 import { qrImage, recoveryAnswer, tokenAnswer } from './answers.js';
 import { pageBehind } from './pages.js';
 import { modeOf, newPin, prove, type Operation } from './request.js';

@@ -1,0 +1,90 @@
+import type { IncomingMessage } from 'node:http';
+import { refusalOf } from '../../access/decide.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { formatIdentity } from '../../names/identity.js';
+import { splitRoles } from '../../names/roles.js';
+import { matchesUser, parseUserPattern } from '../../names/user-pattern.js';
+import { Refusal } from '../reply/refusal.js';
+import { textReply, type Reply } from '../reply/reply.js';
+import { locateApplication } from '../request/locate.js';
+import type { Site } from '../request/visit.js';
+import { check, openCheck } from './check.js';
+import { denialReply } from './denial-reply.js';
+
+/** One identity must meet all that is given. With nothing given, any identity will do. */
+export interface Requirement {
+  /** `name`, `JUR:name`, or `JUR:` for all of a jurisdiction. */
+  readonly user?: string;
+  /** `name`, or `JUR:name` for a role that another jurisdiction gives. */
+  readonly role?: string;
+}
+
+export interface DacsUser {
+  /** Such as `EX::HQ:ada`. Unlike the username, it is unique in the federation. */
+  readonly identity: string;
+  readonly federation: string;
+  readonly jurisdiction: string;
+  readonly username: string;
+  readonly roles: readonly string[];
+}
+
+/** Were the Host header to choose, another jurisdiction's administrator could pass for ours. */
+function sectionsOf({ configuration }: Site, name: string | undefined): Jurisdiction[] {
+  const { jurisdictions } = configuration;
+  const sections = jurisdictions.filter(
+    ({ naming }) => (name ?? naming.jurisdiction) === naming.jurisdiction,
+  );
+  const namesIn = (list: readonly Jurisdiction[]): string[] => [
+    ...new Set(list.map(({ naming }) => `${naming.federation}::${naming.jurisdiction}`)),
+  ];
+  if (namesIn(sections).length === 1) return sections;
+  throw new Error(
+    `openDacs({ jurisdiction }) must name one of ${namesIn(jurisdictions).join(', ')}, without its federation`,
+  );
+}
+
+/** Makes a check that gives the user, or the reply that turns the request away. */
+export function guard(
+  site: Site,
+  name: string | undefined,
+  requirement: Requirement,
+): (request: IncomingMessage) => Promise<DacsUser | Reply> {
+  const sections = sectionsOf(site, name);
+  // A misspelt or undefined key must not quietly let everyone in.
+  const patterns = Object.entries(requirement as Record<string, unknown>).map(([key, name]) => {
+    if ((key !== 'user' && key !== 'role') || typeof name !== 'string')
+      throw new Error(`a requirement has only user and role, as strings; ${key} does not fit`);
+    return parseUserPattern(key === 'user' ? name : `%${name.includes(':') ? '' : ':'}${name}`);
+  });
+  return async (request) => {
+    let location;
+    try {
+      location = locateApplication(sections, request);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+    }
+    if (!location || location.fault)
+      return textReply(403, '998 No jurisdiction matches this request, or its headers are faulty.');
+    const { jurisdiction, view } = location;
+    const visit = openCheck(site, request, jurisdiction, view, request.method ?? 'GET');
+    const checked = await check(visit, (people) => {
+      const person = people.find((each) =>
+        patterns.every((pattern) => matchesUser(pattern, each, jurisdiction.naming)),
+      );
+      return Promise.resolve(
+        person
+          ? { granted: true, person }
+          : refusalOf(people, "the application's requirement is not met"),
+      );
+    });
+    if (!checked.granted) return denialReply(visit, checked, true);
+    const {
+      federation = '',
+      jurisdiction: home = '',
+      username = '',
+      roles = '',
+    } = checked.person ?? {};
+    const identity = { federation, jurisdiction: home, username };
+    return { ...identity, identity: formatIdentity(identity), roles: splitRoles(roles) };
+  };
+}

@@ -1,0 +1,99 @@
+import { accountOfIdentity } from '../../accounts/account.js';
+import { historyOf, type UserEvent } from '../../accounts/history.js';
+import { Passkeys } from '../../accounts/passkeys/passkeys.js';
+import { unmetConstraints } from '../../accounts/password-rules.js';
+import { Accounts } from '../../accounts/passwords.js';
+import { usesModule } from '../../auth/methods.js';
+import { passkey as passkeyModule } from '../../modules/passkey.js';
+import { token as tokenModule } from '../../modules/token.js';
+import { identityValues } from '../reply/describe-credentials.js';
+import { readableTime, type Page } from '../reply/pages.js';
+import { actsAsAdministrator, authorityOver, localPeople } from '../request/ownership.js';
+import type { Visit } from '../request/visit.js';
+
+/** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
+export function ownNames(visit: Visit): string[] {
+  return [
+    ...new Set(localPeople(visit).flatMap(({ username, accounts }) => [...accounts, username])),
+  ];
+}
+
+async function passwordForms(visit: Visit): Promise<object[]> {
+  const { jurisdiction, scope } = visit;
+  const rule = actsAsAdministrator(visit)
+    ? ''
+    : unmetConstraints(jurisdiction.setting('PASSWORD_CONSTRAINTS', scope));
+  const forms: object[] = [];
+  for (const username of ownNames(visit)) {
+    const account = await Accounts.of(jurisdiction).find(username);
+    if (account?.hash) forms.push({ username, rule, index: forms.length });
+  }
+  return forms;
+}
+
+async function tokenSections(visit: Visit): Promise<object[]> {
+  const tokens = new (await import('../../accounts/tokens/tokens.js')).Tokens(visit.jurisdiction);
+  const sections: object[] = [];
+  for (const { username } of localPeople(visit)) {
+    const { account, isRecent } = await authorityOver(visit, username);
+    const token = await tokens.find(account);
+    const shown = token && {
+      mode: token.mode,
+      enabled: token.enabled,
+      hasPin: token.pin !== undefined,
+      left: token.recovery.length,
+    };
+    if (token ?? usesModule(visit.jurisdiction, tokenModule))
+      sections.push({ username, token: shown, isRecent, index: sections.length });
+  }
+  return sections;
+}
+
+async function passkeySections(visit: Visit): Promise<object[]> {
+  const people = usesModule(visit.jurisdiction, passkeyModule) ? localPeople(visit) : [];
+  return Promise.all(
+    people.map(async ({ username }) => {
+      const { account, isRecent } = await authorityOver(visit, username);
+      const passkeys = (await new Passkeys(visit.jurisdiction).find(account))?.passkeys ?? [];
+      const held = passkeys.map(({ id, name, created, used }) => ({
+        id,
+        name,
+        created: readableTime(created),
+        used: used !== undefined && readableTime(used),
+      }));
+      return { username, held, isRecent };
+    }),
+  );
+}
+
+async function recentEvents({ jurisdiction, people }: Visit): Promise<object[]> {
+  const events = new Map<string, UserEvent>();
+  for (const person of people) {
+    const account = await accountOfIdentity(jurisdiction, person);
+    // Two identities may be one account.
+    for (const event of account ? await historyOf(account) : [])
+      events.set(JSON.stringify(event), event);
+  }
+  return [...events.values()]
+    .sort((a, b) => b.time - a.time)
+    .slice(0, 10)
+    .map(({ kind, time, address, agent }) => ({
+      what: kind === 'sign-in' ? 'Signed in' : 'Signed out',
+      when: readableTime(time),
+      address,
+      agent,
+    }));
+}
+
+export async function accountPage(visit: Visit): Promise<Page> {
+  return {
+    template: 'account',
+    title: 'Your account',
+    ...identityValues(visit, visit.people),
+    passwords: await passwordForms(visit),
+    passkeys: await passkeySections(visit),
+    tokens: await tokenSections(visit),
+    events: await recentEvents(visit),
+    managesTokens: actsAsAdministrator(visit),
+  };
+}

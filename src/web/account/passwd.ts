@@ -1,0 +1,141 @@
+import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
+import { Accounts } from '../../accounts/passwords.js';
+import { byObjection, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import { statusOf } from '../../store/records.js';
+import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
+import type { Page } from '../reply/pages.js';
+import { invalid, notAllowed } from '../reply/refusal.js';
+import { chosen, required } from '../request/arguments.js';
+import { refuseForgery } from '../request/browser-rules.js';
+import {
+  actsAsAdministrator,
+  auditChange,
+  authorityOver,
+  requireAdministrator,
+} from '../request/ownership.js';
+import { signedIn, type Visit } from '../request/visit.js';
+import type { Service } from '../service.js';
+import { accountPage, ownNames } from './page.js';
+
+const ROOT = 'dacs_passwd';
+
+type Operation = (visit: Visit, accounts: Accounts) => Promise<Answer>;
+
+function done(visit: Visit, username: string, what: string, page: Partial<Page> = {}): Answer {
+  auditChange(visit, 'account', `the account ${what}`, username);
+  const text = `The account ${username} ${what}`;
+  return {
+    root: ROOT,
+    content: commonStatus(text),
+    text,
+    page: () => ({ template: 'message', title: 'Done', notice: `${text}.`, ...page }),
+  };
+}
+
+function newPassword(visit: Visit): string {
+  const password = required(visit, 'NEW_PASSWORD');
+  if (password !== required(visit, 'CONFIRM_NEW_PASSWORD'))
+    throw invalid('the new password and its confirmation differ');
+  return password;
+}
+
+function wrongPassword(error: unknown): string {
+  if (error instanceof AccountError && error.kind === 'refused') return error.message;
+  throw error;
+}
+
+const set: Operation = async (visit, accounts) => {
+  const { jurisdiction, scope, args } = visit;
+  refuseForgery(visit);
+  const own = ownNames(visit);
+  const isAdministrator = actsAsAdministrator(visit);
+  if (own.length === 0 && !isAdministrator)
+    throw notAllowed('sign in before you change a password');
+  // An administrator who forgets USERNAME must not reset their own password by it.
+  const username =
+    args.get('USERNAME') ||
+    (own.length === 1 && args.get('PASSWORD') && own[0]) ||
+    required(visit, 'USERNAME');
+  const { account } = await authorityOver(visit, username, 'password');
+  const isOwn = account.session !== undefined;
+  if (!isOwn) requireAdministrator(visit);
+  const password = newPassword(visit);
+  if (!isAdministrator)
+    checkNewPassword(password, jurisdiction.setting('PASSWORD_CONSTRAINTS', scope));
+  const proof = isAdministrator
+    ? (isOwn && args.get('PASSWORD')) || undefined
+    : required(visit, 'PASSWORD');
+  const change = (): Promise<string | undefined> =>
+    accounts.setPassword(username, password, proof).then(() => undefined, wrongPassword);
+  const subjects = proof === undefined ? [] : guessesAt(visit.address, account);
+  const objection = await throttled(jurisdiction, subjects, change, byObjection);
+  if (objection !== undefined) throw notAllowed(objection);
+  const page = {
+    template: 'signed-out',
+    title: 'Password changed',
+    notice: 'You are signed out everywhere. Sign in with your new password.',
+  };
+  return done(visit, username, 'has a new password', isOwn ? page : {});
+};
+
+function administrative(
+  what: string,
+  change: (accounts: Accounts, username: string, visit: Visit) => Promise<void>,
+): Operation {
+  return async (visit, accounts) => {
+    refuseForgery(visit);
+    requireAdministrator(visit);
+    const username = required(visit, 'USERNAME');
+    await change(accounts, username, visit);
+    return done(visit, username, what);
+  };
+}
+
+const list: Operation = async (visit, accounts) => {
+  requireAdministrator(visit);
+  const listed = await accounts.list(visit.args.get('USERNAME') || undefined);
+  const rows = listed.map(({ key, record }) => ({ username: key, status: statusOf(record) }));
+  return {
+    root: ROOT,
+    content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
+    text: rows.map(({ username, status }) => `${username} ${status}`).join('\n'),
+    page: () => ({
+      template: 'table',
+      title: 'Accounts',
+      columns: ['Username', 'Status'],
+      rows: rows.map((row) => ({ cells: Object.values(row) })),
+    }),
+  };
+};
+
+const OPERATIONS = {
+  SET: set,
+  ADD: administrative('is added', (accounts, username, visit) =>
+    accounts.add(username, newPassword(visit)),
+  ),
+  DELETE: administrative('is deleted', (accounts, username) => accounts.delete(username)),
+  ENABLE: administrative('is enabled', (accounts, username) => accounts.setEnabled(username, true)),
+  DISABLE: administrative('is disabled', (accounts, username) =>
+    accounts.setEnabled(username, false),
+  ),
+  LIST: list,
+};
+
+export const passwd: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const operation = chosen(visit, 'OPERATION', OPERATIONS);
+    await signedIn(visit);
+    return render(visit, await operation(visit, Accounts.of(visit.jurisdiction)));
+  },
+
+  refuse(visit, refusal) {
+    if (refusal.failure.code === 800) auditChange(visit, 'account-refused', refusal.message);
+    if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
+    const alert = alertFor(refusal);
+    return renderRefusal(visit, refusal, {
+      root: ROOT,
+      page: async () => ({ ...(await accountPage(visit)), alert }),
+    });
+  },
+};

@@ -1,0 +1,114 @@
+import { accountOfIdentity, type Account } from '../../accounts/account.js';
+import { endSessions } from '../../accounts/end-sessions.js';
+import { historyOf } from '../../accounts/history.js';
+import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { namedUser } from '../../credentials/endings.js';
+import { isAdministrator } from '../../credentials/identity-functions.js';
+import { formatIdentity, identityIn, type Identity } from '../../names/identity.js';
+import { messageOf } from '../../text/messages.js';
+import { commonStatus, render, type Answer } from '../reply/formats.js';
+import { invalid, notAllowed } from '../reply/refusal.js';
+import { chosen, required } from '../request/arguments.js';
+import { refuseForgery } from '../request/browser-rules.js';
+import { auditChange, requireAdministrator } from '../request/ownership.js';
+import { signedIn, type Visit } from '../request/visit.js';
+import type { Service } from '../service.js';
+
+const ROOT = 'dacs_admin';
+
+function userOf(visit: Visit): Identity {
+  const name = required(visit, 'USERNAME');
+  try {
+    return namedUser(visit.jurisdiction, name);
+  } catch (error) {
+    throw invalid(`USERNAME: ${messageOf(error)}`);
+  }
+}
+
+/** Another home's user is for that home's administrators alone. */
+async function chosenAccount(visit: Visit): Promise<Account> {
+  const user = userOf(visit);
+  const account = await accountOfIdentity(visit.jurisdiction, user);
+  if (account?.jurisdictions.some((each) => isAdministrator(each, visit.people))) return account;
+  throw notAllowed(`only an administrator of ${user.jurisdiction} may do this`);
+}
+
+function listing(
+  title: string,
+  element: string,
+  columns: string[],
+  rows: readonly Record<string, string>[],
+): Answer {
+  return {
+    root: ROOT,
+    content: { ...commonStatus(`${title}: ${rows.length}`), [element]: rows },
+    text: rows.map((row) => Object.values(row).join('\t')).join('\n'),
+    page: () => ({
+      template: 'table',
+      title,
+      columns,
+      rows: rows.map((row) => ({ cells: Object.values(row) })),
+    }),
+  };
+}
+
+function done(visit: Visit, text: string): Answer {
+  auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
+  return {
+    root: ROOT,
+    content: commonStatus(text),
+    text,
+    page: () => ({ template: 'message', title: 'Done', notice: `${text}.` }),
+  };
+}
+
+const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
+  BLOCKS: async ({ jurisdiction }) =>
+    listing(
+      'Blocks',
+      'block',
+      ['Kind', 'User', 'Address', 'Until'],
+      await listBlocks(jurisdiction),
+    ),
+  async UNBLOCK(visit) {
+    refuseForgery(visit);
+    const [username, address] = [visit.args.get('USERNAME'), visit.args.get('ADDRESS')];
+    if (!username && !address) throw invalid('give USERNAME, ADDRESS or both');
+    return done(
+      visit,
+      `Blocks lifted: ${await liftBlocks(visit.jurisdiction, { username, address })}`,
+    );
+  },
+  async SIGNOUT(visit) {
+    refuseForgery(visit);
+    const account = await chosenAccount(visit);
+    await endSessions(account, 'all');
+    const user = identityIn(account.jurisdiction.naming, account.username);
+    return done(visit, `All credentials of ${formatIdentity(user)} are ended`);
+  },
+  async HISTORY(visit) {
+    const events = await historyOf(await chosenAccount(visit));
+    const rows = events.map(({ kind, time, address, agent }) => ({
+      kind,
+      time: new Date(time).toISOString(),
+      address,
+      agent,
+    }));
+    return listing(
+      'Sign-ins and sign-outs',
+      'event',
+      ['Event', 'Time', 'Address', 'Browser'],
+      rows,
+    );
+  },
+};
+
+export const admin: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const operation = chosen(visit, 'OPERATION', OPERATIONS);
+    await signedIn(visit);
+    requireAdministrator(visit);
+    return render(visit, await operation(visit));
+  },
+};

@@ -1,0 +1,39 @@
+import { rulesOf } from '../../access/rule-set.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { openLog } from '../../config/logging.js';
+import { federationKeys } from '../../credentials/keys.js';
+import { revocationsOf } from '../../credentials/revocations.js';
+import { recently } from '../../store/recent.js';
+import { messageOf } from '../../text/messages.js';
+import { textReply, type Reply } from '../reply/reply.js';
+import type { Site } from '../request/visit.js';
+
+async function probe(jurisdiction: Jurisdiction): Promise<void> {
+  const stores = [
+    'state',
+    ...jurisdiction
+      .setting('VFS')
+      .filter(({ address }) => address.scheme === 'postgres')
+      .map(({ itemType }) => itemType),
+  ];
+  await Promise.all([
+    federationKeys(jurisdiction),
+    revocationsOf(jurisdiction),
+    ...stores.map((itemType) => jurisdiction.store(itemType).get('ready')),
+  ]);
+  const { unreadable } = await rulesOf(jurisdiction);
+  if (unreadable) throw new Error(unreadable.errors.join('; '));
+}
+
+/** Whether requests can be decided. The cause is for the log, since anyone may ask. */
+export const readiness = recently(async ({ configuration, logging }: Site): Promise<Reply> => {
+  for (const jurisdiction of configuration.jurisdictions) {
+    try {
+      await probe(jurisdiction);
+    } catch (error) {
+      openLog(jurisdiction, logging).write('error', `not ready: ${messageOf(error)}`);
+      return textReply(503, 'not ready');
+    }
+  }
+  return textReply(200, 'ok');
+});

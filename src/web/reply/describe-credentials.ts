@@ -1,0 +1,83 @@
+import { DACS_VERSION } from '../../config/version.js';
+import { cookieName } from '../../credentials/cookies.js';
+import type { Credentials } from '../../credentials/credentials.js';
+import { isAdministrator } from '../../credentials/identity-functions.js';
+import { formatIdentity } from '../../names/identity.js';
+import { splitRoles } from '../../names/roles.js';
+import type { Content } from '../../text/xml.js';
+import { isYes } from '../request/arguments.js';
+import type { Visit } from '../request/visit.js';
+import type { Answer } from './formats.js';
+import { readableTime, type Page } from './pages.js';
+
+function epochAndDate(time: number): string {
+  return `${Math.floor(time / 1000)} (${new Date(time).toUTCString()})`;
+}
+
+function details({ ip, authTime, expires, uaHash }: Credentials): Content {
+  return {
+    valid_for: 'acs',
+    ip_address: ip,
+    version: DACS_VERSION,
+    auth_time: epochAndDate(authTime),
+    expires_secs: epochAndDate(expires),
+    ua_hash: uaHash,
+  };
+}
+
+export function credentialsContent(visit: Visit, list: readonly Credentials[]): Content {
+  const { jurisdiction } = visit;
+  return {
+    federation_name: jurisdiction.naming.federation,
+    federation_domain: jurisdiction.setting('FEDERATION_DOMAIN'),
+    credentials: list.map((each) => {
+      const { federation, jurisdiction: home, username: name, roles, authStyle } = each;
+      const brief = {
+        federation,
+        jurisdiction: home,
+        name,
+        roles,
+        auth_style: authStyle,
+        cookie_name: cookieName(jurisdiction, each),
+      };
+      return isYes(visit, 'DETAIL') ? Object.assign(brief, details(each)) : brief;
+    }),
+  };
+}
+
+/** For the template `identities`. */
+export function identityValues(
+  { jurisdiction }: Visit,
+  list: readonly Credentials[],
+): Record<string, unknown> {
+  return {
+    signedIn: list.length > 0,
+    several: list.length > 1,
+    identities: list.map((each) => ({
+      username: each.username,
+      initial: each.username.charAt(0).toUpperCase(),
+      home: each.jurisdiction,
+      identity: formatIdentity(each),
+      roles: splitRoles(each.roles),
+      administrator: isAdministrator(jurisdiction, [each]),
+      since: readableTime(each.authTime),
+      until: readableTime(each.expires),
+    })),
+  };
+}
+
+export function credentialsAnswer(visit: Visit, list: readonly Credentials[], page: Page): Answer {
+  return {
+    root: 'dacs_current_credentials',
+    content: credentialsContent(visit, list),
+    text: list.map((each) => `${formatIdentity(each)} ${each.roles}`.trimEnd()).join('\n'),
+    page: () => ({ ...identityValues(visit, list), ...page }),
+  };
+}
+
+export function signedInPage(list: readonly Credentials[]): Page {
+  return {
+    template: 'signed-in',
+    title: list.length > 0 ? 'You are signed in' : 'You are not signed in',
+  };
+}

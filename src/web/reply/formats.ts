@@ -1,0 +1,110 @@
+import { packageText } from '../../text/package-file.js';
+import { writeXml, type Content } from '../../text/xml.js';
+import { chosen } from '../request/arguments.js';
+import { SIGN_OUT_FIRST, type Visit } from '../request/visit.js';
+import { renderPage, sentence, type Page } from './pages.js';
+import type { Refusal } from './refusal.js';
+import { reply, textReply, withHeaders, type Reply } from './reply.js';
+
+const FORMATS = {
+  HTML: 'html',
+  JSON: 'json',
+  TEXT: 'text',
+  PLAIN: 'text',
+  XML: 'xml',
+  XMLSCHEMA: 'xml',
+  XMLDTD: 'xml with doctype',
+  XMLSIMPLE: 'xml without namespace',
+} as const;
+
+export type Format = (typeof FORMATS)[keyof typeof FORMATS];
+
+/** A service's result, in every form. */
+export interface Answer {
+  readonly root: string;
+  readonly content: Content;
+  readonly text: string;
+  readonly page: () => Page | Promise<Page>;
+  readonly status?: number;
+  /** Otherwise XML has status 200 whatever it says, because existing clients read the body. */
+  readonly statusInXml?: boolean;
+  /** The text is sent also where HTML is asked for. */
+  readonly textForHtml?: boolean;
+}
+
+export function checkFormat(visit: Visit): void {
+  chosen(visit, 'FORMAT', FORMATS, 'HTML');
+}
+
+/** HTML if FORMAT is unknown, so that this very fault can be told. */
+export function formatOf({ args }: Visit): Format {
+  const word = args.get('FORMAT')?.toUpperCase() ?? '';
+  return Object.hasOwn(FORMATS, word) ? FORMATS[word as keyof typeof FORMATS] : 'html';
+}
+
+export function xmlReply(
+  { jurisdiction }: Visit,
+  root: string,
+  content: Content,
+  format: Format = 'xml',
+  status = 200,
+): Reply {
+  const xmlns =
+    format === 'xml without namespace' ? undefined : jurisdiction.setting('XML_NAMESPACE');
+  // Inline, so that a validating client has nothing to fetch.
+  const doctype =
+    format === 'xml with doctype'
+      ? `<!DOCTYPE ${root} [\n${packageText(`dtd/${root}.dtd`)}]>\n`
+      : '';
+  return reply(
+    status,
+    'text/xml',
+    `<?xml version="1.0" encoding="UTF-8"?>\n${doctype}${writeXml(root, content, xmlns)}\n`,
+  );
+}
+
+export async function render(visit: Visit, answer: Answer): Promise<Reply> {
+  const { root, content, status = 200 } = answer;
+  const format = formatOf(visit);
+  if (format === 'html' && !answer.textForHtml)
+    return renderPage(visit, await answer.page(), status);
+  if (format === 'text' || format === 'html') return textReply(status, answer.text);
+  if (format === 'json')
+    return reply(status, 'application/json', `${JSON.stringify({ [root]: content })}\n`);
+  return xmlReply(visit, root, content, format, answer.statusInXml ? status : 200);
+}
+
+export function commonStatus(message: string, code = '0'): Content {
+  return { common_status: { context: '0', code, message } };
+}
+
+const HEADINGS = { 800: 'Not allowed', 801: 'Invalid argument', 802: 'Internal error' } as const;
+export const INTERNAL_ERROR = 'Something went wrong on our side. Try again later.';
+
+export function alertFor({ failure: { detail } }: Pick<Refusal, 'failure'>): string {
+  return detail === undefined ? INTERNAL_ERROR : sentence(detail);
+}
+
+/** `style` replaces parts of the usual answer. */
+export async function renderRefusal(
+  visit: Visit,
+  { failure, status, headers }: Refusal,
+  style: Pick<Answer, 'root'> &
+    Partial<Pick<Answer, 'page' | 'statusInXml'>> & { heading?: string },
+): Promise<Reply> {
+  const { code, detail } = failure;
+  const { heading = HEADINGS[code], ...rest } = style;
+  const text = `${code} ${heading}${detail === undefined ? '' : `: ${detail}`}`;
+  const alert = alertFor({ failure });
+  const page = (): Page => ({
+    template: 'message',
+    title: status === 404 ? 'Not found' : heading,
+    alert,
+    code: `${code} ${heading}`,
+    stuck: detail?.endsWith(SIGN_OUT_FIRST),
+  });
+  return withHeaders(
+    await render(visit, { content: commonStatus(text, '999'), text, status, page, ...rest }),
+    headers,
+  );
+}

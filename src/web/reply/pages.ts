@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs';
+import Mustache from 'mustache';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { packagePath, packageText } from '../../text/package-file.js';
+import type { Pairs } from '../../text/url-encoding.js';
+import { escapeMarkup } from '../../text/xml.js';
+import type { Visit } from '../request/visit.js';
+import { htmlReply, POLICY, type Reply } from './reply.js';
+
+export interface Page {
+  /** A file of html/, without its ending. */
+  readonly template: string;
+  readonly title: string;
+  /** A file of html/. Only a page that names one may run any script. */
+  readonly script?: string;
+  readonly alert?: string;
+  readonly notice?: string;
+  readonly [value: string]: unknown;
+}
+
+/** A file of html/, or what the item type `pages` has in its place. */
+export async function pageFile(
+  jurisdiction: Jurisdiction,
+  name: string,
+): Promise<string | undefined> {
+  const own = jurisdiction.configuredStore('pages')
+    ? await jurisdiction.store('pages').get(name)
+    : undefined;
+  return own ?? (existsSync(packagePath(`html/${name}`)) ? packageText(`html/${name}`) : undefined);
+}
+
+/** Loads a template and all that it includes, since Mustache cannot wait for a store. */
+async function collect(
+  jurisdiction: Jurisdiction,
+  name: string,
+  file: string,
+  found: Map<string, string>,
+): Promise<void> {
+  const text = await pageFile(jurisdiction, `${file}.html`);
+  if (text === undefined) throw new Error(`there is no page template ${file}.html`);
+  found.set(name, text);
+  for (const [, partial = ''] of text.matchAll(/\{\{>\s*([\w-]+)\s*\}\}/g)) {
+    if (!found.has(partial)) await collect(jurisdiction, partial, partial, found);
+  }
+}
+
+export async function renderPage(
+  { jurisdiction, base }: Visit,
+  page: Page,
+  status = 200,
+): Promise<Reply> {
+  const templates = new Map<string, string>();
+  await collect(jurisdiction, 'content', page.template, templates);
+  await collect(jurisdiction, 'layout', 'layout', templates);
+  const { federation, jurisdiction: name } = jurisdiction.naming;
+  // Last, so that no page's own value can hide these.
+  const values = {
+    ...page,
+    base,
+    federation,
+    jurisdiction: name,
+    site: jurisdiction.variable('site_name') ?? name,
+  };
+  const escape = (value: unknown): string => escapeMarkup(String(value));
+  return htmlReply(
+    status,
+    Mustache.render(templates.get('layout') ?? '', values, Object.fromEntries(templates), {
+      escape,
+    }),
+    page.script === undefined ? POLICY : `${POLICY}; script-src 'self'`,
+  );
+}
+
+export function hiddenFields(pairs: Pairs): { name: string; value: string }[] {
+  return pairs.map(([name, value]) => ({ name, value }));
+}
+
+export function sentence(text: string): string {
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+}
+
+export function readableTime(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+}

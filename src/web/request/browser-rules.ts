@@ -1,0 +1,69 @@
+import { inFederationDomain } from '../../config/checks.js';
+import { asLocation } from '../../config/handlers.js';
+import { invalid } from '../reply/refusal.js';
+import { header, originOf } from './view.js';
+import type { Visit } from './visit.js';
+
+type Here = Pick<Visit, 'jurisdiction' | 'view'>;
+
+function isFriendly({ jurisdiction, view }: Here, url: URL): boolean {
+  const host = url.hostname.replace(/\.$/, '');
+  return (
+    /^https?:$/.test(url.protocol) &&
+    (host === view.host ||
+      inFederationDomain(jurisdiction, host) ||
+      jurisdiction.setting('REDIRECT_ALLOW').includes(url.origin))
+  );
+}
+
+/**
+ * The URL as a Location header, or undefined if it may not be redirected to.
+ * Forms that URL parsers disagree on are refused, and what is judged is what is sent.
+ */
+export function allowedLocation(here: Here, text: string): string | undefined {
+  if (/\p{Cc}/u.test(text) || /^[^?#]*\\/.test(text)) return undefined;
+  if (!/^(\/(?!\/)|https?:\/\/[^/?#@]+([/?#]|$))/i.test(text)) return undefined;
+  const location = asLocation(text);
+  const url = URL.parse(location, originOf(here.view));
+  return url && isFriendly(here, url) ? location : undefined;
+}
+
+export function checkedLocation(here: Here, text: string, source: string): string {
+  const location = allowedLocation(here, text);
+  if (location !== undefined) return location;
+  throw invalid(
+    `${source} must be a path here, or a URL on this host, in FEDERATION_DOMAIN or in REDIRECT_ALLOW`,
+  );
+}
+
+/** Where the caller wants to go after signing in, unchecked. */
+export function wantedReturn({ args }: Visit): string | undefined {
+  const handler = args.get('DACS_AUTH_SUCCESS_HANDLER');
+  return (handler === 'DACS_ERROR_URL' ? args.get(handler) : handler) || undefined;
+}
+
+/** Refuses a request that a browser says comes from another site. */
+export function refuseOtherSites(visit: Visit): void {
+  const { origin } = visit.request.headers;
+  const site = header(visit.request, 'sec-fetch-site');
+  const url = URL.parse(origin ?? '');
+  // A page with "Referrer-Policy: no-referrer" sends "Origin: null", as does a sandboxed frame.
+  const passes =
+    origin === undefined
+      ? site !== 'cross-site'
+      : url
+        ? isFriendly(visit, url)
+        : site === 'same-origin';
+  if (!passes)
+    throw invalid('the request comes from another site, which REDIRECT_ALLOW does not name');
+}
+
+/** For changes made on the strength of a cookie, which a browser also sends when a link is followed. */
+export function refuseForgery(visit: Visit): void {
+  refuseOtherSites(visit);
+  const { request, method, userAgent } = visit;
+  // Over plain HTTP a browser sends no Sec-Fetch headers, and a link or a script has no Origin.
+  const isBrowser =
+    header(request, 'sec-fetch-site') !== undefined || userAgent.startsWith('Mozilla/');
+  if (method !== 'POST' && isBrowser) throw invalid('a browser must use POST for this');
+}

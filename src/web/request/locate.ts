@@ -1,0 +1,100 @@
+import type { IncomingMessage } from 'node:http';
+import type { ServicePaths } from '../../access/service-rules.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { matchesUri } from '../../config/uri.js';
+import { Refusal } from '../reply/refusal.js';
+import { directView, viewFor, type View } from './view.js';
+
+/** What a request is for. */
+export interface Location {
+  readonly jurisdiction: Jurisdiction;
+  readonly view: View;
+  /** The path before the service's name. Links start here, so that they pass the same proxy. */
+  readonly base: string;
+  readonly name: string;
+  /** Set if the forwarding headers are faulty. */
+  readonly fault?: Refusal;
+}
+
+const affixes = new WeakMap<Jurisdiction, { prefix: string; suffix: string }>();
+
+function affixesOf(jurisdiction: Jurisdiction): { prefix: string; suffix: string } {
+  let known = affixes.get(jurisdiction);
+  if (!known) {
+    const prefix = `/${jurisdiction.variable('dacs_cgi_bin_prefix') ?? ''}`
+      .replace(/^\/+/, '/')
+      .replace(/\/+$/, '');
+    known = { prefix, suffix: jurisdiction.variable('CGI_SUFFIX') ?? '' };
+    affixes.set(jurisdiction, known);
+  }
+  return known;
+}
+
+/** The path under which DACS clients expect the services. */
+export function servicePath(jurisdiction: Jurisdiction): string {
+  return jurisdiction.uri.path + affixesOf(jurisdiction).prefix;
+}
+
+export function servicePaths(jurisdiction: Jurisdiction): ServicePaths {
+  const { prefix, suffix } = affixesOf(jurisdiction);
+  const isBare = prefix === '';
+  const long = servicePath(jurisdiction);
+  return { prefixes: isBare || long === prefix ? [long] : [long, prefix], suffix, isBare };
+}
+
+/** The name of the service at a path that is under the jurisdiction's own. */
+export function nameAt(jurisdiction: Jurisdiction, path: string): Pick<Location, 'base' | 'name'> {
+  const long = servicePath(jurisdiction);
+  const base = path.startsWith(`${long}/`) ? long : jurisdiction.uri.path;
+  const name = path.slice(base.length + 1);
+  const { suffix } = affixesOf(jurisdiction);
+  return {
+    base,
+    name: suffix !== '' && name.endsWith(suffix) ? name.slice(0, -suffix.length) : name,
+  };
+}
+
+function find(
+  jurisdictions: readonly Jurisdiction[],
+  request: IncomingMessage,
+  direct: View,
+  underOwnPath: boolean,
+): Location | undefined {
+  for (const jurisdiction of jurisdictions) {
+    let view = direct;
+    let fault: Refusal | undefined;
+    try {
+      view = viewFor(request, direct, jurisdiction);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      fault = error;
+    }
+    const target = underOwnPath ? { ...view, path: jurisdiction.uri.path + view.path } : view;
+    if (matchesUri(jurisdiction.uri, target))
+      return { jurisdiction, view, fault, ...nameAt(jurisdiction, target.path) };
+  }
+  return undefined;
+}
+
+/** Throws a Refusal if the request has no valid Host. */
+export function locate(
+  jurisdictions: readonly Jurisdiction[],
+  request: IncomingMessage,
+): Location | undefined {
+  const direct = directView(request);
+  const found = find(jurisdictions, request, direct, false);
+  if (!direct.path.startsWith('/handlers/')) return found;
+  // Stock files name these pages from the root, also for a jurisdiction that lives under a path.
+  const wanted = new URLSearchParams(direct.query).get('DACS_JURISDICTION');
+  const named = jurisdictions.filter(({ naming }) => naming.jurisdiction === wanted);
+  return find(named, request, direct, true) ?? found ?? find(jurisdictions, request, direct, true);
+}
+
+/** For a page of the application, which may be anywhere on a host whose services are under a path. */
+export function locateApplication(
+  jurisdictions: readonly Jurisdiction[],
+  request: IncomingMessage,
+): Location | undefined {
+  const direct = directView(request);
+  return find(jurisdictions, request, direct, false) ?? find(jurisdictions, request, direct, true);
+}

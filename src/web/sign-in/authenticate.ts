@@ -1,0 +1,168 @@
+import { recordEvent } from '../../accounts/history.js';
+import { failure } from '../../auth/failure.js';
+import type { Issued } from '../../auth/issue.js';
+import { signIn } from '../../auth/sign-in.js';
+import { handlerFor, type Handler } from '../../config/handlers.js';
+import { signOut } from '../../credentials/endings.js';
+import { selectionCookie } from '../../credentials/selection.js';
+import type { Session } from '../../credentials/session.js';
+import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
+import { cookieExpiry, setCookie } from '../reply/cookies.js';
+import { credentialsAnswer, signedInPage } from '../reply/describe-credentials.js';
+import { render, renderRefusal } from '../reply/formats.js';
+import { handlerReply } from '../reply/handlers.js';
+import type { Page } from '../reply/pages.js';
+import { Refusal } from '../reply/refusal.js';
+import { redirect, withCookies, withHeaders, type Reply } from '../reply/reply.js';
+import { present } from '../request/arguments.js';
+import {
+  allowedLocation,
+  checkedLocation,
+  refuseOtherSites,
+  wantedReturn,
+} from '../request/browser-rules.js';
+import { admitted, sessionOf, trackerOf, type Visit } from '../request/visit.js';
+import type { Service } from '../service.js';
+import { failDelay } from './fail-delay.js';
+import { failureAlert, signInForm } from './form.js';
+import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
+import { promptReply } from './prompting.js';
+import { endTrip, leave, takeReturn, tripOf } from './redirect-state.js';
+
+const ROOT = 'dacs_auth_reply';
+const CAUSES = {
+  800: 'invalid authenticating information',
+  801: 'invalid argument',
+  802: 'internal error',
+} as const;
+
+function ifEnabled({ args }: Visit, choose: () => Handler | undefined): () => Handler | undefined {
+  return () => (args.get('ENABLE_AUTH_HANDLERS') === '1' ? choose() : undefined);
+}
+
+async function successReply(visit: Visit, { credentials }: Issued): Promise<Reply> {
+  const { jurisdiction, scope } = visit;
+  const handler = ifEnabled(visit, () => jurisdiction.setting('AUTH_SUCCESS_HANDLER', scope));
+  const page = signedInPage([credentials]);
+  const handled = await handlerReply(visit, handler, {
+    title: page.title,
+    status: 200,
+    args: [['DACS_USERNAME', credentials.username]],
+  });
+  if (handled) return handled;
+  const answer = credentialsAnswer(
+    visit,
+    [credentials],
+    Object.assign(page, { withoutCookie: visit.args.get('DACS_BROWSER') !== '1' }),
+  );
+  return render(visit, {
+    root: ROOT,
+    content: { dacs_current_credentials: answer.content },
+    text: answer.text,
+    page: answer.page,
+  });
+}
+
+async function succeed(
+  visit: Visit,
+  session: Session,
+  issued: Issued,
+  next: string | undefined,
+): Promise<Reply> {
+  const { jurisdiction, args, log } = visit;
+  const { credentials, cookie } = issued;
+  const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie)] : [];
+  // The browser drops the cookie that this replaces, after which it could never be signed out.
+  const replaced = session.all.find((other) =>
+    sameIdentity(other, credentials, jurisdiction.naming),
+  );
+  if (replaced && cookies.length > 0) await signOut(jurisdiction, replaced);
+  // An earlier selection must not hide the identity that has just signed in.
+  const isSelecting = args.get('OPERATION')?.toUpperCase() === 'SELECT';
+  if (cookies.length > 0 && (isSelecting || session.hasSelection)) {
+    cookies.push(
+      setCookie(
+        visit,
+        await selectionCookie(jurisdiction, [
+          ...(isSelecting ? [] : session.credentials),
+          credentials,
+        ]),
+      ),
+    );
+  }
+  const reply = next === undefined ? await successReply(visit, issued) : redirect(next);
+  log.audit('sign-in', 'signed in', {
+    identity: formatIdentity(credentials),
+    auth_style: credentials.authStyle,
+    tracker: trackerOf(visit, credentials),
+  });
+  recordEvent(visit, 'sign-in', credentials);
+  return withCookies(reply, cookies);
+}
+
+/** The caller's return URL, for a second try, unless it may not be followed. */
+function returnArguments(visit: Visit): [string, string][] {
+  return present(visit, ['DACS_AUTH_SUCCESS_HANDLER', 'DACS_ERROR_URL']).filter(
+    ([, value]) => value === 'DACS_ERROR_URL' || allowedLocation(visit, value) !== undefined,
+  );
+}
+
+export const authenticate: Service = {
+  root: ROOT,
+  async answer(visit) {
+    const arrival = performance.now();
+    const returning = await takeReturn(visit);
+    if (!returning) refuseOtherSites(visit);
+    cookieExpiry(visit);
+    // Checked first, so that a bad URL spends no one-time password.
+    const wanted = wantedReturn(visit);
+    const next = wanted && checkedLocation(visit, wanted, 'DACS_AUTH_SUCCESS_HANDLER');
+    const session = await sessionOf(visit);
+    // A revoked user learns no more here than one with a wrong password.
+    if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
+    admitted(visit, session);
+
+    const trip = tripOf(visit, returning);
+    const http =
+      visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
+    const outcome = http
+      ? await signInOverHttp(visit, http)
+      : await signIn(Object.assign(visit, { detour: trip }), visit.args);
+    if (outcome.kind === 'success')
+      return withCookies(await succeed(visit, session, outcome, next), endTrip(visit, returning));
+    if (outcome.kind === 'detour') return leave(visit, outcome, trip().state);
+    if (outcome.kind === 'prompt') return promptReply(visit, outcome);
+    if (outcome.kind === 'redirect')
+      return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));
+    await failDelay(visit, arrival);
+    throw new Refusal(outcome);
+  },
+
+  async refuse(visit, refusal) {
+    const { jurisdiction, scope, log, args } = visit;
+    const { code, reason, detail } = refusal.failure;
+    if (!(refusal instanceof Challenge && refusal.isFirst))
+      log.audit('sign-in-failed', reason, {
+        code,
+        username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
+      });
+    const handler = ifEnabled(visit, () =>
+      handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
+    );
+    const occasion = {
+      title: 'Sign-in failed',
+      status: refusal.status,
+      args: [['DACS_ERROR_CODE', String(code)] as const, ...returnArguments(visit)],
+    };
+    const handled =
+      refusal instanceof Challenge ? undefined : await handlerReply(visit, handler, occasion);
+    if (handled) return withHeaders(handled, refusal.headers);
+    const heading = `Authentication failed, ${CAUSES[code]}`;
+    const page = (): Page => ({
+      ...signInForm(visit),
+      alert: failureAlert(code, detail),
+      code: `${code} ${heading}`,
+    });
+    return renderRefusal(visit, refusal, { root: ROOT, heading, page });
+  },
+};

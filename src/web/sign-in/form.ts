@@ -1,0 +1,68 @@
+import { methodsOf } from '../../auth/methods.js';
+import { CARD_TOKEN } from '../../modules/wire.js';
+import { withQuery, type Pairs } from '../../text/url-encoding.js';
+import { cookieShortfall } from '../reply/cookies.js';
+import { INTERNAL_ERROR } from '../reply/formats.js';
+import { hiddenFields, sentence, type Page } from '../reply/pages.js';
+import { allowedLocation, wantedReturn } from '../request/browser-rules.js';
+import { originOf } from '../request/view.js';
+import type { Visit } from '../request/visit.js';
+
+export function failureAlert(code: number, detail?: string): string {
+  if (detail !== undefined) return sentence(detail);
+  if (code === 800) return 'That did not work. Check what you entered, and try again.';
+  return code === 801 ? 'The request was not valid. Try again.' : INTERNAL_ERROR;
+}
+
+/** Where the form leads after a sign-in. A URL that may not be followed is dropped. */
+function returnUrl(visit: Visit): string | undefined {
+  const wanted = wantedReturn(visit) ?? visit.args.get('DACS_ERROR_URL');
+  return wanted ? allowedLocation(visit, wanted) : undefined;
+}
+
+function hasSuccessHandler({ jurisdiction }: Visit): boolean {
+  return (jurisdiction.lines.get('AUTH_SUCCESS_HANDLER')?.flat().length ?? 0) > 0;
+}
+
+/** The form for the method that AUTH_ID names, with links to the others. */
+export function signInForm(visit: Visit): Page {
+  const { jurisdiction, args, base, view } = visit;
+  const methods = methodsOf(jurisdiction);
+  const method = methods.find(({ id }) => id === args.get('AUTH_ID')) ?? methods[0];
+  const wanted = returnUrl(visit);
+  const next = wanted ?? (hasSuccessHandler(visit) ? undefined : `${base}/account?signed_in=1`);
+  const pair = (name: string, value: string | undefined): Pairs => (value ? [[name, value]] : []);
+  const destination = wanted === undefined ? undefined : new URL(wanted, originOf(view));
+  const hiddenFor = (id: string | undefined): object[] =>
+    hiddenFields([
+      ['DACS_BROWSER', '1'],
+      ['ENABLE_AUTH_HANDLERS', '1'],
+      ...pair('AUTH_ID', id),
+      ...pair('DACS_AUTH_SUCCESS_HANDLER', next),
+    ]);
+  const field = (name: string): object | undefined => method?.fields.get(name);
+  return {
+    template: 'login',
+    title: 'Sign in',
+    available: method !== undefined,
+    method: methods.length > 1 ? method?.label : undefined,
+    destination: destination?.hostname === view.host ? undefined : destination?.host,
+    warning: destination && cookieShortfall(visit, destination),
+    username: field('USERNAME'),
+    password: field('PASSWORD'),
+    auxiliary: field('AUXILIARY'),
+    card: field(CARD_TOKEN),
+    hidden: hiddenFor(method?.id),
+    others: methods
+      .filter((other) => other !== method)
+      .map(({ id, label, fields }) => ({
+        label,
+        // With nothing to fill in, it starts at once.
+        direct: ![...fields.values()].some(Boolean) && { hidden: hiddenFor(id) },
+        url: withQuery(`${base}/login`, [
+          ...pair('AUTH_ID', id),
+          ...pair('DACS_AUTH_SUCCESS_HANDLER', wanted),
+        ]),
+      })),
+  };
+}

@@ -1,0 +1,113 @@
+import type { Prompting } from '../../auth/attempt.js';
+import { asLocation } from '../../config/handlers.js';
+import { DACS_VERSION } from '../../config/version.js';
+import { promptsContent } from '../../modules/replies.js';
+import { PROMPT_VAR_PREFIX } from '../../modules/wire.js';
+import { withQuery, type Pairs } from '../../text/url-encoding.js';
+import { render } from '../reply/formats.js';
+import { hiddenFields, type Page } from '../reply/pages.js';
+import { redirect, type Reply } from '../reply/reply.js';
+import { present } from '../request/arguments.js';
+import { checkedLocation } from '../request/browser-rules.js';
+import { servicePath } from '../request/locate.js';
+import { originOf } from '../request/view.js';
+import type { Visit } from '../request/visit.js';
+
+/** The arguments that shape the final reply, and so must come back with the answers. */
+export const CARRIED = [
+  'DACS_BROWSER',
+  'ENABLE_AUTH_HANDLERS',
+  'DACS_AUTH_SUCCESS_HANDLER',
+  'DACS_ERROR_URL',
+  'COOKIE_SYNTAX',
+  'OPERATION',
+  'AUTH_ID',
+];
+
+const ITEM_TYPE = 'local_pam_authenticate';
+
+function toHandler(
+  visit: Visit,
+  { transid, prompts }: Prompting,
+  { url, isFixed }: NonNullable<Prompting['handler']>,
+): Reply {
+  const { jurisdiction, view, base } = visit;
+  const whole = url.startsWith('/') ? originOf(view) + servicePath(jurisdiction) + url : url;
+  const asked = prompts.flatMap(({ type, label, varname }, index): Pairs => [
+    [`TYPE${index + 1}`, type === 'label' ? 'text' : type],
+    ...(label ? [[`LABEL${index + 1}`, label] as const] : []),
+    ...(varname ? [[`NAME${index + 1}`, varname] as const] : []),
+  ]);
+  return redirect(
+    withQuery(isFixed ? asLocation(whole) : checkedLocation(visit, whole, 'PAM_HANDLER_URL'), [
+      ['service', `${originOf(view)}${base}/dacs_authenticate`],
+      ['CSS_PATH', `${base}/assets`],
+      ['AUTH_TRANSID', transid],
+      ['auth_prompt_var_prefix', PROMPT_VAR_PREFIX],
+      ...asked,
+      ['DACS_VERSION', DACS_VERSION],
+      ['DACS_JURISDICTION', jurisdiction.naming.jurisdiction],
+      ...present(visit, [...CARRIED, 'FORMAT']),
+    ]),
+  );
+}
+
+/** The administrator's own pieces of HTML, by name. */
+async function itemsOf({ jurisdiction }: Visit): Promise<Record<string, string | undefined>> {
+  const names = jurisdiction.configuredStore(ITEM_TYPE)
+    ? ['header', 'prologue', 'instructions', 'form', 'epilogue', 'trailer']
+    : [];
+  return Object.fromEntries(
+    await Promise.all(
+      names.map(async (name) => [name, await jurisdiction.store(ITEM_TYPE).get(name)] as const),
+    ),
+  );
+}
+
+async function formPage(visit: Visit, { transid, prompts, style }: Prompting): Promise<Page> {
+  const hidden = hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]);
+  if (style === 'passkey') {
+    const { label: options, varname: field } = prompts[0] ?? {};
+    return {
+      template: 'passkey',
+      title: 'Sign in with a passkey',
+      script: 'passkey.js',
+      service: 'dacs_authenticate',
+      options,
+      field,
+      hidden,
+    };
+  }
+  return {
+    template: 'prompts',
+    title: 'Sign in',
+    stylesheet: `${ITEM_TYPE}.css`,
+    items: await itemsOf(visit),
+    submit: visit.jurisdiction.variable('prompt_submit_label', visit.scope) ?? 'Continue',
+    hidden,
+    prompts: prompts.map((prompt) => ({
+      ...prompt,
+      varname: prompt.varname ?? '',
+      label: prompt.label?.trim() ?? '',
+      type: prompt.type === 'password' ? 'password' : 'text',
+      error: prompt.type === 'error',
+      first: prompt === prompts.find(({ varname }) => varname),
+    })),
+  };
+}
+
+/** Asks the user what a module wants to know. */
+export async function promptReply(visit: Visit, prompting: Prompting): Promise<Reply> {
+  const { transid, prompts, handler } = prompting;
+  if (handler) return toHandler(visit, prompting, handler);
+  const lines = prompts.map(
+    ({ type, label = '', varname = '-' }) => `${type} ${varname} ${label.replace(/\s+/g, ' ')}`,
+  );
+  const text = [`AUTH_TRANSID ${transid}`, ...lines].join('\n');
+  return render(visit, {
+    root: 'dacs_auth_reply',
+    content: { prompts: promptsContent(transid, prompts) },
+    text,
+    page: () => formPage(visit, prompting),
+  });
+}

@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import { DETOUR_SECS, type Detour } from '../../auth/attempt.js';
+import { failure } from '../../auth/failure.js';
+import { asLocation } from '../../config/handlers.js';
+import { parseValue, webUrl } from '../../config/types.js';
+import { cookiesStarting, MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
+import { sealHere, unsealHere } from '../../credentials/local-seal.js';
+import { RESPONSE } from '../../modules/wire.js';
+import { encodeForm, type Pairs } from '../../text/url-encoding.js';
+import { invalid, Refusal } from '../reply/refusal.js';
+import { redirect, withCookies, type Reply } from '../reply/reply.js';
+import { present } from '../request/arguments.js';
+import { originOf } from '../request/view.js';
+import type { Visit } from '../request/visit.js';
+import { CARRIED } from './prompting.js';
+
+// A sign-in by way of another site. The user comes back cross-site, so a cookie ties the return to
+// the browser that left. Each trip has its own, so that two tabs do not disturb each other.
+
+const STATE_PREFIX = 'dacs-';
+
+/** With the prefix __Host-, no other host of the domain can plant one. */
+function cookieName({ view }: Visit, state: string): string {
+  return `${view.scheme === 'https' ? '__Host-' : ''}${state}`;
+}
+
+function stateCookie(visit: Visit, state: string, value: string, seconds: number): string {
+  return `${cookieName(visit, state)}=${value}; Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Lax${visit.view.scheme === 'https' ? '; Secure' : ''}`;
+}
+
+/** If this request is a return, gives it the arguments that the trip began with, and returns its state. */
+export async function takeReturn(visit: Visit): Promise<string | undefined> {
+  const { args, pairs, request, jurisdiction } = visit;
+  const state = args.get('state');
+  if (!state?.startsWith(STATE_PREFIX)) return undefined;
+  const texts = await Promise.all(
+    cookiesStarting(cookieName(visit, state), request.headers.cookie ?? '').map(({ value }) =>
+      unsealHere(jurisdiction, 'detour', value),
+    ),
+  );
+  const text = texts.find((each) => each?.startsWith(`${state} `));
+  const ticket = args.get('ticket') ?? '';
+  args.clear();
+  if (text === undefined)
+    throw new Refusal(
+      failure(800, 'this browser did not begin that sign-in, or has not kept its cookie'),
+    );
+  for (const [name, value] of JSON.parse(text.slice(state.length)) as Pairs) args.set(name, value);
+  args.set('ticket', ticket).set(RESPONSE, encodeForm(pairs));
+  return state;
+}
+
+export function tripOf(
+  { view, base }: Visit,
+  returning: string | undefined,
+): () => { callback: string; state: string } {
+  let state = returning;
+  return () => ({
+    callback: `${originOf(view)}${base}/dacs_authenticate`,
+    state: (state ??= STATE_PREFIX + randomBytes(16).toString('hex')),
+  });
+}
+
+export async function leave(visit: Visit, { url, transid }: Detour, state: string): Promise<Reply> {
+  const carried = [...present(visit, [...CARRIED, 'FORMAT']), ['AUTH_TRANSID', transid]];
+  const cookie = stateCookie(
+    visit,
+    state,
+    await sealHere(visit.jurisdiction, 'detour', `${state} ${JSON.stringify(carried)}`),
+    DETOUR_SECS,
+  );
+  if (cookie.length > MAX_COOKIE_BYTES)
+    throw invalid(`the return URL is too long for a cookie of ${MAX_COOKIE_BYTES} bytes`);
+  return withCookies(redirect(asLocation(parseValue(webUrl, url).href)), [cookie]);
+}
+
+export function endTrip(visit: Visit, state: string | undefined): string[] {
+  return state === undefined ? [] : [stateCookie(visit, state, '', 0)];
+}

@@ -1,0 +1,83 @@
+import { recordEvent } from '../../accounts/history.js';
+import { federationCookies, type Cookie } from '../../credentials/cookies.js';
+import { hasEnded, signOut } from '../../credentials/endings.js';
+import { federationKeys } from '../../credentials/keys.js';
+import { readSession } from '../../credentials/session.js';
+import { verify } from '../../credentials/verified.js';
+import { formatIdentity, sameName, type Identity } from '../../names/identity.js';
+import { cookieExpiry, removeCookies } from '../reply/cookies.js';
+import { credentialsAnswer } from '../reply/describe-credentials.js';
+import { formatOf, render } from '../reply/formats.js';
+import { handlerReply } from '../reply/handlers.js';
+import { withCookies } from '../reply/reply.js';
+import { refuseOtherSites } from '../request/browser-rules.js';
+import { trackerOf, type Visit } from '../request/visit.js';
+import type { Service } from '../service.js';
+
+export const SIGNED_OUT = { template: 'signed-out', title: 'You are signed out' };
+
+/** A cookie that cannot be read passes only if there is no filter. */
+export function passesFilters(
+  { args, jurisdiction: { naming } }: Visit,
+  identity: Identity | undefined,
+): boolean {
+  const fits = (name: string, value: string | undefined): boolean => {
+    const wanted = args.get(name);
+    return !wanted || (value !== undefined && sameName(wanted, value, naming));
+  };
+  return (
+    fits('DACS_USERNAME', identity?.username) && fits('DACS_JURISDICTION', identity?.jurisdiction)
+  );
+}
+
+export const signout: Service = {
+  root: 'dacs_current_credentials',
+  kind: 'filter',
+  async answer(visit) {
+    const { jurisdiction, scope, log } = visit;
+    refuseOtherSites(visit);
+    cookieExpiry(visit);
+    const removed: string[] = [];
+    const kept: Cookie[] = [];
+    let ended = 0;
+    // Also those that VERIFY_IP or a revocation holds back here, since they may be good elsewhere.
+    for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
+      const credentials = verify(
+        jurisdiction,
+        await federationKeys(jurisdiction),
+        cookie,
+      )?.credentials;
+      if (!passesFilters(visit, credentials)) {
+        kept.push(cookie);
+        continue;
+      }
+      removed.push(cookie.name);
+      if (!credentials || credentials.expires <= jurisdiction.now()) continue;
+      if (await hasEnded(jurisdiction, credentials).catch(() => false)) continue;
+      await signOut(jurisdiction, credentials);
+      log.audit('sign-out', 'signed out', {
+        identity: formatIdentity(credentials),
+        tracker: trackerOf(visit, credentials),
+      });
+      recordEvent(visit, 'sign-out', credentials);
+      ended++;
+    }
+    const usesHandler = ended > 0 && formatOf(visit) === 'html';
+    const occasion = { title: SIGNED_OUT.title, status: 200, args: [] };
+    const reply =
+      (await handlerReply(
+        visit,
+        () => (usesHandler ? jurisdiction.setting('SIGNOUT_HANDLER', scope) : undefined),
+        occasion,
+      )) ??
+      (await render(
+        visit,
+        credentialsAnswer(
+          visit,
+          kept.length > 0 ? (await readSession(visit, kept)).all : [],
+          SIGNED_OUT,
+        ),
+      ));
+    return withCookies(reply, removeCookies(visit, removed));
+  },
+};
