@@ -2,9 +2,15 @@ import { MAX_PASSWORD_LENGTH } from '../accounts/password-rules.js';
 import { unquote } from '../config/types.js';
 import { fromStored, toStored } from '../expr/stored-values.js';
 import { toText } from '../expr/values.js';
-import type { Prompt } from '../modules/module.js';
-import type { Style } from '../modules/styles.js';
-import { CARD_TOKEN, PROMPT_VAR_PREFIX, promptVar, RESPONSE, valueIn } from '../modules/wire.js';
+import type { Prompt } from '../modules/plumbing/module.js';
+import type { Style } from '../modules/plumbing/styles.js';
+import {
+  CARD_TOKEN,
+  PROMPT_VAR_PREFIX,
+  promptVar,
+  RESPONSE,
+  valueIn,
+} from '../modules/plumbing/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Candidate } from './auth-clause.js';

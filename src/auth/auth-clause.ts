@@ -3,15 +3,22 @@ import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText, type Value } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
-import { externalAuthModule } from '../modules/external.js';
-import { invokeAuth } from '../modules/invoke.js';
-import { rejected, type AuthResult, type Description } from '../modules/module.js';
+import { externalAuthModule } from '../modules/plumbing/external.js';
+import { invokeAuth } from '../modules/plumbing/invoke.js';
+import { rejected, type AuthResult, type Description } from '../modules/plumbing/module.js';
+import { isCard, needsUsername, takesDetour, type Style } from '../modules/plumbing/styles.js';
+import {
+  authCallOf,
+  CARD_TOKEN,
+  overridden,
+  standardArguments,
+  valueIn,
+} from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
-import { isCard, needsUsername, takesDetour, type Style } from '../modules/styles.js';
-import { authCallOf, CARD_TOKEN, overridden, standardArguments, valueIn } from '../modules/wire.js';
 import { isUsername, sameName } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
+import type { AuthClause } from './clause.js';
 import { AUTH_DIRECTIVES } from './clause-directives.js';
 import {
   applyOptions,
@@ -21,7 +28,6 @@ import {
   snapshot,
   targetOf,
 } from './clause-options.js';
-import type { AuthClause } from './clause.js';
 import { failure, fault, openFailure, type Failure, type Fault } from './failure.js';
 import { SecretTracker } from './secret-tracker.js';
 import type { SecretCheck } from './verdict.js';

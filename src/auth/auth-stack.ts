@@ -1,8 +1,8 @@
 import type { Revocation } from '../credentials/revocations.js';
 import type { Assignments } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
+import type { RolesUse, Style } from '../modules/plumbing/styles.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
-import type { RolesUse, Style } from '../modules/styles.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
 import {

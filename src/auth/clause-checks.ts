@@ -1,15 +1,15 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Setting } from '../config/settings.js';
 import { specIn } from '../config/types.js';
-import { isName } from '../names/identity.js';
-import { checkStyle } from '../modules/invoke.js';
-import type { Description } from '../modules/module.js';
+import { checkStyle } from '../modules/plumbing/invoke.js';
+import type { Description } from '../modules/plumbing/module.js';
+import { isAnswer, isStandardArgument } from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, builtInLike, ROLES_MODULES } from '../modules/registry.js';
-import { isAnswer, isStandardArgument } from '../modules/wire.js';
+import { isName } from '../names/identity.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
-import type { Option } from './clause-directives.js';
 import type { AnyClause, AuthClause, RolesClause } from './clause.js';
+import type { Option } from './clause-directives.js';
 
 export function fault(clause: AnyClause, jurisdiction: Jurisdiction, message: string): void {
   jurisdiction.reader.problems.error(

@@ -8,10 +8,10 @@ import {
   type Specs,
   type ValueType,
 } from '../config/types.js';
-import { DEFAULT_TIMEOUT_SECS } from '../modules/module.js';
+import { DEFAULT_TIMEOUT_SECS } from '../modules/plumbing/module.js';
+import { styleList } from '../modules/plumbing/styles.js';
+import { timeout } from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, moduleUrl, ROLES_MODULES } from '../modules/registry.js';
-import { styleList } from '../modules/styles.js';
-import { timeout } from '../modules/wire.js';
 
 export type Option = readonly [name: string, value: string];
 

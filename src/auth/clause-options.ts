@@ -5,10 +5,10 @@ import type { Caller } from '../credentials/session.js';
 import type { Expression } from '../expr/compile.js';
 import type { Scope } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
-import { overridden, valueIn } from '../modules/wire.js';
+import { overridden, valueIn } from '../modules/plumbing/wire.js';
 import type { Pairs } from '../text/url-encoding.js';
-import { parseOption } from './clause-directives.js';
 import { located, type AnyClause, type AuthClause } from './clause.js';
+import { parseOption } from './clause-directives.js';
 
 /** The names in a namespace that have a value, with those values as text. */
 export function snapshot(scope: Scope, namespace: string, prefix = ''): Pairs {

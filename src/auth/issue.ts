@@ -9,7 +9,7 @@ import {
 } from '../credentials/credentials.js';
 import { hasEnded } from '../credentials/endings.js';
 import { recentBasis } from '../credentials/session.js';
-import { describeStyles } from '../modules/styles.js';
+import { describeStyles } from '../modules/plumbing/styles.js';
 import { isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import type { Attempt } from './attempt.js';

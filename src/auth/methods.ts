@@ -1,9 +1,9 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Expression } from '../expr/compile.js';
-import type { Description } from '../modules/module.js';
+import type { Description } from '../modules/plumbing/module.js';
+import { isCard, needsPassword, needsUsername } from '../modules/plumbing/styles.js';
+import { CARD_TOKEN } from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
-import { isCard, needsPassword, needsUsername } from '../modules/styles.js';
-import { CARD_TOKEN } from '../modules/wire.js';
 import type { AuthClause } from './clause.js';
 import { isEnabled } from './control.js';
 import { isSecondFactor } from './second-factor.js';

@@ -1,13 +1,13 @@
 import { checkRules } from '../access/rule-set.js';
-import { checkFactors, checkHomes } from '../accounts/home-checks.js';
 import { homeOf } from '../accounts/home.js';
+import { checkFactors, checkHomes } from '../accounts/home-checks.js';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { checkStorePaths } from '../config/store-paths.js';
 import { federationKeys } from '../credentials/keys.js';
 import { revocationsOf } from '../credentials/revocations.js';
 import { rolesFaults } from '../modules/local-roles.js';
-import { trustedContext } from '../modules/trust.js';
+import { trustedContext } from '../modules/plumbing/trust.js';
 import { messageOf } from '../text/messages.js';
 import { stacksOf } from './stacks.js';
 

@@ -1,16 +1,16 @@
 import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText } from '../expr/values.js';
-import { externalRolesModule } from '../modules/external.js';
-import { invokeRoles } from '../modules/invoke.js';
-import { overridden, rolesCallOf, standardArguments } from '../modules/wire.js';
+import { externalRolesModule } from '../modules/plumbing/external.js';
+import { invokeRoles } from '../modules/plumbing/invoke.js';
+import { overridden, rolesCallOf, standardArguments } from '../modules/plumbing/wire.js';
 import { formatIdentity, type Identity } from '../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
+import type { RolesClause } from './clause.js';
 import { ROLES_DIRECTIVES } from './clause-directives.js';
 import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-options.js';
-import type { RolesClause } from './clause.js';
 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*. Other errors mean no roles. */
 async function runRolesClause(

@@ -1,9 +1,9 @@
 import { AUTH_DIRECTIVES, ROLES_DIRECTIVES } from '../auth/clause-directives.js';
 import { DIRECTIVES } from '../config/directives.js';
-import { NOT_ENFORCED, WITHOUT_EFFECT } from '../config/without-effect.js';
 import type { Specs } from '../config/types.js';
+import { NOT_ENFORCED, WITHOUT_EFFECT } from '../config/without-effect.js';
 import { FUNCTIONS } from '../expr/functions/index.js';
-import type { AuthModule, RolesModule } from '../modules/module.js';
+import type { AuthModule, RolesModule } from '../modules/plumbing/module.js';
 import { AUTH_MODULES, ROLES_MODULES } from '../modules/registry.js';
 import { flagSyntax, type Flags } from '../text/flags.js';
 import { COMMON_FLAGS } from './common-options.js';

@@ -1,6 +1,6 @@
 import { hashIn } from '../accounts/htpasswd.js';
 import { decodeBytes } from '../text/decode.js';
-import { loadKoffi, loadLibrary } from './system.js';
+import { loadKoffi, loadLibrary } from './plumbing/system.js';
 
 const APR_DBM_READONLY = 1;
 const MAX_DECOY_SEARCH = 100;

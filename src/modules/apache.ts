@@ -13,9 +13,9 @@ import { WatchedFile } from '../store/watched-file.js';
 import { sameBytes } from '../text/constant-time.js';
 import { messageOf } from '../text/messages.js';
 import { readDbm } from './apache-dbm.js';
-import { authModule, verdict, type AuthCall } from './module.js';
-import { warningsOf } from './system.js';
-import { valueIn } from './wire.js';
+import { authModule, verdict, type AuthCall } from './plumbing/module.js';
+import { warningsOf } from './plumbing/system.js';
+import { valueIn } from './plumbing/wire.js';
 
 const MAX_CACHED_FILES = 64;
 const files = new Map<string, WatchedFile<ApacheFile>>();

@@ -3,10 +3,10 @@ import { decodeEntities } from '../config/scanner.js';
 import { webUrl } from '../config/types.js';
 import { isRoleDescriptor } from '../names/roles.js';
 import { withQuery, type Pairs } from '../text/url-encoding.js';
-import { talkingTo, withDeadline } from './deadline.js';
-import { describeUrl, httpCall, type Incoming, type Outgoing } from './http-call.js';
-import { authModule, rejected, type AuthCall, type AuthResult } from './module.js';
-import { valueIn } from './wire.js';
+import { talkingTo, withDeadline } from './plumbing/deadline.js';
+import { describeUrl, httpCall, type Incoming, type Outgoing } from './plumbing/http-call.js';
+import { authModule, rejected, type AuthCall, type AuthResult } from './plumbing/module.js';
+import { valueIn } from './plumbing/wire.js';
 
 function endpoint(server: URL, name: string): URL {
   return new URL(`${describeUrl(server).replace(/\/$/, '')}/${name}`);

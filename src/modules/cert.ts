@@ -2,9 +2,9 @@ import { readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { path, text, yesNo } from '../config/types.js';
-import { authModule, rejected, type AuthCall, type AuthResult } from './module.js';
-import { findProgram, runProgram, warningsOf } from './system.js';
-import { valueIn } from './wire.js';
+import { authModule, rejected, type AuthCall, type AuthResult } from './plumbing/module.js';
+import { findProgram, runProgram, warningsOf } from './plumbing/system.js';
+import { valueIn } from './plumbing/wire.js';
 
 const OWN_NAMES = ['SSL_CLIENT_S_DN_UID', 'SSL_CLIENT_S_DN_CN', 'SSL_CLIENT_S_DN_Email'];
 

@@ -3,8 +3,8 @@ import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../accounts/grids
 import { Grids } from '../accounts/grids/grids.js';
 import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import { lifetime } from '../config/types.js';
-import { authModule, verdict } from './module.js';
-import { answerTo, promptVar, valueIn } from './wire.js';
+import { authModule, verdict } from './plumbing/module.js';
+import { answerTo, promptVar, valueIn } from './plumbing/wire.js';
 
 export const grid = authModule({
   name: 'local_grid_authenticate',

@@ -1,7 +1,7 @@
 import { keyword, text, webUrl, yesNo } from '../config/types.js';
-import { describeUrl, httpCall } from './http-call.js';
-import { authModule, rejected } from './module.js';
-import { readAuthReply } from './replies.js';
+import { describeUrl, httpCall } from './plumbing/http-call.js';
+import { authModule, rejected } from './plumbing/module.js';
+import { readAuthReply } from './plumbing/replies.js';
 
 const OPTIONS = {
   AUTH_URL: { type: webUrl, required: true, meaning: 'The web service to ask.' },

@@ -7,10 +7,10 @@ import { namedUser } from '../credentials/endings.js';
 import { sameName } from '../names/identity.js';
 import { isRoleDescriptor } from '../names/roles.js';
 import { messageOf } from '../text/messages.js';
-import { authModule, rejected, type AuthCall } from './module.js';
-import type { OptionValues } from './options.js';
-import { warningsOf } from './system.js';
-import { CARD_TOKEN, valueIn } from './wire.js';
+import { authModule, rejected, type AuthCall } from './plumbing/module.js';
+import type { OptionValues } from './plumbing/options.js';
+import { warningsOf } from './plumbing/system.js';
+import { CARD_TOKEN, valueIn } from './plumbing/wire.js';
 
 const DRIFT_MS = 60_000;
 

@@ -1,7 +1,7 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import { entriesOf } from '../store/entries.js';
-import { rolesModule } from './module.js';
+import { rolesModule } from './plumbing/module.js';
 
 export const localRoles = rolesModule({
   name: 'local_roles',

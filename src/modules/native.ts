@@ -1,5 +1,5 @@
-import { authModule, rejected } from './module.js';
-import { valueIn } from './wire.js';
+import { authModule, rejected } from './plumbing/module.js';
+import { valueIn } from './plumbing/wire.js';
 
 export const native = authModule({
   name: 'local_native_authenticate',

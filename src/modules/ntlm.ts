@@ -1,8 +1,8 @@
 import { host, integer, matching } from '../config/types.js';
 import { foldCase, isUsername } from '../names/identity.js';
-import { talkingTo } from './deadline.js';
-import { authModule, rejected } from './module.js';
-import { findProgram, runProgram, warningsOf } from './system.js';
+import { talkingTo } from './plumbing/deadline.js';
+import { authModule, rejected } from './plumbing/module.js';
+import { findProgram, runProgram, warningsOf } from './plumbing/system.js';
 
 // ACCESS_DENIED is what a guest session gets, since it cannot sign.
 const REFUSAL =

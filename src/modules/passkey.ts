@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { Account } from '../accounts/account.js';
 import { Passkeys } from '../accounts/passkeys/passkeys.js';
-import { authModule, rejected } from './module.js';
-import { callbackOf, RESPONSE, valueIn } from './wire.js';
+import { authModule, rejected } from './plumbing/module.js';
+import { callbackOf, RESPONSE, valueIn } from './plumbing/wire.js';
 
 export const passkey = authModule({
   name: 'local_passkey_authenticate',

@@ -1,5 +1,5 @@
 import { Accounts } from '../accounts/passwords.js';
-import { authModule, verdict } from './module.js';
+import { authModule, verdict } from './plumbing/module.js';
 
 export const passwd = authModule({
   name: 'local_passwd_authenticate',

@@ -1,5 +1,5 @@
 import { Accounts } from '../accounts/passwords.js';
-import { authModule, rejected, verdict } from './module.js';
+import { authModule, rejected, verdict } from './plumbing/module.js';
 
 export const simple = authModule({
   name: 'local_simple_authenticate',

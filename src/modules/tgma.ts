@@ -2,8 +2,8 @@ import { Account } from '../accounts/account.js';
 import { changeAttempt, openAttempt } from '../accounts/tgma/attempts.js';
 import { Validators } from '../accounts/tgma/validators.js';
 import { integer } from '../config/types.js';
-import { authModule, rejected, type AuthResult, type Prompt } from './module.js';
-import { valueIn } from './wire.js';
+import { authModule, rejected, type AuthResult, type Prompt } from './plumbing/module.js';
+import { valueIn } from './plumbing/wire.js';
 
 function waiting(code: string, id: string, seconds: number, ...more: Prompt[]): AuthResult {
   const labels = [

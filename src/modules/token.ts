@@ -3,9 +3,15 @@ import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.j
 import type { Tokens } from '../accounts/tokens/tokens.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { integer } from '../config/types.js';
-import { authModule, verdict, type AuthCall, type AuthResult, type Prompt } from './module.js';
-import { answerTo, promptVar } from './wire.js';
 import { lazily } from '../text/lazily.js';
+import {
+  authModule,
+  verdict,
+  type AuthCall,
+  type AuthResult,
+  type Prompt,
+} from './plumbing/module.js';
+import { answerTo, promptVar } from './plumbing/wire.js';
 
 const loadTokens = lazily(() => import('../accounts/tokens/tokens.js'));
 const loadSpending = lazily(() => import('../accounts/tokens/spend.js'));

@@ -8,7 +8,7 @@ import { keepHouse } from './housekeeping.js';
 import { prepareToServe } from './readiness.js';
 import { answer, send } from './server.js';
 
-export { registerModule, type CustomModule } from '../modules/custom.js';
+export { registerModule, type CustomModule } from '../modules/plumbing/custom.js';
 export type { DacsUser, Requirement };
 
 declare module 'fastify' {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readAuthReply } from '../../src/modules/replies.js';
+import { readAuthReply } from '../../src/modules/plumbing/replies.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { freePort, webService } from '../support/http.js';
 import { ANYONE, auth, roles, startSite } from '../support/site.js';

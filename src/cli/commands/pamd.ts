@@ -5,7 +5,7 @@ import { parseValue } from '../../config/types.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { Daemon, type Policy } from '../../modules/pam/daemon.js';
 import { policyName, USUAL_POLICY } from '../../modules/pam/index.js';
-import { loadLibrary } from '../../modules/system.js';
+import { loadLibrary } from '../../modules/plumbing/system.js';
 import { command } from '../command.js';
 import { logChoicesOf } from '../common-options.js';
 import { withJurisdiction } from '../configuration.js';

@@ -1,4 +1,4 @@
-import { loadKoffi, loadLibrary } from '../../modules/system.js';
+import { loadKoffi, loadLibrary } from '../../modules/plumbing/system.js';
 import { endpointOf, type Request } from '../message.js';
 import type { Handshake, Login } from './handshake.js';
 

@@ -3,7 +3,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { Client, ResultCodeError } from 'ldapts';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { trustedContext } from '../trust.js';
+import { trustedContext } from '../plumbing/trust.js';
 import type { LdapUrl } from './options.js';
 
 const IDLE_MS = 60_000;

@@ -5,7 +5,7 @@ import type { Namespace, Scope } from '../../expr/scope.js';
 import { isTrue, toText } from '../../expr/values.js';
 import { foldCase } from '../../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../../names/roles.js';
-import type { Call } from '../module.js';
+import type { Call } from '../plumbing/module.js';
 import type { LdapOptions } from './options.js';
 import { usernameOf } from './username.js';
 

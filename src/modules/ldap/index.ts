@@ -1,8 +1,8 @@
-import { authModule, rejected, rolesModule } from '../module.js';
-import { valueIn } from '../wire.js';
+import { lazily } from '../../text/lazily.js';
+import { authModule, rejected, rolesModule } from '../plumbing/module.js';
+import { valueIn } from '../plumbing/wire.js';
 import { checkLdapOptions, LDAP_OPTIONS } from './options.js';
 import { namingWarnings } from './username.js';
-import { lazily } from '../../text/lazily.js';
 
 const loadLookup = lazily(() => import('./lookup.js'));
 

@@ -1,7 +1,7 @@
 import { ResultCodeError, type Client, type Entry } from 'ldapts';
 import { messageOf } from '../../text/messages.js';
-import { talkingTo, withDeadline } from '../deadline.js';
-import type { Call } from '../module.js';
+import { talkingTo, withDeadline } from '../plumbing/deadline.js';
+import type { Call } from '../plumbing/module.js';
 import { boundDn } from './bound-entry.js';
 import { asAdministrator, withConnection, type Route } from './connection.js';
 import { evaluateEscaped, hexEscape, interpret, wantedAttributes } from './entry.js';

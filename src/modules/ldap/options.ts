@@ -9,8 +9,8 @@ import {
 } from '../../config/types.js';
 import type { Expression } from '../../expr/compile.js';
 import { percentDecode } from '../../text/url-encoding.js';
-import type { OptionValues } from '../options.js';
-import { timeout } from '../wire.js';
+import type { OptionValues } from '../plumbing/options.js';
+import { timeout } from '../plumbing/wire.js';
 
 export interface LdapUrl {
   /** Such as ldap://host:389. */

@@ -3,7 +3,7 @@ import { isUsername } from '../../names/identity.js';
 import { isRoleDescriptor } from '../../names/roles.js';
 import { messageOf } from '../../text/messages.js';
 import { percentEncode } from '../../text/url-encoding.js';
-import { rejected, type AuthCall, type AuthResult } from '../module.js';
+import { rejected, type AuthCall, type AuthResult } from '../plumbing/module.js';
 import type { OidcOptions } from './index.js';
 
 export type Claims = Readonly<Record<string, unknown>>;

@@ -1,8 +1,8 @@
 import { expression, someText, text, webUrl, type ValueType } from '../../config/types.js';
 import { isLoopback } from '../../names/address.js';
-import { talkingTo } from '../deadline.js';
-import { authModule } from '../module.js';
-import type { OptionValues } from '../options.js';
+import { talkingTo } from '../plumbing/deadline.js';
+import { authModule } from '../plumbing/module.js';
+import type { OptionValues } from '../plumbing/options.js';
 
 const issuer: ValueType<URL> = {
   label: 'URL',

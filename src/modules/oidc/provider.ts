@@ -2,8 +2,8 @@ import * as client from 'openid-client';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { BoundedMap } from '../../store/bounded-map.js';
 import { messageOf } from '../../text/messages.js';
-import { httpCall } from '../http-call.js';
-import type { Call } from '../module.js';
+import { httpCall } from '../plumbing/http-call.js';
+import type { Call } from '../plumbing/module.js';
 import type { OidcOptions } from './index.js';
 
 const DISCOVERY_MS = 3600_000;

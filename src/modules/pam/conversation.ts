@@ -3,8 +3,8 @@ import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { BusyError } from '../../accounts/hashes/queue.js';
 import { packagePath } from '../../text/package-file.js';
-import { withDeadline } from '../deadline.js';
-import type { AuthResult, Prompt } from '../module.js';
+import { withDeadline } from '../plumbing/deadline.js';
+import type { AuthResult, Prompt } from '../plumbing/module.js';
 import { canonicalName } from '../unix/accounts.js';
 
 // Each is a process. One address gets only a share, so that it cannot shut everyone else out.

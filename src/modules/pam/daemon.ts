@@ -6,8 +6,8 @@ import type { KeyRing } from '../../credentials/keys.js';
 import type { Warn } from '../../store/store.js';
 import { messageOf } from '../../text/messages.js';
 import type { Pairs } from '../../text/url-encoding.js';
-import { rejected, type AuthResult, type Prompt } from '../module.js';
-import { promptVar, valueIn } from '../wire.js';
+import { rejected, type AuthResult, type Prompt } from '../plumbing/module.js';
+import { promptVar, valueIn } from '../plumbing/wire.js';
 import { answer } from './channel.js';
 import { Conversation, type PamStart, type PamStep } from './conversation.js';
 

@@ -2,8 +2,8 @@
 // It speaks lines of JSON with its parent on descriptor 3, since PAM modules may use stdout.
 import { readSync, writeSync } from 'node:fs';
 import { messageOf } from '../../text/messages.js';
-import type { Prompt } from '../module.js';
-import { loadKoffi, loadLibrary } from '../system.js';
+import type { Prompt } from '../plumbing/module.js';
+import { loadKoffi, loadLibrary } from '../plumbing/system.js';
 import type { PamStart, PamStep } from './conversation.js';
 
 const CHANNEL = 3;

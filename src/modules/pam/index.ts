@@ -3,10 +3,10 @@ import { port as portType } from '../../config/port.js';
 import { host as hostType, matching, path, seconds, text } from '../../config/types.js';
 import { federationKeys, readKeys } from '../../credentials/keys.js';
 import type { Store } from '../../store/store.js';
-import { talkingTo, withDeadline } from '../deadline.js';
-import { authModule, rejected, type AuthCall } from '../module.js';
-import { loadLibrary, warningsOf } from '../system.js';
-import { valueIn } from '../wire.js';
+import { talkingTo, withDeadline } from '../plumbing/deadline.js';
+import { authModule, rejected, type AuthCall } from '../plumbing/module.js';
+import { loadLibrary, warningsOf } from '../plumbing/system.js';
+import { valueIn } from '../plumbing/wire.js';
 import { ask } from './channel.js';
 import { Daemon, type PamReply, type PamRequest } from './daemon.js';
 

@@ -3,10 +3,10 @@ import { lookup } from 'node:dns/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { host, integer, seconds, someText, text, yesNo } from '../../config/types.js';
 import { foldCase } from '../../names/identity.js';
-import { talkingTo, withDeadline } from '../deadline.js';
-import { authModule, rejected, verdict } from '../module.js';
-import type { OptionValues } from '../options.js';
-import { timeout } from '../wire.js';
+import { talkingTo, withDeadline } from '../plumbing/deadline.js';
+import { authModule, rejected, verdict } from '../plumbing/module.js';
+import type { OptionValues } from '../plumbing/options.js';
+import { timeout } from '../plumbing/wire.js';
 import {
   ACCESS_ACCEPT,
   accessRequest,

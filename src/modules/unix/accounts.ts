@@ -1,7 +1,7 @@
 import { schemeOf } from '../../accounts/hashes/hashes.js';
 import { queueHash } from '../../accounts/hashes/queue.js';
 import { sameBytes } from '../../text/constant-time.js';
-import { findProgram, loadLibrary, runProgram } from '../system.js';
+import { findProgram, loadLibrary, runProgram } from '../plumbing/system.js';
 
 const DAY_MS = 86_400_000;
 const CRYPT_DATA_BYTES = 32_768;

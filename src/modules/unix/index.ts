@@ -1,6 +1,9 @@
 import { keyword, YES_NO } from '../../config/types.js';
 import { isUsername } from '../../names/identity.js';
 import { isRoleDescriptor } from '../../names/roles.js';
+import { Conversation } from '../pam/conversation.js';
+import { questionsIn, type Policy } from '../pam/daemon.js';
+import { CONFDIR, policyName } from '../pam/index.js';
 import {
   authModule,
   rejected,
@@ -8,11 +11,8 @@ import {
   verdict,
   type AuthCall,
   type AuthResult,
-} from '../module.js';
-import { Conversation } from '../pam/conversation.js';
-import { questionsIn, type Policy } from '../pam/daemon.js';
-import { CONFDIR, policyName } from '../pam/index.js';
-import { findProgram, loadLibrary, runProgram, warningsOf } from '../system.js';
+} from '../plumbing/module.js';
+import { findProgram, loadLibrary, runProgram, warningsOf } from '../plumbing/system.js';
 import { loadCrypt, shadowObjection, UNREADABLE, userExists } from './accounts.js';
 
 const NO_PRIVILEGE =

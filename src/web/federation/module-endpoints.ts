@@ -1,11 +1,11 @@
 import { failure } from '../../auth/failure.js';
 import { parseValue } from '../../config/types.js';
 import { callObjection } from '../../credentials/module-call.js';
-import { invokeAuth, invokeRoles } from '../../modules/invoke.js';
-import type { AuthModule, RolesModule } from '../../modules/module.js';
-import { authReplyContent } from '../../modules/replies.js';
-import { styleList } from '../../modules/styles.js';
-import { authCallOf, rolesCallOf, valueIn } from '../../modules/wire.js';
+import { invokeAuth, invokeRoles } from '../../modules/plumbing/invoke.js';
+import type { AuthModule, RolesModule } from '../../modules/plumbing/module.js';
+import { authReplyContent } from '../../modules/plumbing/replies.js';
+import { styleList } from '../../modules/plumbing/styles.js';
+import { authCallOf, rolesCallOf, valueIn } from '../../modules/plumbing/wire.js';
 import type { Content } from '../../text/xml.js';
 import { xmlReply } from '../reply/formats.js';
 import { Refusal } from '../reply/refusal.js';

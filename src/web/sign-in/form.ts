@@ -1,5 +1,5 @@
 import { methodsOf } from '../../auth/methods.js';
-import { CARD_TOKEN } from '../../modules/wire.js';
+import { CARD_TOKEN } from '../../modules/plumbing/wire.js';
 import { withQuery, type Pairs } from '../../text/url-encoding.js';
 import { cookieShortfall } from '../reply/cookies.js';
 import { INTERNAL_ERROR } from '../reply/formats.js';

@@ -1,8 +1,8 @@
 import type { Prompting } from '../../auth/attempt.js';
 import { asLocation } from '../../config/handlers.js';
 import { DACS_VERSION } from '../../config/version.js';
-import { promptsContent } from '../../modules/replies.js';
-import { PROMPT_VAR_PREFIX } from '../../modules/wire.js';
+import { promptsContent } from '../../modules/plumbing/replies.js';
+import { PROMPT_VAR_PREFIX } from '../../modules/plumbing/wire.js';
 import { withQuery, type Pairs } from '../../text/url-encoding.js';
 import { render } from '../reply/formats.js';
 import { hiddenFields, type Page } from '../reply/pages.js';

@@ -5,7 +5,7 @@ import { asLocation } from '../../config/handlers.js';
 import { parseValue, webUrl } from '../../config/types.js';
 import { cookiesStarting, MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
 import { sealHere, unsealHere } from '../../credentials/local-seal.js';
-import { RESPONSE } from '../../modules/wire.js';
+import { RESPONSE } from '../../modules/plumbing/wire.js';
 import { encodeForm, type Pairs } from '../../text/url-encoding.js';
 import { invalid, Refusal } from '../reply/refusal.js';
 import { redirect, withCookies, type Reply } from '../reply/reply.js';

@@ -1,8 +1,8 @@
-import { isName } from '../names/identity.js';
-import { isRoleDescriptor } from '../names/roles.js';
+import { isName } from '../../names/identity.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import { AUTH_MODULES } from '../registry.js';
 import { withDeadline } from './deadline.js';
 import { rejected } from './module.js';
-import { AUTH_MODULES } from './registry.js';
 
 export interface CustomModule {
   /** What a clause's URL calls it. Its endpoint is `local_NAME_authenticate`. */

@@ -1,8 +1,8 @@
-import type { Jurisdiction } from '../config/jurisdiction.js';
-import type { Specs } from '../config/types.js';
-import type { Scope } from '../expr/scope.js';
-import type { Log } from '../log/log.js';
-import type { Pairs } from '../text/url-encoding.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import type { Specs } from '../../config/types.js';
+import type { Scope } from '../../expr/scope.js';
+import type { Log } from '../../log/log.js';
+import type { Pairs } from '../../text/url-encoding.js';
 import { readOptions, type OptionValues } from './options.js';
 import type { Style } from './styles.js';
 

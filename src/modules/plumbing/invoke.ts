@@ -1,8 +1,8 @@
-import { isUsablePassword } from '../accounts/hashes/hashes.js';
-import { BusyError } from '../accounts/hashes/queue.js';
-import { sameName } from '../names/identity.js';
-import { isRoleDescriptor } from '../names/roles.js';
-import { messageOf } from '../text/messages.js';
+import { isUsablePassword } from '../../accounts/hashes/hashes.js';
+import { BusyError } from '../../accounts/hashes/queue.js';
+import { sameName } from '../../names/identity.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import { messageOf } from '../../text/messages.js';
 import {
   rejected,
   type AuthCall,

@@ -1,4 +1,4 @@
-import { abbreviable, type ValueType } from '../config/types.js';
+import { abbreviable, type ValueType } from '../../config/types.js';
 
 const WORDS = {
   cas: 'cas',

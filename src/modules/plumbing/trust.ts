@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
-import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
 
 export function readCertificates(file: string): string[] {
   const found = readFileSync(file, 'latin1').match(

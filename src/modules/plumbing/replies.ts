@@ -1,5 +1,5 @@
-import { isRoleDescriptor } from '../names/roles.js';
-import { readXml, type Content, type Element } from '../text/xml.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import { readXml, type Content, type Element } from '../../text/xml.js';
 import { rejected, type AuthResult, type Prompt } from './module.js';
 import { RESPONSE } from './wire.js';
 

@@ -1,6 +1,6 @@
-import { parseValue, unquote, type Specs, type ValueOf } from '../config/types.js';
-import { messageOf } from '../text/messages.js';
-import type { Pairs } from '../text/url-encoding.js';
+import { parseValue, unquote, type Specs, type ValueOf } from '../../config/types.js';
+import { messageOf } from '../../text/messages.js';
+import type { Pairs } from '../../text/url-encoding.js';
 
 export type OptionValues<S extends Specs> = { readonly [Name in keyof S]: ValueOf<S[Name]> };
 

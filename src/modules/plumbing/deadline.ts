@@ -1,5 +1,5 @@
-import { BusyError } from '../accounts/hashes/queue.js';
-import { messageOf } from '../text/messages.js';
+import { BusyError } from '../../accounts/hashes/queue.js';
+import { messageOf } from '../../text/messages.js';
 
 /** Rejects when the time is up, and aborts the signal so that the work can let go of what it holds. */
 export async function withDeadline<T>(

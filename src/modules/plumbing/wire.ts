@@ -1,6 +1,6 @@
-import { DACS_VERSION } from '../config/version.js';
-import { parseValue, seconds } from '../config/types.js';
-import type { Pairs } from '../text/url-encoding.js';
+import { parseValue, seconds } from '../../config/types.js';
+import { DACS_VERSION } from '../../config/version.js';
+import type { Pairs } from '../../text/url-encoding.js';
 import { DEFAULT_TIMEOUT_SECS, type AuthCall, type Call } from './module.js';
 
 // How a call travels to a module's endpoint, in both directions.

@@ -1,7 +1,7 @@
-import { BusyError } from '../accounts/hashes/queue.js';
-import { ThrottledError } from '../accounts/throttle/throttle.js';
-import { authorizeCall } from '../credentials/module-call.js';
-import { parseForm } from '../text/url-encoding.js';
+import { BusyError } from '../../accounts/hashes/queue.js';
+import { ThrottledError } from '../../accounts/throttle/throttle.js';
+import { authorizeCall } from '../../credentials/module-call.js';
+import { parseForm } from '../../text/url-encoding.js';
 import { describeUrl, httpCall } from './http-call.js';
 import type { AuthModule, Call, RolesModule } from './module.js';
 import { readAuthReply, readRolesReply } from './replies.js';

@@ -4,8 +4,8 @@ import { createRequire } from 'node:module';
 import { delimiter, resolve } from 'node:path';
 import type * as Koffi from 'koffi';
 import pLimit from 'p-limit';
-import { BusyError } from '../accounts/hashes/queue.js';
-import { messageOf } from '../text/messages.js';
+import { BusyError } from '../../accounts/hashes/queue.js';
+import { messageOf } from '../../text/messages.js';
 import { withDeadline } from './deadline.js';
 
 const MAX_RUNNING = 16;

@@ -1,8 +1,8 @@
 import type { Dispatcher } from 'undici';
-import type { Jurisdiction } from '../config/jurisdiction.js';
-import { decodeFile } from '../text/decode.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { decodeFile } from '../../text/decode.js';
 
-import { encodeForm, withQuery, type Pairs } from '../text/url-encoding.js';
+import { encodeForm, withQuery, type Pairs } from '../../text/url-encoding.js';
 import { talkingTo, withDeadline } from './deadline.js';
 import type { Call } from './module.js';
 import { trustedContext } from './trust.js';
