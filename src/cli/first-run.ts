@@ -5,7 +5,7 @@ import { Accounts } from '../accounts/passwords.js';
 import { loadConfiguration } from '../config/load.js';
 import { createKeys } from '../credentials/keys.js';
 import { packagePath, packageText } from '../text/package-file.js';
-import { print, tell } from './terminal.js';
+import { print, tell } from './plumbing/terminal.js';
 
 const STARTER = 'config/starter';
 const ADMINISTRATOR = 'admin';

@@ -9,10 +9,10 @@ import {
 } from '../text/flags.js';
 import { didYouMean, hasCode, messageOf } from '../text/messages.js';
 import { packagePath, packageText } from '../text/package-file.js';
-import type { Command } from './command.js';
-import { COMMON_FLAGS, formatOf, logChoicesOf } from './common-options.js';
+import type { Command } from './plumbing/command.js';
+import { COMMON_FLAGS, formatOf, logChoicesOf } from './plumbing/common-options.js';
+import { print, tell } from './plumbing/terminal.js';
 import { COMMANDS, titleOf } from './registry.js';
-import { print, tell } from './terminal.js';
 
 const HELP = { '--help': { meaning: 'Print this, and exit.' } };
 

@@ -6,7 +6,7 @@ import { FUNCTIONS } from '../expr/functions/index.js';
 import type { AuthModule, RolesModule } from '../modules/plumbing/module.js';
 import { AUTH_MODULES, ROLES_MODULES } from '../modules/registry.js';
 import { flagSyntax, type Flags } from '../text/flags.js';
-import { COMMON_FLAGS } from './common-options.js';
+import { COMMON_FLAGS } from './plumbing/common-options.js';
 import { COMMANDS, titleOf } from './registry.js';
 
 const code = (text: string): string => `\`${text}\``;

@@ -1,4 +1,4 @@
-import type { Command } from './command.js';
+import type { Command } from './plumbing/command.js';
 
 export interface Entry {
   readonly summary: string;

@@ -6,7 +6,7 @@ import { parseUrl } from '../client/message.js';
 import { Trace } from '../client/trace.js';
 import { parseFields } from '../store/records.js';
 import { sameBytes } from '../text/constant-time.js';
-import { ask, readInput } from './terminal.js';
+import { ask, readInput } from './plumbing/terminal.js';
 
 /** What a validator keeps: one line, `tgma1 SERVER USERNAME SECRET`. */
 export interface Enrolment {

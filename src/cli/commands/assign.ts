@@ -1,8 +1,13 @@
 import { assignFactors, describeUnassigned, unassignedFactors } from '../../accounts/assignment.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import { chosenSections, readConfiguration, remark, withJurisdiction } from '../configuration.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import {
+  chosenSections,
+  readConfiguration,
+  remark,
+  withJurisdiction,
+} from '../plumbing/configuration.js';
+import { print } from '../plumbing/terminal.js';
 
 const KINDS = ['token', 'grid', 'passkey', 'validator', 'card'];
 

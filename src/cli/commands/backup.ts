@@ -4,8 +4,8 @@ import { dirname, join, resolve } from 'node:path';
 import { syncPath } from '../../store/durable-file.js';
 import { SqliteStore } from '../../store/sqlite-store.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import { remark, withJurisdiction } from '../configuration.js';
+import { command } from '../plumbing/command.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
 
 export default command({
   usage: '[-db FILE] DESTINATION',

@@ -1,10 +1,10 @@
 import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import { formatOf } from '../common-options.js';
-import { checkedAddress } from '../concise-identity.js';
-import { remark, withJurisdiction } from '../configuration.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { formatOf } from '../plumbing/common-options.js';
+import { checkedAddress } from '../plumbing/concise-identity.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
+import { print } from '../plumbing/terminal.js';
 
 export default command({
   usage: '[-lift [-user NAME] [-ip ADDRESS] [-all]]',

@@ -3,11 +3,11 @@ import { entriesOf } from '../../store/entries.js';
 import { FolderStore } from '../../store/file-store.js';
 import type { Entry, Store } from '../../store/store.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import type { CommonLine } from '../common-options.js';
-import { remark } from '../configuration.js';
-import { withStore, withStoreAt } from '../named-store.js';
-import { tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import type { CommonLine } from '../plumbing/common-options.js';
+import { remark } from '../plumbing/configuration.js';
+import { withStore, withStoreAt } from '../plumbing/named-store.js';
+import { tell } from '../plumbing/terminal.js';
 
 /** For any other item type, an empty source suggests a mistake. */
 const MAY_BE_EMPTY = ['state', 'user_info'];

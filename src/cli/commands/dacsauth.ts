@@ -13,10 +13,10 @@ import { AUTH_MODULES, ROLES_MODULES } from '../../modules/registry.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Given } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
-import { command } from '../command.js';
-import { parseLevel } from '../common-options.js';
-import { localCaller, terminalSink } from '../local-caller.js';
-import { ask, print, readSecretFile, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { parseLevel } from '../plumbing/common-options.js';
+import { localCaller, terminalSink } from '../plumbing/local-caller.js';
+import { ask, print, readSecretFile, tell } from '../plumbing/terminal.js';
 
 function moduleList(): string {
   return [

@@ -27,12 +27,12 @@ import { serviceDecision } from '../../web/access/services.js';
 import { nameAt, servicePath } from '../../web/request/locate.js';
 import { originOf } from '../../web/request/view.js';
 import { serviceNamed } from '../../web/routes/index.js';
-import { command } from '../command.js';
-import { logChoicesOf } from '../common-options.js';
-import { checkedAddress, parseConcise } from '../concise-identity.js';
-import { readConfiguration, remark, withJurisdiction } from '../configuration.js';
-import { localCaller } from '../local-caller.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { logChoicesOf } from '../plumbing/common-options.js';
+import { checkedAddress, parseConcise } from '../plumbing/concise-identity.js';
+import { readConfiguration, remark, withJurisdiction } from '../plumbing/configuration.js';
+import { localCaller } from '../plumbing/local-caller.js';
+import { print } from '../plumbing/terminal.js';
 
 function pretend(
   { scheme, host, port, path, query }: Original,

@@ -3,11 +3,11 @@ import { storedFaults } from '../../auth/readiness.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Configuration } from '../../config/load.js';
 import { checkFiles } from '../../web/readiness.js';
-import { command } from '../command.js';
-import { formatOf } from '../common-options.js';
-import { chosenSections, readConfiguration } from '../configuration.js';
 import { clauseDirectives, mergedDirectives, type Shown } from '../merged-directives.js';
-import { print, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { formatOf } from '../plumbing/common-options.js';
+import { chosenSections, readConfiguration } from '../plumbing/configuration.js';
+import { print, tell } from '../plumbing/terminal.js';
 
 interface Section {
   readonly uri: string;

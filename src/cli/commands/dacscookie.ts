@@ -20,16 +20,16 @@ import {
 } from '../../names/identity.js';
 import { splitOnce } from '../../text/decode.js';
 import { reading, UsageError, type CommandLine } from '../../text/flags.js';
-import { command } from '../command.js';
+import { command } from '../plumbing/command.js';
 import {
   checkedAddress,
   checkedRoles,
   formatConcise,
   parseConcise,
   parseExpiry,
-} from '../concise-identity.js';
-import { withJurisdiction } from '../configuration.js';
-import { print, readInput, tell } from '../terminal.js';
+} from '../plumbing/concise-identity.js';
+import { withJurisdiction } from '../plumbing/configuration.js';
+import { print, readInput, tell } from '../plumbing/terminal.js';
 
 function credentialsOf(line: CommandLine, jurisdiction: Jurisdiction): Credentials {
   const [flag, now] = [line.oneOf('-user', '-i'), jurisdiction.now()];

@@ -6,11 +6,11 @@ import type { Scope } from '../../expr/scope.js';
 import { Alist, isList, isTrue, type Value } from '../../expr/values.js';
 import { UsageError } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
-import { command } from '../command.js';
-import { definesOf, logChoicesOf } from '../common-options.js';
-import { hasConfiguration, withJurisdiction } from '../configuration.js';
-import { localCaller } from '../local-caller.js';
-import { print, readInput, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { definesOf, logChoicesOf } from '../plumbing/common-options.js';
+import { hasConfiguration, withJurisdiction } from '../plumbing/configuration.js';
+import { localCaller } from '../plumbing/local-caller.js';
+import { print, readInput, tell } from '../plumbing/terminal.js';
 
 function shown(value: Value, quotes = true): string {
   if (value instanceof Alist)

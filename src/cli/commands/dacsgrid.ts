@@ -3,12 +3,12 @@ import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../../accounts/gr
 import { Grids, USUAL_SIZE } from '../../accounts/grids/grids.js';
 import { statusOf } from '../../store/records.js';
 import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
-import { command } from '../command.js';
-import type { CommonFlag } from '../common-options.js';
-import { withJurisdiction } from '../configuration.js';
 import { gridHtml, gridText } from '../grid-printing.js';
-import { printListing } from '../listing.js';
-import { ask, askNewSecret, print, readSecretFile } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import type { CommonFlag } from '../plumbing/common-options.js';
+import { withJurisdiction } from '../plumbing/configuration.js';
+import { printListing } from '../plumbing/listing.js';
+import { ask, askNewSecret, print, readSecretFile } from '../plumbing/terminal.js';
 
 const FLAGS = {
   '-set': { meaning: 'Give the user a new grid. It keeps the PIN of the old one.' },

@@ -3,12 +3,12 @@ import { Client } from '../../client/client.js';
 import { headOf, parseUrl, type Response } from '../../client/message.js';
 import { sendRequest } from '../../client/raw.js';
 import { reading, UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
 import { outputTo } from '../http/files.js';
 import { HTTP_FLAGS, REQUEST_FLAGS, type HttpFlag, type HttpLine } from '../http/flags.js';
 import { inWorkingFolder, listen, sendFile } from '../http/raw-modes.js';
 import { loginOf, requestOf } from '../http/request.js';
 import { settingsOf } from '../http/settings.js';
+import { command } from '../plumbing/command.js';
 
 const UNPARSED: HttpFlag[] = ['-fail', '-ih', '-jar', '-reuse', '-prompt'];
 /** Each mode, with the flags that it could only ignore. */

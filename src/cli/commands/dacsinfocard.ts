@@ -4,10 +4,10 @@ import { openToken } from '../../accounts/cards/token.js';
 import { checkUsername } from '../../accounts/password-rules.js';
 import { UsageError, type CommandLine } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
-import { command } from '../command.js';
-import { withJurisdiction } from '../configuration.js';
-import { printListing } from '../listing.js';
-import { readInput } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { withJurisdiction } from '../plumbing/configuration.js';
+import { printListing } from '../plumbing/listing.js';
+import { readInput } from '../plumbing/terminal.js';
 
 async function cardInToken(line: CommandLine): Promise<string> {
   const [tokenFile = '', keyFile] = [line.get('-token'), line.get('-key')];

@@ -5,11 +5,11 @@ import { createKeys, parseKeys } from '../../credentials/keys.js';
 import { retireKeys, rotateKeys } from '../../credentials/rotation.js';
 import type { Store } from '../../store/store.js';
 import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
-import { command } from '../command.js';
-import type { CommonFlag } from '../common-options.js';
-import { remark, withJurisdiction } from '../configuration.js';
-import { withStoreAt } from '../named-store.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import type { CommonFlag } from '../plumbing/common-options.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
+import { withStoreAt } from '../plumbing/named-store.js';
+import { print } from '../plumbing/terminal.js';
 
 const USUAL_DELAY_SECS = 2;
 const USUAL_LIFETIME_SECS = 43200;

@@ -4,12 +4,12 @@ import { checkUsername } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { statusOf } from '../../store/records.js';
 import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
-import { command } from '../command.js';
-import type { CommonFlag } from '../common-options.js';
-import { remark } from '../configuration.js';
-import { printListing } from '../listing.js';
-import { withStore } from '../named-store.js';
-import { askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import type { CommonFlag } from '../plumbing/common-options.js';
+import { remark } from '../plumbing/configuration.js';
+import { printListing } from '../plumbing/listing.js';
+import { withStore } from '../plumbing/named-store.js';
+import { askNewSecret, print, readInput, readSecretFile, tell } from '../plumbing/terminal.js';
 
 const FLAGS = {
   '-a': { aliases: ['-add'], meaning: 'Add the account.' },

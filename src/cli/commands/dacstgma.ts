@@ -9,10 +9,10 @@ import { Validators } from '../../accounts/tgma/validators.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { parseValue, webUrl } from '../../config/types.js';
 import { reading, UsageError, type CommandLine } from '../../text/flags.js';
-import { command } from '../command.js';
-import { remark, withJurisdiction } from '../configuration.js';
-import { printListing } from '../listing.js';
-import { ask, print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
+import { printListing } from '../plumbing/listing.js';
+import { ask, print } from '../plumbing/terminal.js';
 import { approve, formatEnrolment, parseEnrolment, readEnrolment } from '../tgma-validator.js';
 
 async function enrol(

@@ -7,10 +7,10 @@ import type { Mode } from '../../accounts/tokens/token.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { UsageError } from '../../text/flags.js';
 import { tokenFields } from '../../web/tokens/answers.js';
-import { command } from '../command.js';
-import { printListing } from '../listing.js';
-import { withStore } from '../named-store.js';
-import { print, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { printListing } from '../plumbing/listing.js';
+import { withStore } from '../plumbing/named-store.js';
+import { print, tell } from '../plumbing/terminal.js';
 import { create, givenPin, importUris, set, showQr } from '../tokens/changes.js';
 import {
   DEVICE_FLAGS,

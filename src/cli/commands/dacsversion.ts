@@ -1,7 +1,7 @@
 import { versionFields, versionLine } from '../../config/version.js';
-import { command } from '../command.js';
-import { formatOf } from '../common-options.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { formatOf } from '../plumbing/common-options.js';
+import { print } from '../plumbing/terminal.js';
 
 export default command({
   usage: '[-format json]',

@@ -1,6 +1,6 @@
+import { methodsOf } from '../../auth/methods.js';
 import { checkClauses } from '../../auth/readiness.js';
 import { signIn, type Outcome } from '../../auth/sign-in.js';
-import { methodsOf } from '../../auth/methods.js';
 import { badArgument } from '../../auth/standalone/run.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Caller } from '../../credentials/session.js';
@@ -8,11 +8,11 @@ import { LEVELS, type Sink } from '../../log/log.js';
 import { formatIdentity } from '../../names/identity.js';
 import { splitOnce } from '../../text/decode.js';
 import { UsageError, type CommandLine } from '../../text/flags.js';
-import { command } from '../command.js';
-import { checkedAddress } from '../concise-identity.js';
-import { withJurisdiction } from '../configuration.js';
-import { localCaller, terminalSink } from '../local-caller.js';
-import { ask, print, readSecretFile, tell } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { checkedAddress } from '../plumbing/concise-identity.js';
+import { withJurisdiction } from '../plumbing/configuration.js';
+import { localCaller, terminalSink } from '../plumbing/local-caller.js';
+import { ask, print, readSecretFile, tell } from '../plumbing/terminal.js';
 
 /** The stacks log a line for each clause. Those are the explanation. */
 const sink: Sink = (level, message, fields) => {

@@ -1,8 +1,8 @@
 import { join, resolve } from 'node:path';
 import { configurationPath } from '../../config/load.js';
-import { command } from '../command.js';
-import { remark } from '../configuration.js';
 import { initialise } from '../first-run.js';
+import { command } from '../plumbing/command.js';
+import { remark } from '../plumbing/configuration.js';
 
 export default command({
   usage: '[DIR]',

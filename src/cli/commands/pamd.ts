@@ -6,11 +6,11 @@ import { federationKeys } from '../../credentials/keys.js';
 import { Daemon, type Policy } from '../../modules/pam/daemon.js';
 import { policyName, USUAL_POLICY } from '../../modules/pam/index.js';
 import { loadLibrary } from '../../modules/plumbing/system.js';
-import { command } from '../command.js';
-import { logChoicesOf } from '../common-options.js';
-import { withJurisdiction } from '../configuration.js';
-import { stopSignal } from '../signals.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { logChoicesOf } from '../plumbing/common-options.js';
+import { withJurisdiction } from '../plumbing/configuration.js';
+import { stopSignal } from '../plumbing/signals.js';
+import { print } from '../plumbing/terminal.js';
 
 export default command({
   usage: '[-h HOST] [-p PORT] [-policy NAME] [-confdir DIR]',

@@ -1,9 +1,9 @@
 import { Account } from '../../accounts/account.js';
 import { Passkeys } from '../../accounts/passkeys/passkeys.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import { remark, withJurisdiction } from '../configuration.js';
-import { print } from '../terminal.js';
+import { command } from '../plumbing/command.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
+import { print } from '../plumbing/terminal.js';
 
 export default command({
   usage: '[-delete ID | -delete all] USER',

@@ -5,11 +5,11 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { configurationPath } from '../../config/load.js';
 import { isLoopback } from '../../names/address.js';
 import { hasCode } from '../../text/messages.js';
-import { command } from '../command.js';
+import { command } from '../plumbing/command.js';
+import { stopSignal } from '../plumbing/signals.js';
+import { print, tell } from '../plumbing/terminal.js';
 import { CurrentSite } from '../serving/current-site.js';
 import type { Running } from '../serving/worker.js';
-import { stopSignal } from '../signals.js';
-import { print, tell } from '../terminal.js';
 
 function allowsPlainHttp({ lines, variables }: Jurisdiction): boolean {
   const [line] = lines.get('SECURE_MODE')?.flat() ?? [];

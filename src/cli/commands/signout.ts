@@ -2,8 +2,8 @@ import { endSessionsOf } from '../../accounts/end-sessions.js';
 import { namedUser } from '../../credentials/endings.js';
 import { formatIdentity } from '../../names/identity.js';
 import { UsageError } from '../../text/flags.js';
-import { command } from '../command.js';
-import { remark, withJurisdiction } from '../configuration.js';
+import { command } from '../plumbing/command.js';
+import { remark, withJurisdiction } from '../plumbing/configuration.js';
 
 export default command({
   usage: 'USER',

@@ -3,7 +3,7 @@ import { runWebProcess } from '../../client/web-process/run.js';
 import type { Question } from '../../client/web-process/steps.js';
 import { splitOnce } from '../../text/decode.js';
 import { UsageError } from '../../text/flags.js';
-import { ask, print, tell } from '../terminal.js';
+import { ask, print, tell } from '../plumbing/terminal.js';
 import type { HttpLine } from './flags.js';
 import { userAgentOf } from './request.js';
 import { settingsOf } from './settings.js';

@@ -3,7 +3,7 @@ import { parseUrl } from '../../client/message.js';
 import { listenOnce, sendBytes, type Capture } from '../../client/raw.js';
 import { contentLines } from '../../text/decode.js';
 import { reading, UsageError } from '../../text/flags.js';
-import { tell } from '../terminal.js';
+import { tell } from '../plumbing/terminal.js';
 import { messageOfFile, outputTo, textOf } from './files.js';
 import type { HttpLine } from './flags.js';
 import { parseEndpoint, settingsOf } from './settings.js';

@@ -8,7 +8,7 @@ import { versionFields } from '../../config/version.js';
 import { contentLines, decodeBytes, splitOnce } from '../../text/decode.js';
 import { reading, UsageError } from '../../text/flags.js';
 import { percentDecode, type Pairs } from '../../text/url-encoding.js';
-import { ask, tell } from '../terminal.js';
+import { ask, tell } from '../plumbing/terminal.js';
 import { bytesOf, messageOfFile, textOf } from './files.js';
 import { METHOD_FLAGS, type HttpFlag, type HttpLine } from './flags.js';
 

@@ -8,7 +8,7 @@ import { keyword, parseValue } from '../../config/types.js';
 import { splitOnce } from '../../text/decode.js';
 import { reading, UsageError } from '../../text/flags.js';
 import { maskUrls } from '../../text/masking.js';
-import { ask, printable, tell } from '../terminal.js';
+import { ask, printable, tell } from '../plumbing/terminal.js';
 import { writerTo } from './files.js';
 import type { HttpLine } from './flags.js';
 import { sslFlags, tlsOptions } from './tls.js';

@@ -8,7 +8,7 @@ import {
 } from 'node:tls';
 import { keyword, parseValue } from '../../config/types.js';
 import { reading, CommandLine, splitWords, type Given } from '../../text/flags.js';
-import { tell } from '../terminal.js';
+import { tell } from '../plumbing/terminal.js';
 import { bytesOf, textOf } from './files.js';
 import type { HttpLine } from './flags.js';
 

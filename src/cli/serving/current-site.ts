@@ -5,9 +5,9 @@ import { closeLogFiles, type Level } from '../../log/log.js';
 import { messageOf } from '../../text/messages.js';
 import { checkFiles, prepareToServe } from '../../web/readiness.js';
 import type { Site } from '../../web/request/visit.js';
-import { logChoicesOf, type CommonLine } from '../common-options.js';
-import { readConfiguration, sourcesOf } from '../configuration.js';
-import { tell } from '../terminal.js';
+import { logChoicesOf, type CommonLine } from '../plumbing/common-options.js';
+import { readConfiguration, sourcesOf } from '../plumbing/configuration.js';
+import { tell } from '../plumbing/terminal.js';
 
 /** The configuration in use, which a reload replaces as a whole or not at all. */
 export class CurrentSite {

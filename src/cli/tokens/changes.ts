@@ -8,8 +8,8 @@ import { randomKey, type Draft, type Tokens } from '../../accounts/tokens/tokens
 import { contentLines } from '../../text/decode.js';
 import { UsageError } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
-import { remark } from '../configuration.js';
-import { ask, askNewSecret, print, readInput, readSecretFile, tell } from '../terminal.js';
+import { remark } from '../plumbing/configuration.js';
+import { ask, askNewSecret, print, readInput, readSecretFile, tell } from '../plumbing/terminal.js';
 import { DEVICE_FLAGS, KEY_FLAGS, PIN_FLAGS, type TokenLine } from './flags.js';
 
 export async function givenPin(line: TokenLine, isNew: boolean): Promise<string | undefined> {

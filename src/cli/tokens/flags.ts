@@ -1,6 +1,6 @@
 import type { FieldNames } from '../../accounts/tokens/settings.js';
 import type { CommandLine, Flags } from '../../text/flags.js';
-import type { CommonFlag } from '../common-options.js';
+import type { CommonFlag } from '../plumbing/common-options.js';
 
 export const TOKEN_FLAGS = {
   '-create': {

@@ -1,8 +1,8 @@
-import { canonicalAddress } from '../names/address.js';
-import { formatIdentity, type Naming } from '../names/identity.js';
-import { isRoleDescriptor } from '../names/roles.js';
-import { parseUserPattern, type Person } from '../names/user-pattern.js';
-import { UsageError } from '../text/flags.js';
+import { canonicalAddress } from '../../names/address.js';
+import { formatIdentity, type Naming } from '../../names/identity.js';
+import { isRoleDescriptor } from '../../names/roles.js';
+import { parseUserPattern, type Person } from '../../names/user-pattern.js';
+import { UsageError } from '../../text/flags.js';
 
 export interface Described extends Person {
   readonly ip?: string;

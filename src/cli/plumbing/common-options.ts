@@ -1,9 +1,9 @@
-import { logLevel } from '../config/directive-types.js';
-import type { LogChoices } from '../config/logging.js';
-import { parseValue } from '../config/types.js';
-import { LEVELS, type Level } from '../log/log.js';
-import { splitOnce } from '../text/decode.js';
-import { reading, UsageError, type CommandLine, type Flags } from '../text/flags.js';
+import { logLevel } from '../../config/directive-types.js';
+import type { LogChoices } from '../../config/logging.js';
+import { parseValue } from '../../config/types.js';
+import { LEVELS, type Level } from '../../log/log.js';
+import { splitOnce } from '../../text/decode.js';
+import { reading, UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 
 export const COMMON_FLAGS = {
   '-c': { value: 'FILE', meaning: 'The configuration; else $DACS_CONF; else ./var/dacs.conf.' },

@@ -1,4 +1,4 @@
-import type { CommandLine, Flags } from '../text/flags.js';
+import type { CommandLine, Flags } from '../../text/flags.js';
 import type { CommonFlag } from './common-options.js';
 
 export interface Command<F extends Flags = Flags> {

@@ -1,16 +1,16 @@
 import { existsSync } from 'node:fs';
-import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
 import {
   configurationPath,
   loadConfiguration,
   readSources,
   type Configuration,
   type Sources,
-} from '../config/load.js';
-import { matchesUri, parseUri } from '../config/uri.js';
-import type { StorePool } from '../store/open.js';
-import { UsageError } from '../text/flags.js';
-import { didYouMean } from '../text/messages.js';
+} from '../../config/load.js';
+import { matchesUri, parseUri } from '../../config/uri.js';
+import type { StorePool } from '../../store/open.js';
+import { UsageError } from '../../text/flags.js';
+import { didYouMean } from '../../text/messages.js';
 import { definesOf, type CommonLine } from './common-options.js';
 import { tell } from './terminal.js';
 

@@ -1,6 +1,6 @@
-import type { Jurisdiction } from '../config/jurisdiction.js';
-import { parseStoreUri, StorePool } from '../store/open.js';
-import type { Store } from '../store/store.js';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { parseStoreUri, StorePool } from '../../store/open.js';
+import type { Store } from '../../store/store.js';
 import type { CommonLine } from './common-options.js';
 import { hasConfiguration, withJurisdiction } from './configuration.js';
 import { tell } from './terminal.js';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { decodeFile } from '../text/decode.js';
+import { decodeFile } from '../../text/decode.js';
 
 // Names and messages may come from files or servers, and must not drive the terminal.
 export function printable(text: string): string {

@@ -1,4 +1,4 @@
-import type { Listed } from '../store/records.js';
+import type { Listed } from '../../store/records.js';
 import { formatOf, type CommonLine } from './common-options.js';
 import { print, tell } from './terminal.js';
 
