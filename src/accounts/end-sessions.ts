@@ -1,5 +1,5 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { cutOff } from '../credentials/endings.js';
+import { cutOff } from '../credentials/sign-outs.js';
 import type { Identity } from '../names/identity.js';
 import { accountOfIdentity, type Account } from './account.js';
 import { sourcesOf, storeMark } from './sources.js';

@@ -7,7 +7,7 @@ import { Grids } from './grids/grids.js';
 import type { Factor, Holdings } from './holdings.js';
 import { passkeyKey, Passkeys } from './passkeys/passkeys.js';
 import { Validators } from './tgma/validators.js';
-import { realShelf } from './tokens/shelf.js';
+import { realShelf } from './tokens/stores.js';
 
 interface FactorStore {
   readonly holdings: Holdings<Factor>;

@@ -5,7 +5,7 @@ import type { Records } from '../store/records.js';
 import { Grids } from './grids/grids.js';
 import type { HeldList } from './held.js';
 import { readSecretKeys } from './stored-secrets.js';
-import { demoShelf, realShelf } from './tokens/shelf.js';
+import { demoShelf, realShelf } from './tokens/stores.js';
 
 /** Encrypts every token's and grid's secret under the current key. Rejects on one that it cannot read. */
 export async function reEncrypt(jurisdiction: Jurisdiction): Promise<number> {

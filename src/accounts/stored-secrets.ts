@@ -3,7 +3,7 @@ import { generateKeys, parseKeys } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
 import { entriesOf } from '../store/entries.js';
 import { documentReader } from '../store/parsed-document.js';
-import { realShelf } from './tokens/shelf.js';
+import { realShelf } from './tokens/stores.js';
 
 const ITEM_TYPE = 'auth_token_keys';
 

@@ -7,8 +7,8 @@ import {
   sealCredentials,
   type Credentials,
 } from '../credentials/credentials.js';
-import { hasEnded } from '../credentials/endings.js';
 import { recentBasis } from '../credentials/session.js';
+import { hasEnded } from '../credentials/sign-outs.js';
 import { describeStyles } from '../modules/plumbing/styles.js';
 import { isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';

@@ -4,11 +4,11 @@ import { recently } from '../store/recent.js';
 import { DamagedRecordError } from '../store/records.js';
 import type { Cookie } from './cookies.js';
 import { hashUserAgent, type Credentials } from './credentials.js';
-import { endingsStamp } from './endings.js';
 import { federationKeys, type KeyRing } from './keys.js';
 import { revocationInAnyReading, scopesOf, type Asker } from './readings.js';
 import { revocationsOf, type Revocation } from './revocations.js';
 import { applySelection } from './selection.js';
+import { endingsStamp } from './sign-outs.js';
 import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */

@@ -2,8 +2,8 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { BoundedMap } from '../store/bounded-map.js';
 import { cookieName, type Cookie } from './cookies.js';
 import { openCredentials, type Credentials } from './credentials.js';
-import { endingsSoFar, hasEnded } from './endings.js';
 import type { KeyRing } from './keys.js';
+import { endingsSoFar, hasEnded } from './sign-outs.js';
 
 const CACHE_SIZE = 5000;
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Cards, managedCardKey, selfIssuedCardKey, spendToken } from '../accounts/cards/cards.js';
 import type { Issuer, Token } from '../accounts/cards/token.js';
 import { keyword, path, someText } from '../config/types.js';
-import { namedUser } from '../credentials/endings.js';
+import { namedUser } from '../credentials/sign-outs.js';
 import { sameName } from '../names/identity.js';
 import { isRoleDescriptor } from '../names/roles.js';
 import { messageOf } from '../text/messages.js';

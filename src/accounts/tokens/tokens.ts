@@ -9,7 +9,7 @@ import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
 import { codeAt, movingFactor } from './otp.js';
-import { DEMO_SLOTS, demoKey, realShelf, type Shelf } from './shelf.js';
+import { DEMO_SLOTS, demoKey, realShelf, type Shelf } from './stores.js';
 import { USUAL_DEVICE, type Mode, type Token } from './token.js';
 
 const DEMO_LIFETIME_MS = 3600_000;

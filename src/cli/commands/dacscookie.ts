@@ -10,8 +10,8 @@ import {
   sealCredentials,
   type Credentials,
 } from '../../credentials/credentials.js';
-import { hasEnded } from '../../credentials/endings.js';
 import { federationKeys } from '../../credentials/keys.js';
+import { hasEnded } from '../../credentials/sign-outs.js';
 import {
   formatIdentity,
   isUsername,

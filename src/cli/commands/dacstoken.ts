@@ -1,8 +1,8 @@
 import { Account } from '../../accounts/account.js';
 import { exportToken } from '../../accounts/tokens/otpauth.js';
 import { readDevice } from '../../accounts/tokens/settings.js';
-import { realShelf } from '../../accounts/tokens/shelf.js';
 import { signInObjection, spend } from '../../accounts/tokens/spend.js';
+import { realShelf } from '../../accounts/tokens/stores.js';
 import type { Mode } from '../../accounts/tokens/token.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { UsageError } from '../../text/flags.js';

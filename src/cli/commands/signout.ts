@@ -1,5 +1,5 @@
 import { endSessionsOf } from '../../accounts/end-sessions.js';
-import { namedUser } from '../../credentials/endings.js';
+import { namedUser } from '../../credentials/sign-outs.js';
 import { formatIdentity } from '../../names/identity.js';
 import { UsageError } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';

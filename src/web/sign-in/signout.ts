@@ -1,8 +1,8 @@
 import { recordEvent } from '../../accounts/history.js';
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
-import { hasEnded, signOut } from '../../credentials/endings.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { readSession } from '../../credentials/session.js';
+import { hasEnded, signOut } from '../../credentials/sign-outs.js';
 import { verify } from '../../credentials/verified.js';
 import { formatIdentity, sameName, type Identity } from '../../names/identity.js';
 import { cookieExpiry, removeCookies } from '../reply/cookies.js';

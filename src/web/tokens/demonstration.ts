@@ -1,5 +1,5 @@
 import { Account } from '../../accounts/account.js';
-import { demoShelf } from '../../accounts/tokens/shelf.js';
+import { demoShelf } from '../../accounts/tokens/stores.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { notAllowed } from '../reply/refusal.js';
 import { required } from '../request/arguments.js';

@@ -1,4 +1,4 @@
-import { demoShelf } from '../../accounts/tokens/shelf.js';
+import { demoShelf } from '../../accounts/tokens/stores.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { statusOf } from '../../store/records.js';
 import { withQuery } from '../../text/url-encoding.js';
