@@ -7,7 +7,7 @@ import { Grids } from './grids/grids.js';
 import type { Factor, Holdings } from './holdings.js';
 import { passkeyKey, Passkeys } from './passkeys/passkeys.js';
 import { Validators } from './tgma/validators.js';
-import { realShelf } from './tokens/stores.js';
+import { realTokenStores } from './tokens/stores.js';
 
 interface FactorStore {
   readonly holdings: Holdings<Factor>;
@@ -19,7 +19,7 @@ export function factorStores(jurisdiction: Jurisdiction): FactorStore[] {
   const folded = (username: string): string[] => [foldCase(username)];
   const cards = new Cards(jurisdiction);
   const stores = [
-    ...realShelf(jurisdiction).all.map((holdings) => ({ holdings, keysOf: folded })),
+    ...realTokenStores(jurisdiction).all.map((holdings) => ({ holdings, keysOf: folded })),
     { holdings: new Grids(jurisdiction).holdings, keysOf: folded },
     { holdings: new Passkeys(jurisdiction).holdings, keysOf: (name: string) => [passkeyKey(name)] },
     { holdings: new Validators(jurisdiction).holdings, keysOf: (name: string) => [name] },

@@ -49,7 +49,7 @@ export class Accounts {
   }
 
   /** Why the password does not open the account, for the log; undefined if it does. */
-  async objection(username: string, password: string): Promise<string | undefined> {
+  async reasonToRefuse(username: string, password: string): Promise<string | undefined> {
     const account = await this.find(username);
     const matches = await fits(password, account);
     if (matches && account?.enabled && account.hash !== undefined) {

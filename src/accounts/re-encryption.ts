@@ -5,7 +5,7 @@ import type { Records } from '../store/records.js';
 import { Grids } from './grids/grids.js';
 import type { HeldList } from './held.js';
 import { readSecretKeys } from './stored-secrets.js';
-import { demoShelf, realShelf } from './tokens/stores.js';
+import { demoTokenStores, realTokenStores } from './tokens/stores.js';
 
 /** Encrypts every token's and grid's secret under the current key. Rejects on one that it cannot read. */
 export async function reEncrypt(jurisdiction: Jurisdiction): Promise<number> {
@@ -15,7 +15,11 @@ export async function reEncrypt(jurisdiction: Jurisdiction): Promise<number> {
     (other) => other.store('auth_token_keys').location === store.location,
   );
   const all = sharing
-    .flatMap((each) => [...realShelf(each).all, ...demoShelf(each).all, new Grids(each).holdings])
+    .flatMap((each) => [
+      ...realTokenStores(each).all,
+      ...demoTokenStores(each).all,
+      new Grids(each).holdings,
+    ])
     .map(({ records }) => records as Records<HeldList<{ secret: string }>>);
   let count = 0;
   for (const records of new Map(all.map((each) => [each.store.location, each])).values()) {

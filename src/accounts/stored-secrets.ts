@@ -3,7 +3,7 @@ import { generateKeys, parseKeys } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
 import { entriesOf } from '../store/entries.js';
 import { documentReader } from '../store/parsed-document.js';
-import { realShelf } from './tokens/stores.js';
+import { realTokenStores } from './tokens/stores.js';
 
 const ITEM_TYPE = 'auth_token_keys';
 
@@ -15,7 +15,7 @@ export const readSecretKeys = documentReader(ITEM_TYPE, (text, location) => {
 
 async function hasSecrets(jurisdiction: Jurisdiction): Promise<boolean> {
   const stores = [
-    ...realShelf(jurisdiction).all.map(({ records }) => records.store),
+    ...realTokenStores(jurisdiction).all.map(({ records }) => records.store),
     jurisdiction.store('auth_grid'),
   ];
   for (const store of stores) {

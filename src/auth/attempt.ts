@@ -24,7 +24,7 @@ import { resume, suspend, type Transaction } from './transactions.js';
 const FIRST_SECRETS = ['PASSWORD', CARD_TOKEN];
 const MAX_ARGUMENT_BYTES = 8 * 1024;
 const MAX_VARIABLE_BYTES = 64 * 1024;
-export const DETOUR_SECS = 600;
+export const REDIRECT_SECS = 600;
 
 type Paused = StackResult & { kind: 'prompt' | 'redirect' };
 
@@ -46,8 +46,8 @@ export interface Prompting {
   readonly handler?: { readonly url: string; readonly isFixed: boolean };
 }
 
-export interface Detour {
-  readonly kind: 'detour';
+export interface AwaitedReturn {
+  readonly kind: 'awaited-return';
   readonly transid: string;
   readonly url: string;
 }
@@ -61,7 +61,7 @@ function attemptOf(
 ): Attempt {
   // An empty password counts as none, so that no expression can find it equal to anything.
   const Args = new Map(args.filter(([name, value]) => name !== 'PASSWORD' || value !== ''));
-  const { jurisdiction, log, address, userAgent, connection, detour, digest, cannotAnswer } =
+  const { jurisdiction, log, address, userAgent, connection, redirectState, digest, cannotAnswer } =
     caller;
   const scope = caller.scope.inner({ Args });
   return {
@@ -72,7 +72,7 @@ function attemptOf(
     address,
     userAgent,
     connection,
-    detour,
+    redirectState,
     digest,
     cannotAnswer,
     args,
@@ -217,14 +217,14 @@ export async function awaitAnswers(
 export async function awaitReturn(
   attempt: Attempt,
   paused: Paused & { kind: 'redirect' },
-): Promise<Detour> {
+): Promise<AwaitedReturn> {
   const varnames: Pairs = [
     [RESPONSE, RESPONSE],
     ['ticket', 'CAS_TICKET'],
   ];
   return {
-    kind: 'detour',
+    kind: 'awaited-return',
     url: paused.url,
-    transid: await save(attempt, paused, 'return', varnames, DETOUR_SECS),
+    transid: await save(attempt, paused, 'return', varnames, REDIRECT_SECS),
   };
 }

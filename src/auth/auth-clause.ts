@@ -6,7 +6,7 @@ import { metrics, secondsSince } from '../log/metrics.js';
 import { externalAuthModule } from '../modules/plumbing/external.js';
 import { invokeAuth } from '../modules/plumbing/invoke.js';
 import { rejected, type AuthResult, type Description } from '../modules/plumbing/module.js';
-import { isCard, needsUsername, takesDetour, type Style } from '../modules/plumbing/styles.js';
+import { isCard, needsUsername, redirectsAway, type Style } from '../modules/plumbing/styles.js';
 import {
   authCallOf,
   CARD_TOKEN,
@@ -50,7 +50,7 @@ export interface ClauseResult {
 }
 
 /** One clause's turn in a sign-in. */
-export interface Turn extends Candidate {
+export interface ClauseRun extends Candidate {
   readonly clause: AuthClause;
   readonly style: Style;
   /** Whether the username that the module gives becomes the current one. */
@@ -67,30 +67,30 @@ function isYes(scope: Scope, name: string): boolean {
 }
 
 /** Honours ${Auth::ABORT}, and gives the failure that ${Auth::MODULE_SKIP} asks for. */
-function skipped({ scope, clause }: Turn): Failure | undefined {
+function skipped({ scope, clause }: ClauseRun): Failure | undefined {
   if (isYes(scope, 'ABORT')) throw new Aborted(`clause ${clause.id} set ABORT`);
   return isYes(scope, 'MODULE_SKIP') ? failure(800, 'MODULE_SKIP is set') : undefined;
 }
 
-async function attempt(turn: Turn, name: 'PREDICATE' | 'EXPR'): Promise<Value> {
+async function attempt(run: ClauseRun, name: 'PREDICATE' | 'EXPR'): Promise<Value> {
   try {
-    return await turn.clause.run(name, turn.scope);
+    return await run.clause.run(name, run.scope);
   } catch (error) {
-    turn.log.write('warn', messageOf(error), { clause: turn.clause.id });
+    run.log.write('warn', messageOf(error), { clause: run.clause.id });
     return undefined;
   }
 }
 
-async function evaluate(turn: Turn): Promise<AuthResult> {
-  const value = await attempt(turn, 'EXPR');
+async function evaluate(run: ClauseRun): Promise<AuthResult> {
+  const value = await attempt(run, 'EXPR');
   if (!isTrue(value)) return rejected('EXPR is not true');
   const username = toText(value);
   if (!isUsername(username))
-    throw new Aborted(`the EXPR of clause ${turn.clause.id} gave an invalid username`);
+    throw new Aborted(`the EXPR of clause ${run.clause.id} gave an invalid username`);
   return { kind: 'ok', username };
 }
 
-function userArguments({ scope, jurisdiction, vouchedFor }: Turn): Pairs {
+function userArguments({ scope, jurisdiction, vouchedFor }: ClauseRun): Pairs {
   const given = (name: string): string => toText(scope.get('Args', name) ?? '');
   return [
     ['USERNAME', vouchedFor ?? given('USERNAME')],
@@ -100,16 +100,16 @@ function userArguments({ scope, jurisdiction, vouchedFor }: Turn): Pairs {
   ];
 }
 
-function contextOf({ style, scope, detour, digest }: Turn): Pairs {
+function contextOf({ style, scope, redirectState, digest }: ClauseRun): Pairs {
   if (style === 'digest' && digest !== undefined) return [['AUTH_DIGEST', digest]];
   if (style === 'native')
     return ['REMOTE_USER', 'AUTH_TYPE'].map((name) => [name, toText(scope.get('Env', name) ?? '')]);
   if (isCard(style)) return [[CARD_TOKEN, toText(scope.get('Args', CARD_TOKEN) ?? '')]];
-  const trip = takesDetour(style) || style === 'passkey' ? detour?.() : undefined;
-  return trip
+  const away = redirectsAway(style) || style === 'passkey' ? redirectState?.() : undefined;
+  return away
     ? [
-        ['AUTH_CALLBACK', trip.callback],
-        ['AUTH_STATE', trip.state],
+        ['AUTH_CALLBACK', away.callback],
+        ['AUTH_STATE', away.state],
       ]
     : [];
 }
@@ -121,25 +121,25 @@ export function takesCodes(target: Description | URL | undefined): boolean {
 }
 
 /** Such a module can only begin by asking, and may store a record for the answer. */
-function mustAsk({ style, vouchedFor }: Turn): boolean {
+function mustAsk({ style, vouchedFor }: ClauseRun): boolean {
   return style === 'tgma' || (style === 'passkey' && vouchedFor !== undefined);
 }
 
 async function authenticate(
-  turn: Turn,
+  run: ClauseRun,
   written: Pairs,
   tracker: SecretTracker,
 ): Promise<AuthResult | Failure> {
-  const { clause, scope, style } = turn;
+  const { clause, scope, style } = run;
   const target =
     style === 'expr'
       ? undefined
-      : await targetOf(clause, clause.value('URL', scope), AUTH_DIRECTIVES.URL.type, turn);
+      : await targetOf(clause, clause.value('URL', scope), AUTH_DIRECTIVES.URL.type, run);
   const options = await finishOptions(clause.lines('OPTION*'), written, scope);
-  const skip = skipped(turn);
+  const skip = skipped(run);
   if (skip) return skip;
-  if (turn.answers.length === 0) auditPasswords(clause, options, turn);
-  if (!target) return evaluate(turn);
+  if (run.answers.length === 0) auditPasswords(clause, options, run);
+  if (!target) return evaluate(run);
   if (
     needsUsername(style) &&
     !valueIn(options, 'USERNAME') &&
@@ -151,15 +151,15 @@ async function authenticate(
   const args = overridden(options, [
     ...clause.directives(scope),
     ...connection,
-    ...contextOf(turn),
-    ...turn.answers,
+    ...contextOf(run),
+    ...run.answers,
   ]);
   const module = target instanceof URL ? externalAuthModule(target, style) : target;
-  const call = authCallOf(turn, args, style);
+  const call = authCallOf(run, args, style);
   // The prompt is still shown, since its absence would tell that the password was wrong.
-  if (turn.lost && takesCodes(target) && (style !== 'prompted' || call.answers.length > 0))
+  if (run.lost && takesCodes(target) && (style !== 'prompted' || call.answers.length > 0))
     return failure(800, 'the code is not tried, since a required clause has failed');
-  if (turn.cannotAnswer && mustAsk(turn)) return { kind: 'prompt', transid: '', prompts: [] };
+  if (run.cannotAnswer && mustAsk(run)) return { kind: 'prompt', transid: '', prompts: [] };
   const start = performance.now();
   const result = await invokeAuth(module, call);
   metrics.record?.({
@@ -172,20 +172,20 @@ async function authenticate(
   return result;
 }
 
-async function finish(turn: Turn, success: Success): Promise<Success | Failure> {
-  const { clause, scope } = turn;
+async function finish(run: ClauseRun, success: Success): Promise<Success | Failure> {
+  const { clause, scope } = run;
   if (
-    turn.vouchedFor !== undefined &&
-    !sameName(success.username, turn.vouchedFor, turn.jurisdiction.naming)
+    run.vouchedFor !== undefined &&
+    !sameName(success.username, run.vouchedFor, run.jurisdiction.naming)
   ) {
     return failure(800, 'the second factor belongs to another account');
   }
-  if (turn.names) scope.set('Auth', 'CURRENT_USERNAME', success.username);
+  if (run.names) scope.set('Auth', 'CURRENT_USERNAME', success.username);
   if (success.roles) scope.set('Auth', 'ROLES', success.roles);
   await clause.run('EXIT*', scope);
   const lifetime = success.lifetime ?? clause.value('CREDENTIALS_LIFETIME_SECS', scope);
   return (
-    skipped(turn) ?? {
+    skipped(run) ?? {
       kind: 'ok',
       username: success.username,
       style: success.style,
@@ -198,33 +198,33 @@ async function finish(turn: Turn, success: Success): Promise<Success | Failure> 
 
 /** Rejects on an error in INIT*, URL*, OPTION* or EXIT*, which ends the sign-in. */
 async function runSteps(
-  turn: Turn,
+  run: ClauseRun,
   tracker: SecretTracker,
 ): Promise<Success | Failure | Interruption> {
-  const { clause, scope, log } = turn;
-  if (turn.vouchedFor === '') return failure(800, 'no first factor has succeeded');
-  resetOptions(scope, userArguments(turn));
-  const applies = !clause.has('PREDICATE') || isTrue(await attempt(turn, 'PREDICATE'));
-  const skip = skipped(turn);
+  const { clause, scope, log } = run;
+  if (run.vouchedFor === '') return failure(800, 'no first factor has succeeded');
+  resetOptions(scope, userArguments(run));
+  const applies = !clause.has('PREDICATE') || isTrue(await attempt(run, 'PREDICATE'));
+  const skip = skipped(run);
   if (skip ?? !applies) return skip ?? failure(800, 'PREDICATE is not true');
   const written = applyOptions(clause, scope);
   await clause.run('INIT*', scope);
-  const result = await authenticate(turn, written, tracker);
-  if (result.kind === 'ok') return finish(turn, result);
-  skipped(turn);
+  const result = await authenticate(run, written, tracker);
+  if (result.kind === 'ok') return finish(run, result);
+  skipped(run);
   if (result.kind === 'rejected') return failure(800, result.reason);
   if (result.kind !== 'unavailable') return result;
   log.write('error', result.reason, { clause: clause.id });
   return failure(802, result.reason);
 }
 
-export async function runAuthClause(turn: Turn): Promise<ClauseResult> {
-  const tracker = new SecretTracker(turn, turn.lost);
-  const result = await runSteps({ ...turn, scope: tracker.scope }, tracker).catch(fault);
+export async function runAuthClause(run: ClauseRun): Promise<ClauseResult> {
+  const tracker = new SecretTracker(run, run.lost);
+  const result = await runSteps({ ...run, scope: tracker.scope }, tracker).catch(fault);
   // A secret that an EXPR clause has tested by itself is that of the user whom the clause names.
   const named =
-    result.kind === 'ok' && turn.style === 'expr' && turn.names
-      ? turn.scope.get('Auth', 'CURRENT_USERNAME')
+    result.kind === 'ok' && run.style === 'expr' && run.names
+      ? run.scope.get('Auth', 'CURRENT_USERNAME')
       : undefined;
   const owner = typeof named === 'string' ? named : undefined;
   return {

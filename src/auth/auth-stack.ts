@@ -10,7 +10,7 @@ import {
   type Candidate,
   type Interruption,
   type Success,
-  type Turn,
+  type ClauseRun,
 } from './auth-clause.js';
 import type { AuthClause } from './clause.js';
 import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
@@ -60,7 +60,7 @@ export type StackResult = { readonly progress: Progress } & (
 // A clause that does not succeed must not leave these to one that does.
 const OWN_TO_A_CLAUSE = ['CURRENT_USERNAME', 'CREDENTIALS_LIFETIME_SECS', 'MODULE_SKIP'];
 
-function certificateEnd({ style, clause, scope, connection }: Turn): number | undefined {
+function certificateEnd({ style, clause, scope, connection }: ClauseRun): number | undefined {
   const reads = clause.value('EXPR', scope)?.reads ?? [];
   const restsOnIt = style === 'certificate' || reads.some(({ name }) => /^SSL_CLIENT/i.test(name));
   const end = restsOnIt ? connection().get('SSL_CLIENT_V_END') : undefined;
@@ -68,7 +68,7 @@ function certificateEnd({ style, clause, scope, connection }: Turn): number | un
 }
 
 /** A directory's or a provider's "ada" has nothing to do with an account of that name here. */
-function vouchesForOurs({ style, clause }: Turn): boolean {
+function vouchesForOurs({ style, clause }: ClauseRun): boolean {
   const module = builtInLike(clause.constant('URL'), AUTH_MODULES);
   return style !== 'expr' && (!module || module.hasOwnAccounts === true);
 }
@@ -76,30 +76,30 @@ function vouchesForOurs({ style, clause }: Turn): boolean {
 function credit(
   progress: Progress,
   success: Success,
-  turn: Turn,
+  run: ClauseRun,
   rolesUse: RolesUse | undefined,
 ): Progress {
   let roles = rolesUse ? (success.roles ?? '') : '';
   if (!isRoleDescriptor(roles)) {
-    turn.log.write('warn', '${Auth::ROLES} is not a valid list of roles, and is ignored', {
-      clause: turn.clause.id,
+    run.log.write('warn', '${Auth::ROLES} is not a valid list of roles, and is ignored', {
+      clause: run.clause.id,
     });
     roles = '';
   }
-  const control = turn.clause.value('CONTROL', turn.scope);
+  const control = run.clause.value('CONTROL', run.scope);
   return {
     next: progress.next,
     checks: progress.checks,
     tally: count(progress.tally, control, undefined),
-    identified: progress.identified || (turn.clause.constant('FLAGS')?.includes('ident') ?? false),
-    styles: [...progress.styles, success.style ?? turn.style],
-    accounts: vouchesForOurs(turn)
+    identified: progress.identified || (run.clause.constant('FLAGS')?.includes('ident') ?? false),
+    styles: [...progress.styles, success.style ?? run.style],
+    accounts: vouchesForOurs(run)
       ? [...progress.accounts, success.username, ...(success.accounts ?? [])]
       : progress.accounts,
     roles: rolesUse === 'set_roles' ? roles : joinRoles(progress.roles, roles),
     rolesAreSet: progress.rolesAreSet || rolesUse === 'set_roles',
-    lifetime: success.lifetime ?? (turn.vouchedFor === undefined ? undefined : progress.lifetime),
-    notAfter: certificateEnd(turn) ?? progress.notAfter,
+    lifetime: success.lifetime ?? (run.vouchedFor === undefined ? undefined : progress.lifetime),
+    notAfter: certificateEnd(run) ?? progress.notAfter,
   };
 }
 
@@ -136,8 +136,14 @@ async function reasonToSkip(
   return (await isExcused(clause, caller, progress)) ? 'the user has not enrolled' : undefined;
 }
 
-function turnOf(clause: AuthClause, caller: Candidate, progress: Progress, answers: Pairs): Turn {
-  const { jurisdiction, scope, log, address, userAgent, connection, detour, digest } = caller;
+function turnOf(
+  clause: AuthClause,
+  caller: Candidate,
+  progress: Progress,
+  answers: Pairs,
+): ClauseRun {
+  const { jurisdiction, scope, log, address, userAgent, connection, redirectState, digest } =
+    caller;
   const ident = clause.value('FLAGS', scope)?.includes('ident') ?? false;
   return {
     jurisdiction,
@@ -146,7 +152,7 @@ function turnOf(clause: AuthClause, caller: Candidate, progress: Progress, answe
     address,
     userAgent,
     connection,
-    detour,
+    redirectState,
     digest,
     cannotAnswer: caller.cannotAnswer,
     clause,
@@ -185,16 +191,16 @@ export async function runAuthStack(
 
       const control = clause.value('CONTROL', scope);
       const { rolesUse } = clause.value('STYLE', scope);
-      const turn = turnOf(clause, caller, progress, index === from.next ? answers : []);
+      const run = turnOf(clause, caller, progress, index === from.next ? answers : []);
       scope.set('Auth', 'ROLES', undefined);
       const variables = scope.assignments();
-      const { result, checks } = await runAuthClause(turn);
+      const { result, checks } = await runAuthClause(run);
       progress = { ...progress, checks: [...progress.checks, ...checks] };
       if (result.kind === 'fault') return { ...result, progress };
       report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
 
       if (result.kind === 'ok') {
-        progress = credit(progress, result, turn, rolesUse);
+        progress = credit(progress, result, run, rolesUse);
         continue;
       }
       for (const name of OWN_TO_A_CLAUSE) scope.set('Auth', name, variables.get('Auth')?.get(name));

@@ -7,7 +7,7 @@ import {
   sealCredentials,
   type Credentials,
 } from '../credentials/credentials.js';
-import { recentBasis } from '../credentials/session.js';
+import { recentState } from '../credentials/session.js';
 import { hasEnded } from '../credentials/sign-outs.js';
 import { describeStyles } from '../modules/plumbing/styles.js';
 import { isUsername } from '../names/identity.js';
@@ -70,7 +70,7 @@ export async function issueCredentials(
     return failure(800, 'the account was changed during the sign-in');
   const cookie = {
     name: cookieName(jurisdiction, person),
-    value: sealCredentials((await recentBasis(jurisdiction)).keys, credentials),
+    value: sealCredentials((await recentState(jurisdiction)).keys, credentials),
   };
   if (cookie.name.length + cookie.value.length + attributeBytes(attempt) > MAX_COOKIE_BYTES) {
     return openFailure(

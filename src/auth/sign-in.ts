@@ -5,10 +5,10 @@ import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
 import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation, needsRoles } from '../credentials/revocations.js';
-import { recentBasis, type Caller } from '../credentials/session.js';
+import { recentState, type Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
-import { takesDetour } from '../modules/plumbing/styles.js';
+import { redirectsAway } from '../modules/plumbing/styles.js';
 import { PROMPT_VAR_PREFIX, valueIn } from '../modules/plumbing/wire.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
@@ -19,7 +19,7 @@ import {
   openAttempt,
   tooLargeToKeep,
   type Attempt,
-  type Detour,
+  type AwaitedReturn,
   type Prompting,
 } from './attempt.js';
 import { Aborted, type Candidate } from './auth-clause.js';
@@ -32,7 +32,11 @@ import { stacksOf } from './stacks.js';
 import { verdictOn, type SecretCheck } from './verdict.js';
 
 export type Outcome =
-  Issued | Failure | Prompting | Detour | { readonly kind: 'redirect'; readonly url: string };
+  | Issued
+  | Failure
+  | Prompting
+  | AwaitedReturn
+  | { readonly kind: 'redirect'; readonly url: string };
 
 /** How one request has ended, and the secrets that it has tested on the way. */
 interface Decision {
@@ -96,7 +100,7 @@ async function admit(attempt: Attempt, progress: Progress): Promise<Issued | Fai
   const { known, person, areWhole } = identified;
 
   // After the roles, so that a line can name one.
-  const { revocations } = await recentBasis(jurisdiction);
+  const { revocations } = await recentState(jurisdiction);
   if (!areWhole && revocations.some((each) => needsRoles(each, jurisdiction)))
     return failure(802, 'a Roles clause has failed, and the revocation list needs the roles');
   const revocation = await findRevocation(revocations, 'sign-in', [person], known);
@@ -123,14 +127,14 @@ async function conclude(attempt: Attempt, result: StackResult): Promise<Decision
   if (result.kind === 'prompt')
     return tooLargeToKeep(attempt, result) ?? awaitAnswers(attempt, result);
   // Only a browser comes back from another site.
-  if (attempt.detour && takesDetour(result.clause.value('STYLE', attempt.scope).style))
+  if (attempt.redirectState && redirectsAway(result.clause.value('STYLE', attempt.scope).style))
     return tooLargeToKeep(attempt, result) ?? awaitReturn(attempt, result);
   return { kind: 'redirect', url: result.url };
 }
 
 async function decide(attempt: Attempt): Promise<Decision> {
   const { jurisdiction, progress, answers } = attempt;
-  const { revocations } = await recentBasis(jurisdiction);
+  const { revocations } = await recentState(jurisdiction);
   const { auth } = stacksOf(jurisdiction);
   const result = await runAuthStack(auth, attempt, progress, answers, revocations);
   // Roles clauses and revocations can test secrets too.
@@ -189,7 +193,7 @@ export async function signIn(
     );
     outcome = outcomeOf(decision);
     const isProved = decision.checks.some(({ isRight }) => isRight);
-    if ((outcome.kind === 'prompt' || outcome.kind === 'detour') && !isProved)
+    if ((outcome.kind === 'prompt' || outcome.kind === 'awaited-return') && !isProved)
       countUnfinished(caller.jurisdiction, caller.address);
     if (outcome.kind === 'success' && !caller.isLocal)
       await runAuthSuccess(attempt, outcome.credentials);

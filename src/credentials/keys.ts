@@ -17,7 +17,7 @@ export type Purpose =
   | 'enrolment'
   | 'stored secret'
   | 'pamd'
-  | 'detour'
+  | 'redirect state'
   | 'selection'
   | 'nonce'
   | 'oidc'

@@ -26,7 +26,7 @@ export async function authorizeCall(
 }
 
 /** Why the header does not open this call, or undefined if it does. */
-export async function callObjection(
+export async function reasonToRefuseCall(
   jurisdiction: Jurisdiction,
   header: string | undefined,
   url: URL,

@@ -8,7 +8,7 @@ import { federationKeys, type KeyRing } from './keys.js';
 import { revocationInAnyReading, scopesOf, type Asker } from './readings.js';
 import { revocationsOf, type Revocation } from './revocations.js';
 import { applySelection } from './selection.js';
-import { endingsStamp } from './sign-outs.js';
+import { signOutStamp } from './sign-outs.js';
 import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */
@@ -16,7 +16,7 @@ export interface Caller extends Asker {
   readonly address: string;
   readonly userAgent: string;
   /** For a sign-in by way of another site: where the user comes back, and the mark of this trip. */
-  readonly detour?: () => { readonly callback: string; readonly state: string };
+  readonly redirectState?: () => { readonly callback: string; readonly state: string };
   /** In place of a password: the fields of an HTTP Digest response, as a form. */
   readonly digest?: string;
   /** A command, whose user can read the stores anyway, and so is not throttled. */
@@ -36,24 +36,24 @@ export interface Session {
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
 
-export interface Basis {
+export interface SharedState {
   readonly keys: KeyRing;
   readonly revocations: readonly Revocation[];
   /** Undefined while the store cannot be read, which matters only to those who have a cookie. */
   readonly stamp: string | undefined;
 }
 
-async function basisOf(jurisdiction: Jurisdiction): Promise<Basis> {
+async function stateOf(jurisdiction: Jurisdiction): Promise<SharedState> {
   return {
     keys: await federationKeys(jurisdiction),
     revocations: await revocationsOf(jurisdiction),
-    stamp: await endingsStamp(jurisdiction).catch(() => undefined),
+    stamp: await signOutStamp(jurisdiction).catch(() => undefined),
   };
 }
 
-export const recentBasis = recently(basisOf);
+export const recentState = recently(stateOf);
 
-function plainObjection(caller: Caller, credentials: Credentials): string | undefined {
+function reasonInCookie(caller: Caller, credentials: Credentials): string | undefined {
   const { jurisdiction, log } = caller;
   const scopes = scopesOf(caller);
   if (credentials.expires <= jurisdiction.now()) return 'they have expired';
@@ -69,7 +69,7 @@ function plainObjection(caller: Caller, credentials: Credentials): string | unde
   return isMoved ? 'they were issued to another User-Agent' : undefined;
 }
 
-async function storedObjection(
+async function reasonInStore(
   { jurisdiction, log }: Caller,
   verified: Verified,
   stamp: string | undefined,
@@ -95,8 +95,8 @@ export async function readSession(
   const { jurisdiction, log } = caller;
   const isRecent = mayLag || cookies.length === 0;
   const { keys, revocations, stamp } = isRecent
-    ? (recentBasis.peek(jurisdiction) ?? (await recentBasis(jurisdiction)))
-    : await basisOf(jurisdiction);
+    ? (recentState.peek(jurisdiction) ?? (await recentState(jurisdiction)))
+    : await stateOf(jurisdiction);
   const all: Credentials[] = [];
   let isNew = false;
   for (const cookie of cookies) {
@@ -107,9 +107,9 @@ export async function readSession(
     }
     const { credentials } = verified;
     isNew ||= verified.stamp === undefined;
-    let reason = plainObjection(caller, credentials);
+    let reason = reasonInCookie(caller, credentials);
     if (!(mayLag && isKnownAlive(verified, stamp)))
-      reason ??= await storedObjection(caller, verified, stamp);
+      reason ??= await reasonInStore(caller, verified, stamp);
     if (revocations.length > 0)
       reason ??=
         (await revocationInAnyReading(revocations, 'credentials', [credentials], caller)) &&

@@ -28,15 +28,15 @@ const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
 
 const STAMP_KEY = 'endings';
 const STAMP = flatFormat<{ stamp: string }>(1, { stamp: 'string' });
-let endings = 0;
+let signOuts = 0;
 
 /** Changes whenever this process has ended credentials, so that its caches can tell at once. */
-export function endingsSoFar(): number {
-  return endings;
+export function signOutsSoFar(): number {
+  return signOuts;
 }
 
 /** Changes with every ending by any process. While it stays, what was alive still is. */
-export async function endingsStamp(jurisdiction: Jurisdiction): Promise<string> {
+export async function signOutStamp(jurisdiction: Jurisdiction): Promise<string> {
   return (await jurisdiction.store('state').get(STAMP_KEY)) ?? '';
 }
 
@@ -54,7 +54,7 @@ async function end<T extends object>(
     await store.update([...keys, STAMP_KEY], (text, key) =>
       key === STAMP_KEY ? stamp : records.encode(change(records.decode(text, key), key)),
     );
-    endings++;
+    signOuts++;
   }
 }
 

@@ -3,7 +3,7 @@ import { BoundedMap } from '../store/bounded-map.js';
 import { cookieName, type Cookie } from './cookies.js';
 import { openCredentials, type Credentials } from './credentials.js';
 import type { KeyRing } from './keys.js';
-import { endingsSoFar, hasEnded } from './sign-outs.js';
+import { signOutsSoFar, hasEnded } from './sign-outs.js';
 
 const CACHE_SIZE = 5000;
 
@@ -14,7 +14,7 @@ export interface Verified {
   readonly credentials: Credentials;
   /** endingsStamp() and endingsSoFar() before the store last said that they have not ended. */
   stamp: string | undefined;
-  endings: number;
+  signOuts: number;
 }
 
 /** Null for a cookie that has come once. Keeping every such would cost more than opening it again. */
@@ -52,14 +52,14 @@ export function verify(
     value: isFirst ? value : Buffer.from(value, 'latin1').toString('latin1'),
     credentials,
     stamp: undefined,
-    endings: 0,
+    signOuts: 0,
   };
   cache.cookies.set(mark, isFirst ? null : verified);
   return verified.name === name ? verified : undefined;
 }
 
 export function isKnownAlive(verified: Verified, stamp: string | undefined): boolean {
-  return stamp !== undefined && verified.stamp === stamp && verified.endings === endingsSoFar();
+  return stamp !== undefined && verified.stamp === stamp && verified.signOuts === signOutsSoFar();
 }
 
 /** Asks the store. The stamp must have been read before. */
@@ -68,9 +68,9 @@ export async function isStillAlive(
   verified: Verified,
   stamp: string | undefined,
 ): Promise<boolean> {
-  const endings = endingsSoFar();
+  const signOuts = signOutsSoFar();
   const isAlive = !(await hasEnded(jurisdiction, verified.credentials));
   verified.stamp = isAlive ? stamp : undefined;
-  verified.endings = endings;
+  verified.signOuts = signOuts;
   return isAlive;
 }

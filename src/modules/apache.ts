@@ -51,7 +51,7 @@ function fromDbm(name: string, type: string | undefined, username: string): Stor
   return { ...readDbm(name, type, username), place: name };
 }
 
-async function hashObjection(
+async function hashRefusal(
   { username, password, log }: AuthCall,
   { value, place, decoy }: Stored,
   allowsPlain: boolean,
@@ -83,7 +83,7 @@ function onlyRealm(name: string): string {
 
 const md5 = (text: string): string => hash('md5', text);
 
-function htdigestObjection(
+function htdigestRefusal(
   { username, password, args }: AuthCall,
   name: string,
   configured: string | undefined,
@@ -161,11 +161,11 @@ export const apache = authModule({
   async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, AUTH_PLAINTEXT, DBM_TYPE }) {
     const { username } = call;
     if (AUTH_MODULE === 'htdigest')
-      return verdict(username, htdigestObjection(call, AUTH_FILE, AUTH_REALM));
+      return verdict(username, htdigestRefusal(call, AUTH_FILE, AUTH_REALM));
     const stored =
       AUTH_MODULE === 'htdbm'
         ? fromDbm(AUTH_FILE, DBM_TYPE, username)
         : fromHtpasswd(AUTH_FILE, username);
-    return verdict(username, await hashObjection(call, stored, AUTH_PLAINTEXT));
+    return verdict(username, await hashRefusal(call, stored, AUTH_PLAINTEXT));
   },
 });

@@ -94,8 +94,8 @@ export const cert = authModule({
       call.timeoutSecs,
       { input },
     );
-    const objection = /^error \d+ at .*/m.exec(stderr)?.[0];
-    if (objection !== undefined) return rejected(`openssl verify: ${objection}`);
+    const reason = /^error \d+ at .*/m.exec(stderr)?.[0];
+    if (reason !== undefined) return rejected(`openssl verify: ${reason}`);
     if (status !== 0) throw new Error(`openssl verify: ${stderr.split('\n')[0] ?? ''}`);
     return options.CERT_NAME_ATTR === undefined
       ? unmapped(call, options.CERT_ANY_USERNAME)

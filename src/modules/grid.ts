@@ -1,7 +1,7 @@
 import { Account } from '../accounts/account.js';
 import { answerChallenge, makeChallenge, USUAL_SECONDS } from '../accounts/grids/challenges.js';
 import { Grids } from '../accounts/grids/grids.js';
-import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
+import { byReason, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import { lifetime } from '../config/types.js';
 import { authModule, verdict } from './plumbing/module.js';
 import { answerTo, promptVar, valueIn } from './plumbing/wire.js';
@@ -59,7 +59,7 @@ export const grid = authModule({
         call.jurisdiction,
         codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),
         answer,
-        byObjection,
+        byReason,
       ),
     );
   },

@@ -39,6 +39,6 @@ export const passkey = authModule({
       };
     }
     const result = await checkAssertion(passkeys, valueIn(answers, RESPONSE) ?? '', expected);
-    return 'objection' in result ? rejected(result.objection) : { kind: 'ok', ...result };
+    return 'reason' in result ? rejected(result.reason) : { kind: 'ok', ...result };
   },
 });

@@ -9,5 +9,5 @@ export const passwd = authModule({
   styles: ['password'],
   options: {},
   authenticate: async ({ jurisdiction, username, password }) =>
-    verdict(username, await Accounts.of(jurisdiction).objection(username, password)),
+    verdict(username, await Accounts.of(jurisdiction).reasonToRefuse(username, password)),
 });

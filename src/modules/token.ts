@@ -1,5 +1,5 @@
 import { Account } from '../accounts/account.js';
-import { byObjection, codesOf, throttled } from '../accounts/throttle/throttle.js';
+import { byReason, codesOf, throttled } from '../accounts/throttle/throttle.js';
 import type { Tokens } from '../accounts/tokens/tokens.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { integer } from '../config/types.js';
@@ -68,16 +68,16 @@ export const token = authModule({
     const account = await Account.of(call.jurisdiction, call.username);
     const given = await gather(call, tokens, account);
     if ('kind' in given) return given;
-    const { signInObjection } = await loadSpending();
+    const { reasonToRefuse } = await loadSpending();
     const check = (): Promise<string | undefined> =>
-      signInObjection(tokens, account, { ...given, window });
+      reasonToRefuse(tokens, account, { ...given, window });
     return verdict(
       call.username,
       await throttled(
         call.jurisdiction,
         codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),
         check,
-        byObjection,
+        byReason,
       ),
     );
   },

@@ -11,12 +11,12 @@ const SWEEPS = [
   ['user_info', 24 * 60 * 60_000],
   ['state', INTERVAL_MS],
 ] as const;
-const TURN = flatFormat<{ expires: number }>(1, { expires: 'number' });
+const CLAIM = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
 /** True for one of all the processes that ask within the period. */
-async function takeTurn(store: Store, now: number, period: number): Promise<boolean> {
+async function claimSweep(store: Store, now: number, period: number): Promise<boolean> {
   let isMine = false;
-  await new Records(store, TURN).update('swept', (last) => {
+  await new Records(store, CLAIM).update('swept', (last) => {
     // One from the far future means that a clock was wrong.
     isMine = !last || last.expires <= now || last.expires > now + 2 * period;
     // A little short, since timers are not exact.
@@ -34,7 +34,7 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
   for (const [store, [jurisdiction, period]] of owners) {
     const report = (effect: string, error: unknown): void =>
       openLog(jurisdiction, logging).write('error', `${effect}: ${messageOf(error)}`);
-    const isMine = await takeTurn(store, jurisdiction.now(), period).catch((error: unknown) => {
+    const isMine = await claimSweep(store, jurisdiction.now(), period).catch((error: unknown) => {
       report('sweeps are not shared out', error);
       // A full disk refuses the turn, and that is when a sweep helps most.
       return true;

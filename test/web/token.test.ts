@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
 import { parseOtpauth } from '../../src/accounts/tokens/otpauth.js';
-import { signInObjection } from '../../src/accounts/tokens/spend.js';
+import { reasonToRefuse } from '../../src/accounts/tokens/spend.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { ANYONE, startSite } from '../support/site.js';
 import { CODES, hotp, KEY, three } from '../support/tokens.js';
@@ -23,7 +23,7 @@ async function start(lines = '', pin = '') {
       { cookie: who && (await site.cookieFor(who)) },
     );
   const accepts = async (code: string, given = '', user = 'ada') =>
-    (await signInObjection(tokens, await Account.of(site.jurisdiction, user), {
+    (await reasonToRefuse(tokens, await Account.of(site.jurisdiction, user), {
       code,
       pin: given,
     })) === undefined;

@@ -108,12 +108,12 @@ export async function answerChallenge(
   if (!knowsPin || !isRight || (grid.pin === undefined && pin !== ''))
     return 'wrong PIN or response';
 
-  let objection: string | undefined;
+  let reason: string | undefined;
   await grids.update(account, (current) => {
     const isFresh =
       current?.enabled && current.serial === grid.serial && current.round === grid.round;
-    objection = isFresh ? undefined : 'the challenge was spent meanwhile';
+    reason = isFresh ? undefined : 'the challenge was spent meanwhile';
     return isFresh ? { ...current, round: current.round + 1 } : current;
   });
-  return objection;
+  return reason;
 }

@@ -63,26 +63,26 @@ export async function checkAssertion(
   passkeys: Passkeys,
   text: string,
   expected: Expectation,
-): Promise<{ username: string; accounts: readonly string[] } | { objection: string }> {
+): Promise<{ username: string; accounts: readonly string[] } | { reason: string }> {
   const { jurisdiction } = passkeys;
   const response = parseFields(text);
   const handle = (response?.response as { userHandle?: unknown } | undefined)?.userHandle;
   const account =
     expected.account ?? (await passkeys.accountByHandle(typeof handle === 'string' ? handle : ''));
-  if (!account) return { objection: 'the passkey is unknown' };
+  if (!account) return { reason: 'the passkey is unknown' };
   const holder = await passkeys.find(account);
-  if (!holder) return { objection: await passkeys.absence(account) };
+  if (!holder) return { reason: await passkeys.absence(account) };
   const passkey = holder.passkeys.find(({ id }) => id === response?.id);
-  if (!passkey) return { objection: "the passkey is unknown, or is not this user's" };
+  if (!passkey) return { reason: "the passkey is unknown, or is not this user's" };
   const counter = await counterOf(passkey, response, expected).catch(messageOf);
   if (typeof counter === 'string')
-    return { objection: `the passkey is refused: ${counter.slice(0, 200)}` };
+    return { reason: `the passkey is refused: ${counter.slice(0, 200)}` };
   for (const name of passkey.accounts) {
     if (!(await Accounts.of(jurisdiction).find(name))?.enabled)
-      return { objection: `the account ${name} is disabled or gone` };
+      return { reason: `the account ${name} is disabled or gone` };
   }
   let result: Awaited<ReturnType<typeof checkAssertion>> = {
-    objection: 'the passkey was removed or copied meanwhile',
+    reason: 'the passkey was removed or copied meanwhile',
   };
   await passkeys.change(account, (all) =>
     all.map((each) => {

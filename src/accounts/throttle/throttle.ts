@@ -128,8 +128,8 @@ export async function throttled<T>(
   }
 }
 
-export function byObjection(objection: string | undefined): Verdict {
-  return objection === undefined ? 'right' : 'wrong';
+export function byReason(reason: string | undefined): Verdict {
+  return reason === undefined ? 'right' : 'wrong';
 }
 
 /** The counts that are this jurisdiction's business. */

@@ -65,15 +65,14 @@ export async function spend(
   if (!token.enabled) return 'the token is disabled';
   if (!knowsPin) return 'wrong PIN';
   if (!match && !token.recovery.includes(recovery)) return 'the code is wrong or spent';
-  let objection: string | undefined;
+  let reason: string | undefined;
   let isResealed = false as boolean;
   await tokens.change(account, (current) => {
     const isFresh = match ? match.first >= current.next : current.recovery.includes(recovery);
     const isSame = current.enabled && current.secret === token.secret && current.pin === token.pin;
-    objection =
-      isFresh && isSame ? undefined : 'the code was spent, or the token changed, meanwhile';
+    reason = isFresh && isSame ? undefined : 'the code was spent, or the token changed, meanwhile';
     isResealed = current.secret !== token.secret;
-    if (objection !== undefined) return current;
+    if (reason !== undefined) return current;
     const spent = {
       ...current,
       ...match?.after,
@@ -82,11 +81,11 @@ export async function spend(
     return proof.change?.(spent) ?? spent;
   });
   // The same secret may just have been encrypted under a new key.
-  return isResealed ? spend(tokens, account, proof) : objection;
+  return isResealed ? spend(tokens, account, proof) : reason;
 }
 
 /** As spend(), for a sign-in. */
-export async function signInObjection(
+export async function reasonToRefuse(
   tokens: Tokens,
   account: Account,
   proof: Proof & { pin: string },
@@ -95,10 +94,10 @@ export async function signInObjection(
     tokens.jurisdiction.setting('TOKEN_REQUIRES_PIN') &&
     (await tokens.find(account))?.pin === undefined;
   // The code is kept, so that it can still set the first PIN.
-  const objection = await spend(tokens, account, {
+  const reason = await spend(tokens, account, {
     ...proof,
     allowsRecovery: true,
     code: lacksPin ? '' : proof.code,
   });
-  return lacksPin ? 'the user has no token with a PIN, and TOKEN_REQUIRES_PIN is on' : objection;
+  return lacksPin ? 'the user has no token with a PIN, and TOKEN_REQUIRES_PIN is on' : reason;
 }

@@ -5,7 +5,7 @@ import { Holdings, type FactorKind } from '../holdings.js';
 import { MODES, TOKEN_FORMAT, type Mode, type Token } from './token.js';
 
 /** Where one kind of token account is kept. */
-export interface Shelf {
+export interface TokenStores {
   /** For each mode that is on offer, where a new account goes. */
   readonly forNew: ReadonlyMap<Mode, Holdings<Token>>;
   readonly all: readonly Holdings<Token>[];
@@ -27,12 +27,12 @@ const KIND: FactorKind<Token> = {
   isKey: (key) => isUsername(key) && foldCase(key) === key,
 };
 
-function shelve(
+function tokenStores(
   jurisdiction: Jurisdiction,
   storeFor: (mode: Mode) => Store | undefined,
   also: readonly Store[],
-  keyOf: Shelf['keyOf'],
-): Shelf {
+  keyOf: TokenStores['keyOf'],
+): TokenStores {
   const chosen = MODES.flatMap((mode) =>
     [storeFor(mode) ?? []].flat().map((store) => [mode, store] as const),
   );
@@ -51,9 +51,9 @@ function configured(jurisdiction: Jurisdiction, itemType: string): Store | undef
 }
 
 /** Keys ignore case, so that no other spelling of a name passes for a user who has not enrolled. */
-export function realShelf(jurisdiction: Jurisdiction, only?: Store): Shelf {
+export function realTokenStores(jurisdiction: Jurisdiction, only?: Store): TokenStores {
   const general = only ?? jurisdiction.store('auth_token');
-  return shelve(
+  return tokenStores(
     jurisdiction,
     (mode) => only ?? configured(jurisdiction, `auth_${mode}_token`) ?? general,
     [general],
@@ -61,8 +61,8 @@ export function realShelf(jurisdiction: Jurisdiction, only?: Store): Shelf {
   );
 }
 
-export function demoShelf(jurisdiction: Jurisdiction): Shelf {
-  return shelve(
+export function demoTokenStores(jurisdiction: Jurisdiction): TokenStores {
+  return tokenStores(
     jurisdiction,
     (mode) =>
       configured(jurisdiction, 'auth_token_demo') ??

@@ -9,7 +9,7 @@ import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
 import { codeAt, movingFactor } from './otp.js';
-import { DEMO_SLOTS, demoKey, realShelf, type Shelf } from './stores.js';
+import { DEMO_SLOTS, demoKey, realTokenStores, type TokenStores } from './stores.js';
 import { USUAL_DEVICE, type Mode, type Token } from './token.js';
 
 const DEMO_LIFETIME_MS = 3600_000;
@@ -24,16 +24,16 @@ export function randomKey(): Buffer {
 export class Tokens {
   constructor(
     readonly jurisdiction: Jurisdiction,
-    readonly shelf: Shelf = realShelf(jurisdiction),
+    readonly stores: TokenStores = realTokenStores(jurisdiction),
   ) {}
 
   /** Whatever the home has under this name in any letter case. */
   private async locate(
     account: Account,
   ): Promise<{ holdings: Holdings<Token>; key: string; token: Token } | undefined> {
-    const key = this.shelf.keyOf(account.username);
+    const key = this.stores.keyOf(account.username);
     if (key === undefined) return undefined;
-    for (const holdings of this.shelf.all) {
+    for (const holdings of this.stores.all) {
       const token = await holdings.find(account, key);
       if (token && (token.expires ?? Infinity) > this.jurisdiction.now())
         return { holdings, key, token };
@@ -51,9 +51,9 @@ export class Tokens {
 
   /** The store of a token that a sign-in must show, whether or not it can be used. */
   private async demanding(account: Account): Promise<Holdings<Token> | undefined> {
-    const key = this.shelf.keyOf(account.username);
+    const key = this.stores.keyOf(account.username);
     if (key === undefined) return undefined;
-    for (const holdings of this.shelf.all)
+    for (const holdings of this.stores.all)
       if (await holdings.isDemanded(account, key)) return holdings;
     return undefined;
   }
@@ -76,7 +76,7 @@ export class Tokens {
   /** Why find() has found nothing, for the log and for administrators. */
   async absence(account: Account): Promise<string> {
     const holdings = await this.demanding(account);
-    const key = this.shelf.keyOf(account.username) ?? '';
+    const key = this.stores.keyOf(account.username) ?? '';
     return holdings ? holdings.absence(account, key) : 'the user has no token';
   }
 
@@ -88,7 +88,7 @@ export class Tokens {
   }
 
   async list(): Promise<Listed<Token>[]> {
-    const listed = (await Promise.all(this.shelf.all.map((holdings) => holdings.list()))).flat();
+    const listed = (await Promise.all(this.stores.all.map((holdings) => holdings.list()))).flat();
     return listed.sort((a, b) => (a.key < b.key ? -1 : 1));
   }
 
@@ -129,7 +129,7 @@ export class Tokens {
       username,
       secret: await sealSecret(jurisdiction, key),
     };
-    const holdings = this.shelf.forNew.get(token.mode);
+    const holdings = this.stores.forNew.get(token.mode);
     if (!holdings)
       throw new AccountError('refused', `${token.mode} accounts of this kind are turned off`);
     return [token, holdings];
@@ -145,7 +145,7 @@ export class Tokens {
     const old = await this.locate(account);
     if (!old && (await this.isEnrolled(account))) throw await this.unknown(account);
     refuseOther(old?.token);
-    await holdings.update(account, this.shelf.keyOf(account.username) ?? '', (current) => {
+    await holdings.update(account, this.stores.keyOf(account.username) ?? '', (current) => {
       refuseOther(current);
       return token;
     });

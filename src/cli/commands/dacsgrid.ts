@@ -57,14 +57,14 @@ async function validate(line: Line, grids: Grids): Promise<void> {
   if (after?.name !== '' || !user || line.operands(2).length < 2)
     throw new UsageError('write -validate CHALLENGE RESPONSE USER');
   const response = after.value === '-' ? await ask('Response: ') : after.value;
-  const objection = await answerChallenge(
+  const reason = await answerChallenge(
     grids,
     await Account.of(grids.jurisdiction, user.value),
     line.get('-validate') ?? '',
     response,
     { challengeSecs: USUAL_SECONDS },
   );
-  if (objection !== undefined) throw new Error(objection);
+  if (reason !== undefined) throw new Error(reason);
 }
 
 async function operate(line: Line, grids: Grids): Promise<boolean> {

@@ -1,8 +1,8 @@
 import { Account } from '../../accounts/account.js';
 import { exportToken } from '../../accounts/tokens/otpauth.js';
 import { readDevice } from '../../accounts/tokens/settings.js';
-import { signInObjection, spend } from '../../accounts/tokens/spend.js';
-import { realShelf } from '../../accounts/tokens/stores.js';
+import { reasonToRefuse, spend } from '../../accounts/tokens/spend.js';
+import { realTokenStores } from '../../accounts/tokens/stores.js';
 import type { Mode } from '../../accounts/tokens/token.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { UsageError } from '../../text/flags.js';
@@ -98,16 +98,16 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
   );
   if (operation === '-set') await set(line, tokens, accounts);
   for (const account of accounts) {
-    let objection: string | undefined;
+    let reason: string | undefined;
     if (operation === '-create') await create(line, tokens, account);
     else if (operation === '-delete') await tokens.delete(account, mode);
     else if (operation === '-delpin') await tokens.setPin(account, '', mode);
     else if (operation === '-qr') await showQr(tokens, account);
     else if (operation === '-current')
       print(Object.values(await tokens.current(account, mode)).join(' '));
-    else if (operation === '-sync') objection = await spend(tokens, account, { code: value, mode });
+    else if (operation === '-sync') reason = await spend(tokens, account, { code: value, mode });
     else if (operation === '-validate')
-      objection = await signInObjection(tokens, account, {
+      reason = await reasonToRefuse(tokens, account, {
         code: value,
         mode,
         pin: (await givenPin(line, false)) ?? '',
@@ -118,7 +118,7 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
           .get(account, mode)
           .then(async (token) => exportToken(token, await tokens.keyOf(token))),
       );
-    if (objection !== undefined) throw new Error(objection);
+    if (reason !== undefined) throw new Error(reason);
   }
   return damage.length === 0;
 }
@@ -141,7 +141,10 @@ export default command({
         throw new UsageError('this needs a configuration, for the keys that encrypt the secrets');
       return operate(
         line,
-        new Tokens(jurisdiction, realShelf(jurisdiction, line.has('-vfs') ? store : undefined)),
+        new Tokens(
+          jurisdiction,
+          realTokenStores(jurisdiction, line.has('-vfs') ? store : undefined),
+        ),
       );
     }),
 });

@@ -28,7 +28,7 @@ const NO_SUCH_OBJECT = 32;
 // With that: a broken password policy, a bad DN, no password, a wrong one, a locked account.
 const REFUSALS = [NO_SUCH_OBJECT, 19, 34, 48, 49, 53];
 
-async function bindObjection(
+async function bindRefusal(
   client: Client,
   dn: string,
   password: string,
@@ -124,7 +124,7 @@ async function direct(lookup: Lookup): Promise<Found> {
       url.server,
       route,
       async (client) =>
-        (await bindObjection(client, name, password)) ?? ownEntry(client, name, lookup, route),
+        (await bindRefusal(client, name, password)) ?? ownEntry(client, name, lookup, route),
     );
   });
 }
@@ -164,10 +164,10 @@ async function indirect(lookup: Lookup): Promise<Found> {
     if (password === undefined) return found;
     // An unknown user costs a bind too.
     const dn = typeof found === 'string' ? `cn=dacs-no-such-user,${root}` : found.dn;
-    const objection = await withConnection(url.server, route, (client) =>
-      bindObjection(client, dn, password),
+    const reason = await withConnection(url.server, route, (client) =>
+      bindRefusal(client, dn, password),
     );
-    return typeof found === 'string' ? found : (objection ?? found);
+    return typeof found === 'string' ? found : (reason ?? found);
   });
 }
 

@@ -139,6 +139,6 @@ export function rejected(reason: string): AuthResult {
 }
 
 /** Lets the user in unless there is an objection. */
-export function verdict(username: string, objection: string | undefined): AuthResult {
-  return objection === undefined ? { kind: 'ok', username } : rejected(objection);
+export function verdict(username: string, reason: string | undefined): AuthResult {
+  return reason === undefined ? { kind: 'ok', username } : rejected(reason);
 }

@@ -64,7 +64,7 @@ export function describeStyles(styles: readonly Style[]): string {
 }
 
 /** The user is sent to another site, and comes back with its answer. */
-export function takesDetour(style: Style): boolean {
+export function redirectsAway(style: Style): boolean {
   return style === 'cas' || style === 'oidc';
 }
 

@@ -50,7 +50,7 @@ const OPTIONS = {
     type: yesNo,
     default: 'no',
     meaning:
-      'Ignore replies without one. Turn it on if the server sends it, against forged replies (CVE-2024-3596).',
+      'Ignore replies without one. ClauseRun it on if the server sends it, against forged replies (CVE-2024-3596).',
   },
 } as const;
 
@@ -107,13 +107,13 @@ export const radius = authModule({
       exchange(sent, password, options),
     );
     const isExpected = (options.RADIUS_OK_MSG ?? message).toLowerCase() === message.toLowerCase();
-    const objection =
+    const reason =
       code !== ACCESS_ACCEPT
         ? 'the RADIUS server says no'
         : isExpected
           ? undefined
           : 'the reply lacks RADIUS_OK_MSG';
-    if (objection !== undefined) await sleep(options.RADIUS_DEAD_TIME * 1000);
-    return verdict(username, objection);
+    if (reason !== undefined) await sleep(options.RADIUS_DEAD_TIME * 1000);
+    return verdict(username, reason);
   },
 });

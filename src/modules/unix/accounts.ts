@@ -76,7 +76,7 @@ async function matches(password: string, hash: string): Promise<boolean> {
 // An unknown user is tried against the last real hash, to cost what this system's hashes cost.
 let decoy = '$y$j9T$abcdefghijklmnopqrstu.$';
 
-function ageingObjection(shadow: readonly string[], now: number): string | undefined {
+function ageingRefusal(shadow: readonly string[], now: number): string | undefined {
   const [changed = -1, , maximum = -1, , , expires = -1] = shadow
     .slice(2)
     .map((field) => (field === '' ? -1 : Number(field)));
@@ -90,7 +90,7 @@ function ageingObjection(shadow: readonly string[], now: number): string | undef
 export const UNREADABLE = Symbol('the shadow passwords cannot be read');
 
 /** Why the password does not open the account; undefined if it does. */
-export async function shadowObjection(
+export async function shadowRefusal(
   username: string,
   password: string,
   seconds: number,
@@ -111,5 +111,5 @@ export async function shadowObjection(
   const isUsable = hash !== undefined && /^[^!*].{12}/.test(hash);
   const isRight = await matches(password, isUsable ? (decoy = hash) : decoy);
   if (!isUsable) return entry ? 'the account is locked, or has no password' : 'unknown user';
-  return isRight ? shadow && ageingObjection(shadow, now) : 'wrong password';
+  return isRight ? shadow && ageingRefusal(shadow, now) : 'wrong password';
 }

@@ -13,7 +13,7 @@ import {
   type AuthResult,
 } from '../plumbing/module.js';
 import { findProgram, loadLibrary, runProgram, warningsOf } from '../plumbing/system.js';
-import { loadCrypt, shadowObjection, UNREADABLE, userExists } from './accounts.js';
+import { loadCrypt, shadowRefusal, UNREADABLE, userExists } from './accounts.js';
 
 const NO_PRIVILEGE =
   'this process lacks the privilege to read the shadow passwords; add its user to the group shadow, or use pamd';
@@ -62,8 +62,8 @@ export const unix = authModule({
     const { username, password, timeoutSecs, jurisdiction, log } = call;
     if (!isUsername(username)) return rejected('the username is not valid');
     if (USE_PAM !== true) {
-      const objection = await shadowObjection(username, password, timeoutSecs, jurisdiction.now());
-      if (objection !== UNREADABLE) return verdict(username, objection);
+      const reason = await shadowRefusal(username, password, timeoutSecs, jurisdiction.now());
+      if (reason !== UNREADABLE) return verdict(username, reason);
       if (USE_PAM === false) throw new Error(NO_PRIVILEGE);
       log.write('warn', `trying PAM, because ${NO_PRIVILEGE}`);
     }

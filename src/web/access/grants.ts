@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { RuleFile } from '../../access/rule-file.js';
 import { recentRules, type RuleSet } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { recentBasis, type Basis } from '../../credentials/session.js';
-import { endingsSoFar } from '../../credentials/sign-outs.js';
+import { recentState, type SharedState } from '../../credentials/session.js';
+import { signOutsSoFar } from '../../credentials/sign-outs.js';
 import { asksOnlyWho } from '../../expr/compile.js';
 import { metrics } from '../../log/metrics.js';
 import { BoundedMap } from '../../store/bounded-map.js';
@@ -26,8 +26,8 @@ interface Grants {
 
 interface Memory {
   readonly rules: RuleSet;
-  readonly basis: Basis;
-  readonly endings: number;
+  readonly state: SharedState;
+  readonly signOuts: number;
   /** Undefined if this configuration's grants depend on more. */
   readonly byCookie: BoundedMap<string, Grants> | undefined;
 }
@@ -38,16 +38,16 @@ const memories = new WeakMap<Jurisdiction, Memory>();
 
 function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
   const rules = recentRules.peek(jurisdiction);
-  const basis = recentBasis.peek(jurisdiction);
-  if (!rules || basis?.stamp === undefined) return undefined;
+  const state = recentState.peek(jurisdiction);
+  if (!rules || state?.stamp === undefined) return undefined;
   const known = memories.get(jurisdiction);
-  const { keys, revocations, stamp } = known?.basis ?? {};
+  const { keys, revocations, stamp } = known?.state ?? {};
   if (
     known?.rules === rules &&
-    known.endings === endingsSoFar() &&
-    keys === basis.keys &&
-    revocations === basis.revocations &&
-    stamp === basis.stamp
+    known.signOuts === signOutsSoFar() &&
+    keys === state.keys &&
+    revocations === state.revocations &&
+    stamp === state.stamp
   )
     return known;
   const isRepeatable =
@@ -61,11 +61,11 @@ function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
     ) &&
     !jurisdiction.setting('VERIFY_IP') &&
     !jurisdiction.setting('VERIFY_UA') &&
-    basis.revocations.every(({ test }) => asksOnlyWho(test));
+    state.revocations.every(({ test }) => asksOnlyWho(test));
   const memory = {
     rules,
-    basis,
-    endings: endingsSoFar(),
+    state,
+    signOuts: signOutsSoFar(),
     byCookie: isRepeatable ? new BoundedMap<string, Grants>(CACHE_SIZE) : undefined,
   };
   memories.set(jurisdiction, memory);

@@ -1,6 +1,6 @@
 import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
-import { byObjection, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import { byReason, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { statusOf } from '../../store/records.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
 import type { Page } from '../reply/pages.js';
@@ -68,8 +68,8 @@ const set: Operation = async (visit, accounts) => {
   const change = (): Promise<string | undefined> =>
     accounts.setPassword(username, password, proof).then(() => undefined, wrongPassword);
   const subjects = proof === undefined ? [] : guessesAt(visit.address, account);
-  const objection = await throttled(jurisdiction, subjects, change, byObjection);
-  if (objection !== undefined) throw notAllowed(objection);
+  const reason = await throttled(jurisdiction, subjects, change, byReason);
+  if (reason !== undefined) throw notAllowed(reason);
   const page = {
     template: 'signed-out',
     title: 'Password changed',

@@ -1,6 +1,6 @@
 import { failure } from '../../auth/failure.js';
 import { parseValue } from '../../config/types.js';
-import { callObjection } from '../../credentials/module-call.js';
+import { reasonToRefuseCall } from '../../credentials/module-call.js';
 import { invokeAuth, invokeRoles } from '../../modules/plumbing/invoke.js';
 import type { AuthModule, RolesModule } from '../../modules/plumbing/module.js';
 import { authReplyContent } from '../../modules/plumbing/replies.js';
@@ -21,13 +21,13 @@ async function requireInternalCredentials({
   view,
   pairs,
 }: Visit): Promise<void> {
-  const objection = await callObjection(
+  const reason = await reasonToRefuseCall(
     jurisdiction,
     request.headers.authorization,
     new URL(originOf(view) + view.path),
     pairs,
   );
-  if (objection !== undefined) throw new Refusal(failure(800, objection));
+  if (reason !== undefined) throw new Refusal(failure(800, reason));
 }
 
 function endpoint(root: string, run: (visit: Visit) => Promise<Content>): Service {

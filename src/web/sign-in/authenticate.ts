@@ -27,7 +27,7 @@ import { failDelay } from './fail-delay.js';
 import { failureAlert, signInForm } from './form.js';
 import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
 import { promptReply } from './prompting.js';
-import { endTrip, leave, takeReturn, tripOf } from './redirect-state.js';
+import { clearRedirectState, leave, takeReturn, redirectStateOf } from './redirect-state.js';
 
 const ROOT = 'dacs_auth_reply';
 const CAUSES = {
@@ -122,15 +122,18 @@ export const authenticate: Service = {
     if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
     admitted(visit, session);
 
-    const trip = tripOf(visit, returning);
+    const away = redirectStateOf(visit, returning);
     const http =
       visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
     const outcome = http
       ? await signInOverHttp(visit, http)
-      : await signIn(Object.assign(visit, { detour: trip }), visit.args);
+      : await signIn(Object.assign(visit, { redirectState: away }), visit.args);
     if (outcome.kind === 'success')
-      return withCookies(await succeed(visit, session, outcome, next), endTrip(visit, returning));
-    if (outcome.kind === 'detour') return leave(visit, outcome, trip().state);
+      return withCookies(
+        await succeed(visit, session, outcome, next),
+        clearRedirectState(visit, returning),
+      );
+    if (outcome.kind === 'awaited-return') return leave(visit, outcome, away().state);
     if (outcome.kind === 'prompt') return promptReply(visit, outcome);
     if (outcome.kind === 'redirect')
       return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));

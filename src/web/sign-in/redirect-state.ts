@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { DETOUR_SECS, type Detour } from '../../auth/attempt.js';
+import { REDIRECT_SECS, type AwaitedReturn } from '../../auth/attempt.js';
 import { failure } from '../../auth/failure.js';
 import { asLocation } from '../../config/handlers.js';
 import { parseValue, webUrl } from '../../config/types.js';
@@ -35,7 +35,7 @@ export async function takeReturn(visit: Visit): Promise<string | undefined> {
   if (!state?.startsWith(STATE_PREFIX)) return undefined;
   const texts = await Promise.all(
     cookiesStarting(cookieName(visit, state), request.headers.cookie ?? '').map(({ value }) =>
-      unsealHere(jurisdiction, 'detour', value),
+      unsealHere(jurisdiction, 'redirect state', value),
     ),
   );
   const text = texts.find((each) => each?.startsWith(`${state} `));
@@ -50,7 +50,7 @@ export async function takeReturn(visit: Visit): Promise<string | undefined> {
   return state;
 }
 
-export function tripOf(
+export function redirectStateOf(
   { view, base }: Visit,
   returning: string | undefined,
 ): () => { callback: string; state: string } {
@@ -61,19 +61,23 @@ export function tripOf(
   });
 }
 
-export async function leave(visit: Visit, { url, transid }: Detour, state: string): Promise<Reply> {
+export async function leave(
+  visit: Visit,
+  { url, transid }: AwaitedReturn,
+  state: string,
+): Promise<Reply> {
   const carried = [...present(visit, [...CARRIED, 'FORMAT']), ['AUTH_TRANSID', transid]];
   const cookie = stateCookie(
     visit,
     state,
-    await sealHere(visit.jurisdiction, 'detour', `${state} ${JSON.stringify(carried)}`),
-    DETOUR_SECS,
+    await sealHere(visit.jurisdiction, 'redirect state', `${state} ${JSON.stringify(carried)}`),
+    REDIRECT_SECS,
   );
   if (cookie.length > MAX_COOKIE_BYTES)
     throw invalid(`the return URL is too long for a cookie of ${MAX_COOKIE_BYTES} bytes`);
   return withCookies(redirect(asLocation(parseValue(webUrl, url).href)), [cookie]);
 }
 
-export function endTrip(visit: Visit, state: string | undefined): string[] {
+export function clearRedirectState(visit: Visit, state: string | undefined): string[] {
   return state === undefined ? [] : [stateCookie(visit, state, '', 0)];
 }

@@ -1,5 +1,5 @@
 import { Account } from '../../accounts/account.js';
-import { demoShelf } from '../../accounts/tokens/stores.js';
+import { demoTokenStores } from '../../accounts/tokens/stores.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { notAllowed } from '../reply/refusal.js';
 import { required } from '../request/arguments.js';
@@ -9,9 +9,9 @@ import { demoPage } from './pages.js';
 import { draftOf, givenKey, prove, type Operation } from './request.js';
 
 function demoTokens({ jurisdiction }: Visit): Tokens {
-  const shelf = demoShelf(jurisdiction);
-  if (shelf.all.length === 0) throw notAllowed('demonstration accounts are turned off');
-  return new Tokens(jurisdiction, shelf);
+  const stores = demoTokenStores(jurisdiction);
+  if (stores.all.length === 0) throw notAllowed('demonstration accounts are turned off');
+  return new Tokens(jurisdiction, stores);
 }
 
 export const demoCreate: Operation = async (visit) => {

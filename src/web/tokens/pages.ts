@@ -1,4 +1,4 @@
-import { demoShelf } from '../../accounts/tokens/stores.js';
+import { demoTokenStores } from '../../accounts/tokens/stores.js';
 import { Tokens } from '../../accounts/tokens/tokens.js';
 import { statusOf } from '../../store/records.js';
 import { withQuery } from '../../text/url-encoding.js';
@@ -56,7 +56,7 @@ export async function managePage(visit: Visit): Promise<Page> {
 }
 
 export function demoPage({ jurisdiction, args }: Visit, username = args.get('USERNAME')): Page {
-  const modes = [...demoShelf(jurisdiction).forNew.keys()];
+  const modes = [...demoTokenStores(jurisdiction).forNew.keys()];
   if (modes.length === 0) throw notAllowed('demonstration accounts are turned off');
   return { template: 'token-demo', title: 'Try one-time passwords', modes, username };
 }
@@ -64,7 +64,7 @@ export function demoPage({ jurisdiction, args }: Visit, username = args.get('USE
 /** The page that the request most likely came from. */
 export async function pageBehind(visit: Visit): Promise<Page> {
   const { args, people, jurisdiction } = visit;
-  if (/^DEMO_/i.test(args.get('OPERATION') ?? '') && demoShelf(jurisdiction).all.length > 0)
+  if (/^DEMO_/i.test(args.get('OPERATION') ?? '') && demoTokenStores(jurisdiction).all.length > 0)
     return demoPage(visit);
   const { account } = await authorityOver(visit, args.get('USERNAME') ?? '');
   const isOwn = account.session !== undefined && !args.has('MANAGE');

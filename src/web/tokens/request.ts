@@ -1,6 +1,6 @@
 import type { Account } from '../../accounts/account.js';
 import { checkNewPassword } from '../../accounts/password-rules.js';
-import { byObjection, codesOf, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import { byReason, codesOf, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import { spend, type Proof } from '../../accounts/tokens/spend.js';
 import type { Mode } from '../../accounts/tokens/token.js';
@@ -67,7 +67,7 @@ export async function prove(
     jurisdiction,
     subjects,
     () => spend(tokens, account, proof),
-    byObjection,
+    byReason,
   );
   if (reason === undefined) return;
   const detail = actsAsAdministrator(visit)
