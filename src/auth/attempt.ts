@@ -13,11 +13,13 @@ import {
 } from '../modules/plumbing/wire.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
-import type { Candidate } from './auth-clause.js';
-import { START, type Progress, type StackResult } from './auth-stack.js';
+import type { Candidate, StackCaller } from './auth-clause.js';
+import type { StackResult } from './auth-stack.js';
 import type { AuthClause } from './clause.js';
 import { failure, openFailure, type Failure } from './failure.js';
+import { START, type Progress } from './progress.js';
 import { isSecondFactor } from './second-factor.js';
+import type { Dacsauth } from './secret-tracker.js';
 import { stacksOf } from './stacks.js';
 import { resume, suspend, type Transaction } from './transactions.js';
 
@@ -29,7 +31,7 @@ export const REDIRECT_SECS = 600;
 type Paused = StackResult & { kind: 'prompt' | 'redirect' };
 
 /** A sign-in, new or taken up again after prompts. */
-export interface Attempt extends Candidate {
+export interface Attempt extends StackCaller {
   readonly kind: 'attempt';
   readonly args: Pairs;
   readonly startedAt: number;
@@ -54,6 +56,7 @@ export interface AwaitedReturn {
 
 function attemptOf(
   caller: Candidate,
+  dacsauth: Dacsauth,
   args: Pairs,
   startedAt: number,
   progress: Progress,
@@ -75,6 +78,7 @@ function attemptOf(
     redirectState,
     digest,
     cannotAnswer,
+    dacsauth,
     args,
     startedAt,
     progress,
@@ -82,8 +86,8 @@ function attemptOf(
   };
 }
 
-export function begin(caller: Candidate, args: Pairs): Attempt {
-  const attempt = attemptOf(caller, args, caller.jurisdiction.now(), START, []);
+export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth): Attempt {
+  const attempt = attemptOf(caller, dacsauth, args, caller.jurisdiction.now(), START, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
   attempt.scope.set('Auth', 'CURRENT_USERNAME', '');
   return attempt;
@@ -92,9 +96,10 @@ export function begin(caller: Candidate, args: Pairs): Attempt {
 export async function openAttempt(
   caller: Candidate,
   args: ReadonlyMap<string, string>,
+  dacsauth: Dacsauth,
 ): Promise<Attempt | Failure> {
   const id = args.get('AUTH_TRANSID');
-  if (!id) return begin(caller, [...args]);
+  if (!id) return begin(caller, [...args], dacsauth);
   const saved = await resume(caller.jurisdiction, id);
   if (!saved || stacksOf(caller.jurisdiction).auth[saved.progress.next]?.id !== saved.clause) {
     return failure(800, 'AUTH_TRANSID is unknown, spent or expired');
@@ -113,10 +118,14 @@ export async function openAttempt(
     return openFailure(801, `an answer is over the limit of ${MAX_PASSWORD_LENGTH} characters`);
   }
   // START fills in what a transaction from an earlier release lacks.
-  const attempt = attemptOf(caller, saved.args, saved.startedAt, { ...START, ...saved.progress }, [
-    ['AUTH_TRANSID', saved.transid],
-    ...answers,
-  ]);
+  const attempt = attemptOf(
+    caller,
+    dacsauth,
+    saved.args,
+    saved.startedAt,
+    { ...START, ...saved.progress },
+    [['AUTH_TRANSID', saved.transid], ...answers],
+  );
   for (const [namespace, variables] of Object.entries(saved.variables)) {
     for (const [name, value] of variables) attempt.scope.set(namespace, name, fromStored(value));
   }

@@ -29,7 +29,7 @@ import {
   targetOf,
 } from './clause-options.js';
 import { failure, fault, openFailure, type Failure, type Fault } from './failure.js';
-import { SecretTracker } from './secret-tracker.js';
+import { SecretTracker, type Dacsauth } from './secret-tracker.js';
 import type { SecretCheck } from './verdict.js';
 
 /** Ends the whole sign-in, whatever CONTROL says. */
@@ -43,6 +43,11 @@ export interface Candidate extends Caller {
   readonly cannotAnswer?: boolean;
 }
 
+/** A caller with all that the clauses of a stack need. */
+export interface StackCaller extends Candidate {
+  readonly dacsauth: Dacsauth;
+}
+
 export interface ClauseResult {
   readonly result: Success | Failure | Interruption | Fault;
   /** The secrets that the clause has tested, however it has ended. */
@@ -50,7 +55,7 @@ export interface ClauseResult {
 }
 
 /** One clause's turn in a sign-in. */
-export interface ClauseRun extends Candidate {
+export interface ClauseRun extends StackCaller {
   readonly clause: AuthClause;
   readonly style: Style;
   /** Whether the username that the module gives becomes the current one. */

@@ -1,51 +1,23 @@
 import type { Revocation } from '../credentials/revocations.js';
 import type { Assignments } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
-import type { RolesUse, Style } from '../modules/plumbing/styles.js';
+import type { RolesUse } from '../modules/plumbing/styles.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
 import {
   runAuthClause,
-  type Candidate,
   type Interruption,
   type Success,
   type ClauseRun,
+  type StackCaller,
 } from './auth-clause.js';
 import type { AuthClause } from './clause.js';
-import { conclude, count, EMPTY_TALLY, isEnabled, type Tally } from './control.js';
+import { conclude, count, isEnabled } from './control.js';
 import { revocationBefore } from './early-revocation.js';
 import { fault, type Failure, type Fault } from './failure.js';
+import { START, type Progress } from './progress.js';
 import { firstFactorUser, isExcused, isSecondFactor } from './second-factor.js';
-import type { SecretCheck } from './verdict.js';
-
-/** How far a stack has come. Plain data, so that it can wait in a store for a prompt's answer. */
-export interface Progress {
-  readonly next: number;
-  readonly tally: Tally;
-  /** A clause with the ident flag has succeeded. */
-  readonly identified: boolean;
-  readonly styles: readonly Style[];
-  /** The accounts here that modules have vouched for. */
-  readonly accounts: readonly string[];
-  readonly roles: string;
-  readonly rolesAreSet: boolean;
-  readonly lifetime?: number;
-  /** When a certificate that has vouched for the user expires. */
-  readonly notAfter?: number;
-  readonly checks: readonly SecretCheck[];
-}
-
-export const START: Progress = {
-  next: 0,
-  tally: EMPTY_TALLY,
-  identified: false,
-  styles: [],
-  accounts: [],
-  roles: '',
-  rolesAreSet: false,
-  checks: [],
-};
 
 interface Pause {
   readonly clause: AuthClause;
@@ -103,7 +75,7 @@ function credit(
   };
 }
 
-function report({ log }: Candidate, clause: AuthClause, result: string, reason?: string): void {
+function report({ log }: StackCaller, clause: AuthClause, result: string, reason?: string): void {
   if (log.takes('debug'))
     log.write('debug', 'an Auth clause', {
       clause: clause.id,
@@ -125,7 +97,7 @@ function asRefused(progress: Progress, earlier: readonly AuthClause[], why: Fail
 
 async function reasonToSkip(
   clause: AuthClause,
-  caller: Candidate,
+  caller: StackCaller,
   progress: Progress,
 ): Promise<string | undefined> {
   const { scope } = caller;
@@ -136,9 +108,9 @@ async function reasonToSkip(
   return (await isExcused(clause, caller, progress)) ? 'the user has not enrolled' : undefined;
 }
 
-function turnOf(
+function clauseRunOf(
   clause: AuthClause,
-  caller: Candidate,
+  caller: StackCaller,
   progress: Progress,
   answers: Pairs,
 ): ClauseRun {
@@ -155,6 +127,7 @@ function turnOf(
     redirectState,
     digest,
     cannotAnswer: caller.cannotAnswer,
+    dacsauth: caller.dacsauth,
     clause,
     style: clause.value('STYLE', scope).style,
     names: !isSecondFactor(clause) && (ident || !progress.identified),
@@ -167,7 +140,7 @@ function turnOf(
 /** Runs the clauses from `progress.next` on. The answers are for the first of them. Never rejects. */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
-  caller: Candidate,
+  caller: StackCaller,
   from = START,
   answers: Pairs = [],
   revocations: readonly Revocation[] = [],
@@ -191,7 +164,7 @@ export async function runAuthStack(
 
       const control = clause.value('CONTROL', scope);
       const { rolesUse } = clause.value('STYLE', scope);
-      const run = turnOf(clause, caller, progress, index === from.next ? answers : []);
+      const run = clauseRunOf(clause, caller, progress, index === from.next ? answers : []);
       scope.set('Auth', 'ROLES', undefined);
       const variables = scope.assignments();
       const { result, checks } = await runAuthClause(run);

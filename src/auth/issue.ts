@@ -14,8 +14,8 @@ import { isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import type { Attempt } from './attempt.js';
 import { assignedLifetime } from './auth-clause.js';
-import type { Progress } from './auth-stack.js';
 import { failure, openFailure, type Failure } from './failure.js';
+import type { Progress } from './progress.js';
 
 export interface Issued {
   readonly kind: 'success';

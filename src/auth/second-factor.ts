@@ -2,9 +2,9 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import type { AuthModule } from '../modules/plumbing/module.js';
-import type { Progress } from './auth-stack.js';
 import type { AuthClause } from './clause.js';
 import { fault } from './clause-checks.js';
+import type { Progress } from './progress.js';
 
 export function isSecondFactor(clause: AuthClause): boolean {
   return clause.constant('FLAGS')?.includes('second_factor') ?? false;

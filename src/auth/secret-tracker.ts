@@ -5,8 +5,21 @@ import type { AuthCall, AuthResult } from '../modules/plumbing/module.js';
 import { needsPassword } from '../modules/plumbing/styles.js';
 import { valueIn } from '../modules/plumbing/wire.js';
 import type { Failure } from './failure.js';
-import { dacsauth } from './standalone/function.js';
 import type { SecretCheck } from './verdict.js';
+
+/** The sign-in that calls dacsauth(), which counts the failures itself. */
+export interface OuterSignIn {
+  /** Set if a required clause has failed already. */
+  readonly lost: Failure | undefined;
+  readonly note: (secret: string, isRight: boolean, username?: string) => void;
+}
+
+/** dacsauth() runs a stack of its own, so a stack is handed it and cannot import it. */
+export type Dacsauth = (
+  caller: Caller,
+  flags: readonly Value[],
+  outer: OuterSignIn,
+) => Promise<Value>;
 
 /** The strings in a value. Numbers are left out: a length or a truth value is no secret. */
 function textsIn(value: Value): string[] {
@@ -30,7 +43,7 @@ export class SecretTracker {
   private readonly isEchoed: boolean;
 
   /** With `lost`, the sign-in has failed already, and dacsauth() tries no one-time code. */
-  constructor(caller: Caller, lost?: Failure) {
+  constructor(caller: Caller & { readonly dacsauth: Dacsauth }, lost?: Failure) {
     const argument = (name: string): string => toText(caller.scope.get('Args', name) ?? '');
     for (const name of caller.scope.names('Args'))
       if (name !== 'USERNAME' && name !== 'PASSWORD') this.derive(argument(name), name);
@@ -38,7 +51,7 @@ export class SecretTracker {
     this.derive(argument('PASSWORD'), 'PASSWORD');
     const note = this.note.bind(this);
     this.scope = caller.scope.providing(
-      { dacsauth: (flags) => dacsauth(caller, flags, { lost, note }) },
+      { dacsauth: (flags) => caller.dacsauth(caller, flags, { lost, note }) },
       (operation, inputs, output) => this.observe(operation, inputs, output),
     );
   }

@@ -3,14 +3,11 @@ import { BusyError } from '../accounts/hashes/queue.js';
 import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
 import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
-import { identityFunctions } from '../credentials/identity-functions.js';
 import { findRevocation, needsRoles } from '../credentials/revocations.js';
 import { recentState, type Caller } from '../credentials/session.js';
-import { toText } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { redirectsAway } from '../modules/plumbing/styles.js';
 import { PROMPT_VAR_PREFIX, valueIn } from '../modules/plumbing/wire.js';
-import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import { messageOf } from '../text/messages.js';
 import {
@@ -23,12 +20,14 @@ import {
   type Prompting,
 } from './attempt.js';
 import { Aborted, type Candidate } from './auth-clause.js';
-import { runAuthStack, type Progress, type StackResult } from './auth-stack.js';
+import { runAuthStack, type StackResult } from './auth-stack.js';
 import { failure, fault, type Failure, type Fault } from './failure.js';
+import { actingAs, identify } from './identify.js';
 import { issueCredentials, type Issued } from './issue.js';
-import { runRolesStack } from './roles-stack.js';
+import type { Progress } from './progress.js';
 import { SecretTracker } from './secret-tracker.js';
 import { stacksOf } from './stacks.js';
+import { dacsauth } from './standalone/function.js';
 import { verdictOn, type SecretCheck } from './verdict.js';
 
 export type Outcome =
@@ -44,14 +43,6 @@ interface Decision {
   readonly checks: readonly SecretCheck[];
 }
 
-/** From here on user() and dacs_admin() speak of the new identity, not of the request's cookies. */
-function actingAs(attempt: Attempt, person: Person): Attempt {
-  return {
-    ...attempt,
-    scope: attempt.scope.providing(identityFunctions(attempt.jurisdiction, [person])),
-  };
-}
-
 async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   const { jurisdiction, log } = attempt;
   try {
@@ -61,36 +52,6 @@ async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   } catch (error) {
     log.write('error', `AUTH_SUCCESS: ${messageOf(error)}`);
   }
-}
-
-export interface Identified {
-  readonly known: Attempt;
-  readonly person: Person;
-  /** No Roles clause has failed. */
-  readonly areWhole: boolean;
-}
-
-/** Whom an Auth stack that has passed has named, with their roles. */
-export async function identify(
-  attempt: Attempt,
-  progress: Progress,
-): Promise<Identified | Failure> {
-  const { jurisdiction, scope } = attempt;
-  const identity = identityIn(
-    jurisdiction.naming,
-    toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''),
-  );
-  if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
-  const withRoles = (roles: string): Person => ({
-    federation: identity.federation,
-    jurisdiction: identity.jurisdiction,
-    username: identity.username,
-    roles,
-  });
-  const known = actingAs(attempt, withRoles(progress.roles));
-  const clauses = progress.rolesAreSet ? [] : stacksOf(jurisdiction).roles;
-  const { roles, areWhole } = await runRolesStack(clauses, known, identity, progress.roles);
-  return { known, person: withRoles(roles), areWhole };
 }
 
 async function admit(attempt: Attempt, progress: Progress): Promise<Issued | Failure> {
@@ -181,7 +142,7 @@ export async function signIn(
   let outcome: Outcome;
   try {
     refuseTooManyUnfinished(caller.jurisdiction, caller.address);
-    const attempt = await openAttempt(caller, args);
+    const attempt = await openAttempt(caller, args, dacsauth);
     if (attempt.kind === 'failure') return attempt;
     const subjects = caller.isLocal ? [] : await subjectsOf(attempt);
     const typedName = valueIn(attempt.args, 'USERNAME') ?? '';

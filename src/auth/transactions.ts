@@ -2,7 +2,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { issueTicket, spendTicket } from '../credentials/tickets.js';
 import type { StoredEntry } from '../expr/stored-values.js';
 import type { Pairs } from '../text/url-encoding.js';
-import type { Progress } from './auth-stack.js';
+import type { Progress } from './progress.js';
 
 const LIFETIME_SECS = 60;
 

@@ -7,9 +7,9 @@ import type { Caller } from '../../credentials/session.js';
 import { Alist, fromBoolean, toText, type Value } from '../../expr/values.js';
 import { formatIdentity } from '../../names/identity.js';
 import { parseCommandLine, splitWords, type Given } from '../../text/flags.js';
+import type { OuterSignIn } from '../secret-tracker.js';
 import { hasWrongSecret } from '../verdict.js';
 import { DACSAUTH_FLAGS } from './flags.js';
-import type { OuterSignIn } from './function.js';
 import { standaloneJurisdiction } from './jurisdiction.js';
 import { argumentFlags, checkTask, tryStandalone, type Trial } from './run.js';
 
@@ -70,7 +70,7 @@ export async function call(
   const trial = await throttled(
     caller.jurisdiction,
     subjects,
-    () => tryStandalone(inner, args, outer?.lost),
+    () => tryStandalone(inner, args, call, outer?.lost),
     (each) => (isWrong(each) ? 'wrong' : 'neither'),
   );
   const { finding, checks } = trial;

@@ -6,10 +6,11 @@ import { characterCount } from '../../text/decode.js';
 import { UsageError, type Given } from '../../text/flags.js';
 import { begin, type Attempt } from '../attempt.js';
 import { Aborted, type Candidate, type Interruption } from '../auth-clause.js';
-import { runAuthStack, START, type StackResult } from '../auth-stack.js';
+import { runAuthStack, type StackResult } from '../auth-stack.js';
 import { failure, fault, openFailure, type Failure, type Fault } from '../failure.js';
-import { identify } from '../sign-in.js';
-import { SecretTracker } from '../secret-tracker.js';
+import { identify } from '../identify.js';
+import { START } from '../progress.js';
+import { SecretTracker, type Dacsauth } from '../secret-tracker.js';
 import { stacksOf } from '../stacks.js';
 import type { SecretCheck } from '../verdict.js';
 
@@ -67,12 +68,13 @@ async function findingOf(attempt: Attempt, result: StackResult): Promise<Finding
 export async function tryStandalone(
   caller: Candidate,
   args: ReadonlyMap<string, string>,
+  dacsauth: Dacsauth,
   lost?: Failure,
 ): Promise<Trial> {
   const bad = badArgument(args);
   if (bad) return { finding: bad, checks: [] };
   const { auth } = stacksOf(caller.jurisdiction);
-  const attempt = begin(caller, [...args]);
+  const attempt = begin(caller, [...args], dacsauth);
   if (auth.length === 0) attempt.scope.set('Auth', 'CURRENT_USERNAME', args.get('USERNAME') ?? '');
   const progress = { ...START, tally: { ...START.tally, requiredFailure: lost } };
   const result =
@@ -87,8 +89,9 @@ export async function tryStandalone(
 export async function runStandalone(
   caller: Caller,
   args: ReadonlyMap<string, string>,
+  dacsauth: Dacsauth,
 ): Promise<Finding> {
-  const { finding } = await tryStandalone(caller, args);
+  const { finding } = await tryStandalone(caller, args, dacsauth);
   if (finding.kind === 'fault') throw finding.error;
   return finding;
 }

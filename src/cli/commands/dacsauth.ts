@@ -1,4 +1,5 @@
 import { DACSAUTH_FLAGS, type DacsauthLine } from '../../auth/standalone/flags.js';
+import { dacsauth } from '../../auth/standalone/function.js';
 import { standaloneJurisdiction } from '../../auth/standalone/jurisdiction.js';
 import {
   argumentFlags,
@@ -94,8 +95,8 @@ export default command({
     warnings.forEach(warn);
     const args = new Map<string, string>();
     for (const [name, flag] of flags) args.set(name, await valueOf(name, flag));
-    const finding = await runStandalone(localCaller(jurisdiction, logging), args).finally(() =>
-      jurisdiction.pool.close(),
+    const finding = await runStandalone(localCaller(jurisdiction, logging), args, dacsauth).finally(
+      () => jurisdiction.pool.close(),
     );
     if (finding.kind === 'redirect') throw new Error('that module needs a browser');
     if (finding.kind === 'failure')

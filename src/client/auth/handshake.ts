@@ -1,5 +1,5 @@
 import type { Pairs } from '../../text/url-encoding.js';
-import { valuesOf, type Request } from '../message.js';
+import { valuesOf } from '../message.js';
 
 export const SCHEMES = ['Basic', 'Digest', 'NTLM', 'Negotiate', 'Kerberos'] as const;
 
@@ -38,11 +38,4 @@ export function challengesIn(headers: Pairs, scheme: string): string[] {
   return challenges
     .filter((each) => each.split(' ')[0]?.toLowerCase() === scheme.toLowerCase())
     .map((each) => each.slice(scheme.length).trim());
-}
-
-export async function startHandshake(login: Login, request: Request): Promise<Handshake> {
-  if (login.scheme === 'Basic') return { first: basic(login), answer: () => undefined };
-  if (login.scheme === 'Digest') return (await import('./digest.js')).digest(login, request);
-  if (login.scheme === 'NTLM') return (await import('./ntlm.js')).ntlm(login);
-  return (await import('./negotiate.js')).negotiate(login, request);
 }

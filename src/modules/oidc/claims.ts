@@ -4,7 +4,7 @@ import { isRoleDescriptor } from '../../names/roles.js';
 import { messageOf } from '../../text/messages.js';
 import { percentEncode } from '../../text/url-encoding.js';
 import { rejected, type AuthCall, type AuthResult } from '../plumbing/module.js';
-import type { OidcOptions } from './index.js';
+import type { OidcOptions } from './options.js';
 
 export type Claims = Readonly<Record<string, unknown>>;
 

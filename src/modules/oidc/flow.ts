@@ -5,7 +5,7 @@ import { messageOf } from '../../text/messages.js';
 import { rejected, type AuthCall, type AuthResult } from '../plumbing/module.js';
 import { callbackOf, RESPONSE, valueIn } from '../plumbing/wire.js';
 import { identityOf, type Claims } from './claims.js';
-import type { OidcOptions } from './index.js';
+import type { OidcOptions } from './options.js';
 import { Outage, providerOf } from './provider.js';
 
 type Checks = Record<'expectedState' | 'expectedNonce' | 'pkceCodeVerifier', string>;

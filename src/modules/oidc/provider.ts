@@ -4,7 +4,7 @@ import { BoundedMap } from '../../store/bounded-map.js';
 import { messageOf } from '../../text/messages.js';
 import { httpCall } from '../plumbing/http-call.js';
 import type { Call } from '../plumbing/module.js';
-import type { OidcOptions } from './index.js';
+import type { OidcOptions } from './options.js';
 
 const DISCOVERY_MS = 3600_000;
 

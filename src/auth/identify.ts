@@ -1,0 +1,47 @@
+import { identityFunctions } from '../credentials/identity-functions.js';
+import { toText } from '../expr/values.js';
+import { identityIn, isUsername } from '../names/identity.js';
+import type { Person } from '../names/user-pattern.js';
+import type { Attempt } from './attempt.js';
+import { failure, type Failure } from './failure.js';
+import type { Progress } from './progress.js';
+import { runRolesStack } from './roles-stack.js';
+import { stacksOf } from './stacks.js';
+
+/** From here on user() and dacs_admin() speak of the new identity, not of the request's cookies. */
+export function actingAs(attempt: Attempt, person: Person): Attempt {
+  return {
+    ...attempt,
+    scope: attempt.scope.providing(identityFunctions(attempt.jurisdiction, [person])),
+  };
+}
+
+export interface Identified {
+  readonly known: Attempt;
+  readonly person: Person;
+  /** No Roles clause has failed. */
+  readonly areWhole: boolean;
+}
+
+/** Whom an Auth stack that has passed has named, with their roles. */
+export async function identify(
+  attempt: Attempt,
+  progress: Progress,
+): Promise<Identified | Failure> {
+  const { jurisdiction, scope } = attempt;
+  const identity = identityIn(
+    jurisdiction.naming,
+    toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''),
+  );
+  if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
+  const withRoles = (roles: string): Person => ({
+    federation: identity.federation,
+    jurisdiction: identity.jurisdiction,
+    username: identity.username,
+    roles,
+  });
+  const known = actingAs(attempt, withRoles(progress.roles));
+  const clauses = progress.rolesAreSet ? [] : stacksOf(jurisdiction).roles;
+  const { roles, areWhole } = await runRolesStack(clauses, known, identity, progress.roles);
+  return { known, person: withRoles(roles), areWhole };
+}

@@ -1,0 +1,31 @@
+import type { Style } from '../modules/plumbing/styles.js';
+import { EMPTY_TALLY, type Tally } from './control.js';
+import type { SecretCheck } from './verdict.js';
+
+/** How far a stack has come. Plain data, so that it can wait in a store for a prompt's answer. */
+export interface Progress {
+  readonly next: number;
+  readonly tally: Tally;
+  /** A clause with the ident flag has succeeded. */
+  readonly identified: boolean;
+  readonly styles: readonly Style[];
+  /** The accounts here that modules have vouched for. */
+  readonly accounts: readonly string[];
+  readonly roles: string;
+  readonly rolesAreSet: boolean;
+  readonly lifetime?: number;
+  /** When a certificate that has vouched for the user expires. */
+  readonly notAfter?: number;
+  readonly checks: readonly SecretCheck[];
+}
+
+export const START: Progress = {
+  next: 0,
+  tally: EMPTY_TALLY,
+  identified: false,
+  styles: [],
+  accounts: [],
+  roles: '',
+  rolesAreSet: false,
+  checks: [],
+};
