@@ -1,35 +1,31 @@
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Database, Statement } from 'better-sqlite3';
 import { messageOf } from '../text/messages.js';
 import { ensurePrivateFile } from './durable-file.js';
 import { gathered } from './gathered-reads.js';
+import { isBusy, isSqliteError, SqliteConnection } from './sqlite-connection.js';
 import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
 
 const SCHEMA_VERSION = 1;
 const BUSY_WAIT_MS = 10_000;
+const ENTRY = 'json_array(items.key, CAST(items.value AS TEXT)) AS item';
 
 interface Connection {
-  readonly database: Database;
-  readonly select: Statement<[string, string], string>;
-  readonly selectMany: Statement<[string, string], Entry>;
-  readonly list: Statement<[string], string>;
-  readonly put: Statement<[string, string, string]>;
-  readonly remove: Statement<[string, string]>;
+  readonly database: SqliteConnection;
+  readonly select: (type: string, keys: readonly string[]) => Entry[];
+  readonly list: (type: string) => string[];
+  readonly pageFrom: (type: string, key: string) => Entry[];
+  readonly pageAfter: (type: string, key: string) => Entry[];
+  readonly put: (type: string, key: string, value: string) => void;
+  readonly remove: (type: string, key: string) => void;
 }
 
-function sqliteCode(error: unknown): string | undefined {
-  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
-  return code.startsWith('SQLITE_') ? code : undefined;
-}
-
-function prepare(database: Database): Connection {
-  const version = Number(database.pragma('user_version', { simple: true }));
+function prepare(database: SqliteConnection, path: string): Connection {
+  const version = database.userVersion();
   if (version > SCHEMA_VERSION) {
-    throw new Error(`${database.name} has schema version ${version}, which needs a newer release`);
+    throw new Error(`${path} has schema version ${version}, which needs a newer release`);
   }
-  database.pragma('journal_mode = WAL');
-  database.pragma('synchronous = FULL');
+  database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL');
   if (version === 0) {
     // Not WITHOUT ROWID: long values in the index would slow every search several times over.
     database.exec(`
@@ -38,21 +34,23 @@ function prepare(database: Database): Connection {
       );
       PRAGMA user_version = ${SCHEMA_VERSION}`);
   }
+  const page = (comparison: '>=' | '>'): string =>
+    `SELECT ${ENTRY} FROM items WHERE type = ?1 ->> 0 AND key ${comparison} ?1 ->> 1
+        ORDER BY key LIMIT ${PAGE_SIZE}`;
   return {
     database,
-    select: database
-      .prepare<[string, string], string>('SELECT value FROM items WHERE type = ? AND key = ?')
-      .pluck(),
-    selectMany: database
-      .prepare<[string, string], Entry>(
-        'SELECT items.key, items.value FROM json_each(?) AS wanted CROSS JOIN items ON items.type = ? AND items.key = wanted.value',
-      )
-      .raw(),
-    list: database.prepare<[string], string>('SELECT key FROM items WHERE type = ?').pluck(),
-    put: database.prepare(
-      'INSERT INTO items VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
+    select: database.query(
+      `SELECT ${ENTRY} FROM json_each(?1, '$[1]') AS wanted
+        CROSS JOIN items ON items.type = ?1 ->> 0 AND items.key = wanted.value`,
     ),
-    remove: database.prepare('DELETE FROM items WHERE type = ? AND key = ?'),
+    list: database.query('SELECT json_quote(key) AS item FROM items WHERE type = ?1 ->> 0'),
+    pageFrom: database.query(page('>=')),
+    pageAfter: database.query(page('>')),
+    put: database.command(
+      `INSERT INTO items VALUES (?1 ->> 0, ?1 ->> 1, ?1 ->> 2)
+        ON CONFLICT DO UPDATE SET value = excluded.value`,
+    ),
+    remove: database.command('DELETE FROM items WHERE type = ?1 ->> 0 AND key = ?1 ->> 1'),
   };
 }
 
@@ -69,15 +67,14 @@ export class SqliteStore implements Store {
   }
 
   /** Waits for other writers here, since SQLite's own wait would stop the event loop. */
-  private async patiently<T>(step: () => T): Promise<T> {
+  private async patiently<T>(step: () => T | Promise<T>): Promise<T> {
     for (let deadline: number | undefined; ;) {
       try {
-        return step();
+        return await step();
       } catch (error) {
-        const code = sqliteCode(error);
-        if (code === undefined) throw error;
+        if (!isSqliteError(error)) throw error;
         deadline ??= performance.now() + BUSY_WAIT_MS;
-        if (!code.startsWith('SQLITE_BUSY') || performance.now() > deadline)
+        if (!isBusy(error) || performance.now() > deadline)
           throw new Error(`${this.path}: ${messageOf(error)}`, { cause: error });
         await sleep(1 + Math.random() * 5);
       }
@@ -85,11 +82,10 @@ export class SqliteStore implements Store {
   }
 
   private async open(): Promise<Connection> {
-    const { default: Sqlite } = await import('better-sqlite3');
     await ensurePrivateFile(this.path);
-    const database = await this.patiently(() => new Sqlite(this.path, { timeout: 0 }));
-    return this.patiently(() => prepare(database)).catch((error: unknown) => {
-      database.close();
+    const database = await this.patiently(() => SqliteConnection.open(this.path));
+    return this.patiently(() => prepare(database, this.path)).catch((error: unknown) => {
+      database.abandon();
       throw error;
     });
   }
@@ -118,37 +114,35 @@ export class SqliteStore implements Store {
 
   // Each read takes and drops a file lock, which costs more than the search.
   readonly getMany = gathered((keys) =>
-    this.use(({ selectMany }) => new Map(selectMany.all(JSON.stringify(keys), this.itemType))),
+    this.use(({ select }) => new Map(select(this.itemType, keys))),
   );
 
   keys(): Promise<string[]> {
-    return this.use(({ list }) => list.all(this.itemType).sort());
+    return this.use(({ list }) => list(this.itemType).sort());
   }
 
   page(from: string, inclusive: boolean): Promise<Entry[]> {
-    const text = `SELECT key, value FROM items WHERE type = ? AND key ${inclusive ? '>=' : '>'} ? ORDER BY key LIMIT ${PAGE_SIZE}`;
-    return this.use(({ database }) =>
-      database.prepare<[string, string], Entry>(text).raw().all(this.itemType, from),
+    return this.use(({ pageFrom, pageAfter }) =>
+      (inclusive ? pageFrom : pageAfter)(this.itemType, from),
     );
   }
 
   /** Writes the whole file as it is at one moment, while others go on using it, into an empty one. */
   backUp(destination: string): Promise<void> {
-    return this.use(({ database }) => void database.prepare('VACUUM INTO ?').run(destination));
+    return this.use(({ database }) => database.command('VACUUM INTO ?1 ->> 0')(destination));
   }
 
   update(keys: string | readonly string[], change: Change): Promise<void> {
     return this.use(({ database, select, put, remove }) => {
-      const changeAll = database.transaction(() => {
+      database.transaction(() => {
         for (const key of [keys].flat()) {
-          const current = select.get(this.itemType, key);
+          const current = select(this.itemType, [key])[0]?.[1];
           const next = change(current, key);
           if (next === current) continue;
-          if (next === undefined) remove.run(this.itemType, key);
-          else put.run(this.itemType, key, next);
+          if (next === undefined) remove(this.itemType, key);
+          else put(this.itemType, key, next);
         }
       });
-      changeAll.immediate();
     });
   }
 
