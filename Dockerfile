@@ -1,11 +1,10 @@
-# The full image has the compilers that better-sqlite3 may need.
-FROM node:20-bookworm AS build
+FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY . .
 RUN npm ci --no-audit --no-fund && npm prune --omit=dev --ignore-scripts
 RUN mkdir /out && cp -r package.json node_modules dist config dtd html /out/
 
-FROM node:20-bookworm-slim
+FROM node:24-bookworm-slim
 COPY --from=build /out /app
 RUN for bin in /app/dist/cli/bin/*.js; do ln -s "$bin" "/usr/local/bin/$(basename "$bin" .js)"; done \
   && install -d -o node -g node -m 700 /data

@@ -57,7 +57,7 @@ export function installPackages() {
       path !== '' && !optional && installed[path]?.version !== version,
   );
   if (!isMissing) return;
-  console.error('Installing packages. If SQLite has to be compiled, this takes about two minutes.');
+  console.error('Installing packages.');
   run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error']);
 }
 
