@@ -1,17 +1,13 @@
-import { spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { build, installPackages, ROOT } from './setup.js';
-import { installSystemPackages, PATH, unmetNeeds } from './system-packages.js';
+import { build, installPackages } from './setup.js';
+import { installSystemPackages, unmetNeeds } from './system-packages.js';
+import { runVitest, testFiles } from './vitest.js';
 
 installPackages();
 build();
 installSystemPackages();
 
 const unmet = unmetNeeds();
-const leftOut = readdirSync(join(ROOT, 'test'), { recursive: true, encoding: 'utf8' })
-  .filter((file) => file.endsWith('.test.ts') && unmet.some(([name]) => file.includes(`.${name}.`)))
-  .map((file) => `test/${file}`);
+const leftOut = testFiles().filter((file) => unmet.some(([name]) => file.includes(`.${name}.`)));
 const advice = [
   'These suites are left out, because programs that they need are missing:',
   ...leftOut.map((file) => `  ${file}`),
@@ -22,16 +18,5 @@ if (unmet.length > 0 && process.env.CI) {
   process.exit(1);
 }
 
-const args = [
-  'node_modules/vitest/vitest.mjs',
-  'run',
-  ...leftOut.map((file) => `--exclude=${file}`),
-  ...process.argv.slice(2),
-];
-const { status } = spawnSync(process.execPath, args, {
-  cwd: ROOT,
-  stdio: 'inherit',
-  env: { ...process.env, PATH },
-});
+runVitest(leftOut);
 if (unmet.length > 0) console.error(advice);
-process.exitCode = status ?? 1;
