@@ -10,7 +10,9 @@ import { requireNoGroupRefuses, whoIs, type GroupFiles, type Who } from './group
 import type { RuleFile, Test } from './rule-file.js';
 import type { RuleSet } from './rule-set.js';
 
-/** No rule, by rule, not signed in, revoked, too many credentials, a fault. */
+/**
+ * Why access is denied: no rule, by a rule, not signed in, revoked, too many credentials, an error.
+ */
 export type DenialCode = 900 | 901 | 902 | 903 | 908 | 998;
 
 export type Decision =
@@ -41,7 +43,7 @@ export function refusalOf(people: readonly Person[], reason: string): Decision {
 /** A caller with a request. */
 export type Requester = Caller & { readonly readings: readonly Reading[] };
 
-/** A file, and the scopes in any one of which a test of it has to be true. */
+/** A rule file and its scopes. A test counts as true if it is true in any one of them. */
 interface Trial {
   readonly file: RuleFile;
   readonly scopes: readonly Scope[];
@@ -98,7 +100,7 @@ async function judgeAll(trials: readonly Trial[], who: Who): Promise<Decision> {
   return first ?? denial(900, 'no rule covers the path');
 }
 
-/** A server that ignores case takes `/Admin` for `/admin` as well, and not in its place. */
+/** A server that ignores case may take `/Admin` for `/admin`, so the rules of both apply. */
 function trialsOf(file: RuleFile, { scope, loose }: Reading): Trial[] {
   const exact = { file, scopes: [scope] };
   return loose && !file.asksOnlyWho ? [exact, { file, scopes: [scope, loose] }] : [exact];
@@ -142,7 +144,10 @@ async function decideBy(
   }
 }
 
-/** The access decision for an application. Every reading must be granted. An error denies. */
+/**
+ * Decides whether a request may reach an application. Every reading of its path must be granted,
+ * and an error denies.
+ */
 export async function decide(
   caller: Requester,
   rules: RuleSet,
@@ -160,7 +165,7 @@ export async function decide(
   );
 }
 
-/** The same for one of our own services, by the files of filesForService(). */
+/** Decides whether a request may use one of our own services, by the files of filesForService(). */
 export function decideForService(
   caller: Requester,
   rules: RuleSet,
@@ -170,7 +175,7 @@ export function decideForService(
   return decideBy(caller, rules, () => files, who);
 }
 
-/** Throws if the revocation list would turn these people away as members of a group file. */
+/** Throws if the revocation list would refuse these people as members of a group file. */
 export function requireNoGroupRevokes(
   caller: Caller,
   groups: GroupFiles,

@@ -32,6 +32,7 @@ export interface Who {
   readonly functions: Provided;
 }
 
+/** Describes the signed-in users in the form that rules test. */
 export function whoIs(
   jurisdiction: Jurisdiction,
   people: readonly Person[],

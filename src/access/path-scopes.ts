@@ -23,7 +23,7 @@ function replacingPath(scope: Scope, valueOf: (name: string) => Value): Scope {
   return scope.inner(Object.fromEntries(Object.entries(PATH_VARIABLES).map(replaced)));
 }
 
-/** As a browser would send a reading, in which `%2F` is an escape already. */
+/** Escapes a path as a browser would. A `%2F` in it is an escape already. */
 function escaped(path: string): string {
   return path.replace(/(?:[^!-~]|["#<>?`{}]|%(?!2F))+/gi, encodeURIComponent);
 }
@@ -39,7 +39,10 @@ function seeing(scope: Scope, { origin, query }: Asked, path: string): Scope {
   return replacingPath(scope, (name) => values[name]);
 }
 
-/** Gives each path of readingsOf() its scopes. The request's own scope comes first. */
+/**
+ * Gives each possible reading of a path the scopes in which rules test it. The request's own scope
+ * comes first.
+ */
 export function readingsIn(scope: Scope, asked: Asked, paths: readonly string[]): Reading[] {
   return paths.flatMap((path, index) => {
     const folded = loosely(path) || '/';

@@ -32,7 +32,10 @@ const STEPS = [
   (path: string): string => path.replace(/[?#].*/s, ''),
 ];
 
-/** As patterns are written: decoded, with single slashes. An escaped slash stays in its segment. */
+/**
+ * A path as patterns are written: decoded, with single slashes. An escaped slash stays in its
+ * segment.
+ */
 export function comparable(binary: string): string {
   return mergeSlashes(binary)
     .split('/')
@@ -41,8 +44,8 @@ export function comparable(binary: string): string {
 }
 
 /**
- * The normalised path first, then all else that it may mean. Undefined for a path that is refused
- * outright. It takes the path as it came, one character a byte.
+ * Lists every path that a request's path may mean, the normalised one first, or gives undefined if
+ * it is refused outright. It takes the path as it came, one character a byte.
  */
 export function readingsOf(path: string): string[] | undefined {
   if (PLAIN.test(path)) return [path || '/'];
@@ -59,7 +62,9 @@ export function readingsOf(path: string): string[] | undefined {
   return [...new Set([...spellings].map(comparable))];
 }
 
-/** As servers see a path that ignore case, a final slash, and dots or blanks at a name's end. */
+/**
+ * A path as seen by a server that ignores case, a final slash, and dots or blanks at a name's end.
+ */
 export function loosely(path: string): string {
   return /[^\da-z/_.-]|[./]$|\.\//.test(path)
     ? path

@@ -22,7 +22,9 @@ class Table<T> {
   }
 }
 
-/** Paths that are exact, or end in `/*` for a folder and all in it. */
+/**
+ * Finds values by URL pattern: an exact path, or one that ends in `/*` for a folder and all in it.
+ */
 export class Patterns<T> {
   private readonly strict = new Table<T>();
   private readonly loose = new Table<T>();

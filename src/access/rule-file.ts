@@ -40,7 +40,7 @@ export interface RuleFile {
 }
 
 const PASSED_OVER = 'constraint pass_credentials pass_http_cookie permit_caching permit_chaining';
-/** What a site loses by an attribute that is passed over. The others only permit what we never do. */
+/** What a site loses by each attribute that we ignore. The others only permit what we never do. */
 const LOST: readonly (readonly [attribute: string, value: RegExp, loss: string])[] = [
   ['constraint', /\S/, 'the application is not told of the constraint, and so cannot apply it'],
   ['pass_http_cookie', /^\s*(no|off)\s*$/i, COOKIE_IS_PASSED],
@@ -172,6 +172,7 @@ class Reader {
   }
 }
 
+/** Parses one file of access rules, and records its errors in the result. */
 export function parseRuleFile(written: string, file: string, jurisdiction: Jurisdiction): RuleFile {
   let text: string;
   let root: Element;

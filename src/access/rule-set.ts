@@ -31,7 +31,7 @@ function inOrder(names: readonly string[]): string[] {
     .sort((a, b) => number(a) - number(b) || (a < b ? -1 : 1));
 }
 
-// Passing it over would drop whatever it protects.
+// Ignoring a misnamed file would leave open whatever it protects.
 function misnamed(file: string): RuleFile {
   return {
     file,
@@ -148,6 +148,7 @@ class Loader {
 
 const loaders = new WeakMap<Jurisdiction, Loader>();
 
+/** Reads a jurisdiction's access rules. */
 export function rulesOf(jurisdiction: Jurisdiction): Promise<RuleSet> {
   const loader = loaders.get(jurisdiction) ?? new Loader(jurisdiction);
   loaders.set(jurisdiction, loader);

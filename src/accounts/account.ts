@@ -10,7 +10,7 @@ import { sourcesOf } from './sources.js';
 export interface Owner {
   /** The `FED::JUR` that wrote it last. */
   readonly jurisdiction: string;
-  /** The mark of that jurisdiction's sources. */
+  /** The fingerprint of that jurisdiction's sources of accounts. */
   readonly home: string;
   /** The id of the password account, if there was one. */
   readonly id?: string;
@@ -22,11 +22,14 @@ interface Entry {
 }
 
 /**
- * A name within a home. Every factor, count and history is reached through one of these.
- * A directory's user has one too, as does a name that nobody has.
+ * A username within a home, the jurisdictions that share their users. Every factor, failure count
+ * and history is reached through one of these. A directory's user has one too, as does a name that
+ * nobody has.
  */
 export class Account {
-  /** Where this is the same account: its home, and any other that takes it from the same store. */
+  /**
+   * The jurisdictions that share this account: its home, and any other that reads the same store.
+   */
   readonly jurisdictions: readonly Jurisdiction[];
 
   private constructor(
@@ -54,7 +57,10 @@ export class Account {
     return new Account(jurisdiction, username, entries, session);
   }
 
-  /** For counting and ending, which must go on while a store of passwords cannot be read. */
+  /**
+   * For counting failures and ending sessions, which must work while a store of passwords cannot be
+   * read.
+   */
   static ofOrByName(jurisdiction: Jurisdiction, username: string): Promise<Account> {
     return Account.of(jurisdiction, username).catch(() => Account.byName(jurisdiction, username));
   }
@@ -68,7 +74,7 @@ export class Account {
     return this.entries.flatMap(({ record }) => record.id ?? []);
   }
 
-  /** Whatever happened to the name before this was somebody else's. */
+  /** Events under this name before this time belong to an earlier account. */
   get created(): number {
     return this.entries[0]?.record.created ?? 0;
   }

@@ -91,7 +91,7 @@ async function hand(holdings: Holdings<Factor>, key: string, chosen: Held<Factor
   await endSessions(account, 'all');
 }
 
-/** Gives factors to the accounts of a jurisdiction, and tells of each. Returns how many. */
+/** Assigns stored factors to the accounts of a jurisdiction, reports each, and returns how many. */
 export async function assignFactors(
   to: Jurisdiction,
   choice: Choice,

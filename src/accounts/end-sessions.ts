@@ -11,7 +11,10 @@ function sourceMarks({ jurisdictions, entries }: Account): string[] {
   ];
 }
 
-/** What a cookie carries, so that a server which has never heard of its issuer can end it. */
+/**
+ * The fingerprints that a cookie carries, so that a server which does not know its issuer can
+ * revoke it.
+ */
 export function marksOf(accounts: readonly Account[]): string[] {
   const marks = accounts.flatMap((each) => (each.ids.length > 0 ? each.ids : sourceMarks(each)));
   return [...new Set(marks)];

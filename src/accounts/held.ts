@@ -26,7 +26,7 @@ export function readObject<T>(format: RecordFormat<T>, value: unknown): T | unde
   return typeof value === 'object' && value ? format.read(value as RecordFields) : undefined;
 }
 
-/** Version 2 of a factor's format. Version 1 is the bare record. */
+/** The stored format of a factor. Version 2 records its owner, and version 1 is the bare record. */
 export function heldFormat<T>(format: RecordFormat<T>): RecordFormat<HeldList<T>> {
   const readOne = (value: unknown): Held<T> | undefined => {
     const fields = (value ?? {}) as RecordFields;

@@ -94,6 +94,7 @@ export async function flushHistory(): Promise<void> {
   await Promise.all([...batches.keys()].map(flush));
 }
 
+/** Adds a sign-in or a sign-out to an account's history. */
 export function recordEvent(caller: Caller, kind: UserEvent['kind'], who: Identity): void {
   const { jurisdiction, address, userAgent } = caller;
   if (retentionMs(jurisdiction) === 0) return;

@@ -62,14 +62,15 @@ export class Holdings<T extends Factor> {
     return accounts.map(({ jurisdiction }) => jurisdiction.fullName);
   }
 
-  /** Judges ahead, since an atomic update cannot wait for other stores. */
+  /** Works out ownership beforehand, since an atomic update cannot wait for other stores. */
   private async judge(
     account: Account,
     held: readonly Held<T>[],
   ): Promise<(each: Held<T>) => Standing> {
     const old = held.find(({ owner }) => !owner);
     const names = old ? await this.claimantsFor(old) : [];
-    // Another spelling does not escape a factor, so that is judged by the account that it names.
+    // Another spelling of a name must not avoid a factor, so each is checked as the account that it
+    // names.
     const spellings = new Map<string, Account>();
     for (const { username } of held.map(({ record }) => record)) {
       const named =
@@ -145,8 +146,9 @@ export class Holdings<T extends Factor> {
   }
 
   /**
-   * Before the account's password record is deleted. That record may be all that shows whose an
-   * old factor is, and without its id the next account of this name would inherit the factor.
+   * Records the owner of a factor before the password account is deleted. That account may be all
+   * that shows whose an old factor is, and without its id the next account of this name would
+   * inherit it.
    */
   async settle(account: Account, key: string): Promise<void> {
     const before = await this.heldAt(key);
@@ -197,7 +199,9 @@ function listOf<T>(held: readonly Held<T>[]): HeldList<T> | undefined {
   return held.length > 0 ? { held } : undefined;
 }
 
-/** Without `own`, and without what an earlier account of this name has left. */
+/**
+ * The key's other factors, without `own` and those that an earlier account of this name has left.
+ */
 function othersThan<T extends Factor>(
   account: Account,
   held: readonly Held<T>[] = [],
@@ -211,7 +215,10 @@ function othersThan<T extends Factor>(
   return held.filter((each) => each !== own && !isDead(each));
 }
 
-/** It is a deleted account's, and no directory's user of the same name can be relying on it. */
+/**
+ * Whether a factor is a deleted account's, and no directory's user of the same name can be relying
+ * on it.
+ */
 export function isLeftOver(account: Account, owner: Owner): boolean {
   return account.isNotThatOf(owner) && !mayBeOutside(account);
 }

@@ -7,7 +7,7 @@ import { sourcesOf } from './sources.js';
 
 const MAX_NAMED = 50;
 
-/** Whether two homes may be the same people, for all that their clauses show. */
+/** Whether two homes may have users in common, as far as their clauses show. */
 function mayOverlap(one: Jurisdiction, other: Jurisdiction): boolean {
   const [ours, theirs] = [sourcesOf(one).outside, sourcesOf(other).outside];
   const sharesFactors = ['auth_token', 'auth_grid', 'auth_passkey'].some(
@@ -20,7 +20,9 @@ function mayOverlap(one: Jurisdiction, other: Jurisdiction): boolean {
   );
 }
 
-/** Whoever enrols in one home is not asked for that factor in another, which may be a surprise. */
+/**
+ * Warns of homes that may share users, since a factor enrolled in one is not asked for in another.
+ */
 export function checkHomes(jurisdictions: readonly Jurisdiction[], problems: Problems): void {
   const unnamed = jurisdictions.filter((each) => each.setting('ACCOUNT_HOME') === undefined);
   for (const [index, one] of unnamed.entries()) {

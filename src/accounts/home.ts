@@ -6,7 +6,10 @@ export type Home = readonly Jurisdiction[];
 
 const known = new WeakMap<Jurisdiction, Home>();
 
-/** Sections are one home when they have the same name or the same sources of accounts. */
+/**
+ * Finds a jurisdiction's home: the sections that have the same name or the same sources of
+ * accounts.
+ */
 export function homeOf(jurisdiction: Jurisdiction): Home {
   const found = known.get(jurisdiction);
   if (found) return found;

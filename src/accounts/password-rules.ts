@@ -30,6 +30,7 @@ export function unmetConstraints(constraints: Constraints, password = ''): strin
   return [unmet.slice(0, -1).join(', '), ...unmet.slice(-1)].filter(Boolean).join(' and ');
 }
 
+/** Throws unless a password is acceptable as an account's new one. */
 export function checkNewPassword(
   password: string,
   constraints?: Constraints,

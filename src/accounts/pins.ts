@@ -6,7 +6,10 @@ export function hashPin(pin: string): Promise<string> {
   return hashPassword(pin);
 }
 
-/** The work depends only on whether a PIN is given, so its time tells nothing about the account. */
+/**
+ * Checks a PIN. The work depends only on whether one is given, so its time tells nothing about the
+ * account.
+ */
 export async function pinFits(given: string, hash: string | undefined): Promise<boolean> {
   const matches = given !== '' && (await verifyPassword(given, hash ?? DECOY_HASH));
   return matches || hash === undefined;

@@ -27,7 +27,7 @@ export interface OutsideSource {
 
 /** Where a jurisdiction's accounts come from. */
 export interface Sources {
-  /** Equal for equal sources, on any server. */
+  /** A fingerprint that is equal for equal sources, on any server. */
   readonly mark: string;
   /** Our own stores of accounts. */
   readonly stores: readonly Store[];
@@ -53,7 +53,10 @@ const FILE_KINDS = new Map([
 ]);
 /** These ask the machine that they run on. */
 const LOCAL_MODULES = ['unix', 'pam', 'apache', 'cert', 'native'];
-/** Lines that do not change whom a name stands for. Secrets must stay out of a mark in any case. */
+/**
+ * Lines that do not change whom a name stands for. Secrets must stay out of a fingerprint in any
+ * case.
+ */
 const BESIDE_THE_POINT =
   /^(URL|STYLE|CONTROL|FLAGS|LABEL|PREDICATE|PASSWORD_AUDIT|LDAP_STARTTLS|OIDC_SCOPE|PAM_HANDLER_URL|RADIUS_(MAX_TRIES|DEAD_TIME))$|_SECS$|TIMEOUT$|_SECRET$|_PASSWORD$|_ROLES_/;
 
@@ -61,12 +64,12 @@ function markOf(parts: readonly string[]): string {
   return hash('sha256', JSON.stringify([...new Set(parts)].sort())).slice(0, 16);
 }
 
-/** One path on two machines is two files. */
+/** The same path on two machines names two different files. */
 function placeOf({ location }: Store): string {
   return location.startsWith('/') ? `${hostname()} ${location}` : location;
 }
 
-/** The mark of a jurisdiction whose only source is this store. */
+/** The fingerprint of a jurisdiction whose only source is this store. */
 export function storeMark(store: Store): string {
   return markOf([placeOf(store)]);
 }
@@ -159,7 +162,7 @@ function findSources(jurisdiction: Jurisdiction): Sources {
       factors.push({ description: placeOf(jurisdiction.store(factor)), kind: 'factor' });
     else outside.push(outsideSource(module, lines, jurisdiction));
   }
-  // A factor hangs on an account from elsewhere, unless there is nowhere else.
+  // A store of factors counts as a source of accounts only if there is no other.
   if (stores.size + outside.length === 0) {
     stores.add(jurisdiction.store('passwds'));
     outside.push(...factors);
@@ -171,6 +174,7 @@ function findSources(jurisdiction: Jurisdiction): Sources {
 
 const known = new WeakMap<Jurisdiction, Sources>();
 
+/** Works out from a jurisdiction's Auth clauses where its accounts come from. */
 export function sourcesOf(jurisdiction: Jurisdiction): Sources {
   const sources = known.get(jurisdiction) ?? findSources(jurisdiction);
   known.set(jurisdiction, sources);

@@ -28,7 +28,7 @@ async function hasSecrets(jurisdiction: Jurisdiction): Promise<boolean> {
 /** Encrypts a token's or a grid's secret for storing. The keys are made on first use. */
 export async function sealSecret(jurisdiction: Jurisdiction, secret: Buffer): Promise<string> {
   const store = jurisdiction.store(ITEM_TYPE);
-  // New keys beside secrets under lost ones would make a backup of those useless.
+  // If the keys were lost, new ones would leave secrets that a restored backup cannot open.
   if ((await store.get(ITEM_TYPE)) === undefined && !(await hasSecrets(jurisdiction)))
     await store.update(ITEM_TYPE, (keys) => keys ?? generateKeys());
   return seal(await readSecretKeys(store), 'stored secret', secret.toString('base64'));

@@ -86,6 +86,7 @@ function attemptOf(
   };
 }
 
+/** Starts a new sign-in from a request's arguments. */
 export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth): Attempt {
   const attempt = attemptOf(caller, dacsauth, args, caller.jurisdiction.now(), START, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
@@ -93,6 +94,7 @@ export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth): Attem
   return attempt;
 }
 
+/** Starts a sign-in, or resumes the one that AUTH_TRANSID names. */
 export async function openAttempt(
   caller: Candidate,
   args: ReadonlyMap<string, string>,
@@ -206,6 +208,7 @@ function handlerOf({ scope }: Attempt, clause: AuthClause): Prompting['handler']
   return written === '' ? undefined : { url: unquote(written), isFixed };
 }
 
+/** Saves a sign-in until the user has answered a module's prompts. */
 export async function awaitAnswers(
   attempt: Attempt,
   paused: Paused & { kind: 'prompt' },
@@ -223,6 +226,7 @@ export async function awaitAnswers(
   return { kind: 'prompt', transid, prompts, style, handler: handlerOf(attempt, paused.clause) };
 }
 
+/** Saves a sign-in until the user comes back from a redirect to another site. */
 export async function awaitReturn(
   attempt: Attempt,
   paused: Paused & { kind: 'redirect' },

@@ -54,7 +54,7 @@ export interface ClauseResult {
   readonly checks: readonly SecretCheck[];
 }
 
-/** One clause's turn in a sign-in. */
+/** What one clause needs to run in a sign-in. */
 export interface ClauseRun extends StackCaller {
   readonly clause: AuthClause;
   readonly style: Style;
@@ -110,16 +110,18 @@ function contextOf({ style, scope, redirectState, digest }: ClauseRun): Pairs {
   if (style === 'native')
     return ['REMOTE_USER', 'AUTH_TYPE'].map((name) => [name, toText(scope.get('Env', name) ?? '')]);
   if (isCard(style)) return [[CARD_TOKEN, toText(scope.get('Args', CARD_TOKEN) ?? '')]];
-  const away = redirectsAway(style) || style === 'passkey' ? redirectState?.() : undefined;
-  return away
+  const redirect = redirectsAway(style) || style === 'passkey' ? redirectState?.() : undefined;
+  return redirect
     ? [
-        ['AUTH_CALLBACK', away.callback],
-        ['AUTH_STATE', away.state],
+        ['AUTH_CALLBACK', redirect.callback],
+        ['AUTH_STATE', redirect.state],
       ]
     : [];
 }
 
-/** The codes of these modules are spent, and wrong ones count against the account from anywhere. */
+/**
+ * Whether a module uses up one-time codes. Wrong ones count against the account from any address.
+ */
 export function takesCodes(target: Description | URL | undefined): boolean {
   const name = builtInLike<Description>(target, AUTH_MODULES)?.shortName;
   return name === 'token' || name === 'grid';
@@ -223,6 +225,7 @@ async function runSteps(
   return failure(802, result.reason);
 }
 
+/** Runs one Auth clause, and gives its result with the secrets that it has tested. */
 export async function runAuthClause(run: ClauseRun): Promise<ClauseResult> {
   const tracker = new SecretTracker(run, run.lost);
   const result = await runSteps({ ...run, scope: tracker.scope }, tracker).catch(fault);

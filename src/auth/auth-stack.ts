@@ -85,7 +85,10 @@ function report({ log }: StackCaller, clause: AuthClause, result: string, reason
     });
 }
 
-/** As if the secrets so far had been wrong, so that neither the reply nor the count tells otherwise. */
+/**
+ * Treats the secrets so far as wrong, so that neither the reply nor the failure count shows
+ * otherwise.
+ */
 function asRefused(progress: Progress, earlier: readonly AuthClause[], why: Failure): Progress {
   const endsAtOnce = earlier.some((clause) => clause.constant('CONTROL') === 'requisite');
   return {
@@ -137,7 +140,9 @@ function clauseRunOf(
   };
 }
 
-/** Runs the clauses from `progress.next` on. The answers are for the first of them. Never rejects. */
+/**
+ * Runs the Auth clauses from `from.next` on. The answers are for the first of them. Never rejects.
+ */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
   caller: StackCaller,

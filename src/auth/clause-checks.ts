@@ -87,6 +87,7 @@ function checkOptionValues(
   }
 }
 
+/** Reports what is wrong with an Auth clause, before any request is served. */
 export function checkAuthClause(clause: AuthClause, jurisdiction: Jurisdiction): void {
   for (const name of ['STYLE', 'CONTROL']) {
     if (!clause.written.has(name)) fault(clause, jurisdiction, `${name} is required`);

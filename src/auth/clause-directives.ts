@@ -86,6 +86,7 @@ const SHARED = {
   },
 } as const satisfies Specs;
 
+/** The directives that an Auth clause may have. */
 export const AUTH_DIRECTIVES = {
   URL: {
     type: moduleUrl(AUTH_MODULES),

@@ -31,7 +31,10 @@ export interface DigestAnswer {
   spend(): Promise<boolean>;
 }
 
-/** `stale` if the nonce is ours but old; undefined if the answer is not for this request. */
+/**
+ * Reads a client's Digest response. Gives `stale` if the nonce is ours but old, and undefined if
+ * the response is not for this request.
+ */
 export async function readDigest(
   jurisdiction: Jurisdiction,
   text: string,

@@ -30,9 +30,9 @@ function mayRename(clause: AuthClause, scope: Scope): boolean {
 }
 
 /**
- * The refusal of a revoked user, before the first of the `remaining` clauses asks them for more
- * and so tells them that their password was right. While the user's name may yet change, the
- * revocations wait for the end of the sign-in.
+ * Refuses a revoked user before the next clause asks them for more, which would tell them that
+ * their password was right. While the user's name may still change, the revocation list waits for
+ * the end of the sign-in.
  */
 export async function revocationBefore(
   remaining: readonly AuthClause[],

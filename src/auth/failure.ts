@@ -1,4 +1,4 @@
-/** Wrong information, an invalid argument, an internal error. */
+/** Why a sign-in has failed: wrong information, an invalid argument, or an internal error. */
 export type FailureCode = 800 | 801 | 802;
 
 export interface Failure {
@@ -24,7 +24,7 @@ export function failure(code: FailureCode, reason: string): Failure {
   return { kind: 'failure', code, reason };
 }
 
-/** A failure whose reason gives nothing away. */
+/** A failure whose reason is safe to show to the user. */
 export function openFailure(code: FailureCode, reason: string): Failure {
   return { ...failure(code, reason), detail: reason };
 }

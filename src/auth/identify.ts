@@ -23,7 +23,7 @@ export interface Identified {
   readonly areWhole: boolean;
 }
 
-/** Whom an Auth stack that has passed has named, with their roles. */
+/** Gives the user whom a successful Auth stack has named, with their roles. */
 export async function identify(
   attempt: Attempt,
   progress: Progress,

@@ -32,6 +32,7 @@ function attributeBytes({ jurisdiction, scope }: Attempt): number {
   );
 }
 
+/** Makes the credentials and the session cookie of a user who has signed in. */
 export async function issueCredentials(
   attempt: Attempt,
   person: Person,

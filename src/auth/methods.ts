@@ -85,7 +85,10 @@ function describe(id: string, clauses: readonly AuthClause[]): Method {
   };
 }
 
-/** The method without an AUTH_ID, if any clause serves it, and one for each user_sufficient clause. */
+/**
+ * Lists the ways to sign in: one without an AUTH_ID, if any clause serves it, and one for each
+ * user_sufficient clause.
+ */
 export function methodsOf(jurisdiction: Jurisdiction): Method[] {
   const { auth } = stacksOf(jurisdiction);
   const choosable = auth.filter((clause) => clause.constant('CONTROL') === 'user_sufficient');

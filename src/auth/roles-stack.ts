@@ -60,7 +60,7 @@ export function describeUser(scope: Scope, identity: Identity): Pairs {
   return standard;
 }
 
-/** The user's roles, starting from those that the Auth stack gave. */
+/** Runs the Roles clauses, and adds their roles to those that the Auth stack gave. */
 export async function runRolesStack(
   clauses: readonly RolesClause[],
   caller: Caller,

@@ -19,14 +19,20 @@ function enrolmentTest(clause: AuthClause): AuthModule['isEnrolled'] {
   return target instanceof URL ? undefined : target?.isEnrolled;
 }
 
-/** Empty if the stack has failed so far, so that a wrong password spends no code. */
+/**
+ * The user whom the stack has named so far. Empty if it has failed, so that a wrong password spends
+ * no code.
+ */
 export function firstFactorUser({ scope }: Caller, { tally }: Pick<Progress, 'tally'>): string {
   return tally.succeeded && !tally.requiredFailure
     ? toText(scope.get('Auth', 'CURRENT_USERNAME') ?? '')
     : '';
 }
 
-/** An excused clause neither succeeds nor fails, so it can never let anyone in by itself. */
+/**
+ * Whether an if_enrolled clause is skipped because the user has not enrolled. It then neither
+ * succeeds nor fails, so it can never let anyone in by itself.
+ */
 export async function isExcused(
   clause: AuthClause,
   caller: Caller,
@@ -37,6 +43,7 @@ export async function isExcused(
   return username !== '' && (await isEnrolled?.(caller.jurisdiction, username)) === false;
 }
 
+/** Reports second factors that are misplaced in a stack, or that a user could skip. */
 export function checkSecondFactors(
   clauses: readonly AuthClause[],
   jurisdiction: Jurisdiction,

@@ -47,7 +47,7 @@ async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   const { jurisdiction, log } = attempt;
   try {
     const expression = jurisdiction.setting('AUTH_SUCCESS');
-    // The try has been judged, so a dacsauth() here is not to count as another.
+    // The sign-in has been counted, so a dacsauth() here must not count as another.
     await expression?.run(new SecretTracker(actingAs(attempt, person)).scope);
   } catch (error) {
     log.write('error', `AUTH_SUCCESS: ${messageOf(error)}`);
@@ -104,7 +104,7 @@ async function decide(attempt: Attempt): Promise<Decision> {
   return { outcome, checks: [...result.progress.checks, ...tracker.checks] };
 }
 
-function endingOf({ outcome }: Decision): 'success' | 'refusal' | 'other' {
+function resultKindOf({ outcome }: Decision): 'success' | 'refusal' | 'other' {
   if (outcome.kind === 'success') return 'success';
   const isRefusal =
     outcome.kind === 'fault'
@@ -123,7 +123,10 @@ function outcomeOf({ outcome }: Decision): Outcome {
 const NO_SECRET =
   /^(AUTH_ID|FORMAT|OPERATION|COOKIE_SYNTAX|ENABLE_AUTH_HANDLERS|DACS_(BROWSER|VERSION|JURISDICTION|ERROR_URL|AUTH_SUCCESS_HANDLER))$/;
 
-/** With a passkey or a provider there is no name and no guess. One user's slips must not block a whole office. */
+/**
+ * What a failure counts against. A passkey or a provider involves no name and no guess, and one
+ * user's mistakes there must not block a whole office.
+ */
 async function subjectsOf({ jurisdiction, address, args, answers }: Attempt): Promise<Subject[]> {
   const account = await Account.ofOrByName(jurisdiction, valueIn(args, 'USERNAME') ?? '');
   const subjects = guessesAt(address, account);
@@ -133,7 +136,10 @@ async function subjectsOf({ jurisdiction, address, args, answers }: Attempt): Pr
   return mayGuess ? subjects : subjects.filter(({ kind }) => kind === 'address');
 }
 
-/** Rejects only with a BusyError, which a block is too. Any other fault is a failure. */
+/**
+ * Runs one request of a sign-in, from its arguments to credentials, a prompt, a redirect or a
+ * failure. Rejects only with a BusyError, which includes being throttled.
+ */
 export async function signIn(
   caller: Candidate,
   args: ReadonlyMap<string, string>,
@@ -150,7 +156,7 @@ export async function signIn(
       caller.jurisdiction,
       subjects,
       () => decide(attempt),
-      (each) => verdictOn(each.checks, typedName, endingOf(each)),
+      (each) => verdictOn(each.checks, typedName, resultKindOf(each)),
     );
     outcome = outcomeOf(decision);
     const isProved = decision.checks.some(({ isRight }) => isRight);

@@ -21,7 +21,7 @@ export interface Transaction {
   readonly varnames: Pairs;
 }
 
-/** Returns the AUTH_TRANSID that takes it up again, once. */
+/** Stores an unfinished sign-in, and returns the AUTH_TRANSID that resumes it once. */
 export function suspend(
   jurisdiction: Jurisdiction,
   transaction: Transaction,

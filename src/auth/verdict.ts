@@ -18,18 +18,18 @@ export function hasWrongSecret(checks: readonly SecretCheck[]): boolean {
 }
 
 /**
- * What a try means for the count of the name that was typed. A wrong secret counts even if the
- * stack goes on to let a guest in, or ends in a fault. Only a secret of that very name clears the
- * count, or the owner of one account could guess at another without end.
+ * Decides how a try changes the failure count of the name that was typed. A wrong secret counts
+ * even if the stack goes on to let a guest in, or ends in an error. Only a secret of that very name
+ * clears the count, or the owner of one account could guess at another without end.
  */
 export function verdictOn(
   checks: readonly SecretCheck[],
   typedName: string,
-  ending: 'success' | 'refusal' | 'other',
+  result: 'success' | 'refusal' | 'other',
 ): Verdict {
-  if (ending === 'refusal' || hasWrongSecret(checks)) return 'wrong';
+  if (result === 'refusal' || hasWrongSecret(checks)) return 'wrong';
   const isProved = checks.some(
     ({ isRight, username }) => isRight && username && foldCase(username) === foldCase(typedName),
   );
-  return ending === 'success' && isProved ? 'right' : 'neither';
+  return result === 'success' && isProved ? 'right' : 'neither';
 }

@@ -15,6 +15,7 @@ function caption({ username, serial, created }: Grid): string {
   return `Grid of ${username}, serial ${serial}, made ${new Date(created).toISOString().slice(0, 10)}`;
 }
 
+/** Lays out a grid as plain text, for printing. */
 export function gridText(grid: Grid, cells: readonly string[]): string {
   return [
     caption(grid),

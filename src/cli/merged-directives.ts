@@ -39,6 +39,7 @@ function inEffect(jurisdiction: Jurisdiction, name: DirectiveName, spec: Spec): 
     : shown;
 }
 
+/** Lists the directives that are in effect in a jurisdiction. */
 export function mergedDirectives(jurisdiction: Jurisdiction): Shown[] {
   return (Object.entries(DIRECTIVES) as [DirectiveName, Spec][])
     .sort(([a], [b]) => (a < b ? -1 : 1))

@@ -5,7 +5,10 @@ export interface Entry {
   readonly load: () => Promise<{ default: Command }>;
 }
 
-/** Each loads only when it runs. Those whose names start with `dacs` have a bin of their own. */
+/**
+ * Every command, each loaded only when it runs. Those whose names start with `dacs` have a bin of
+ * their own.
+ */
 export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
   [
     'init',

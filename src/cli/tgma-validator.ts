@@ -60,7 +60,7 @@ async function post(
   return field;
 }
 
-/** False if the user declines. */
+/** Approves a waiting sign-in as its TGMA validator. Gives false if the user declines. */
 export async function approve(
   { server, username, secret }: Enrolment,
   code: string,

@@ -43,6 +43,7 @@ function redirected(request: Request, { status, headers }: Response): Request | 
     : { ...request, url, target: undefined };
 }
 
+/** The HTTP client behind dacshttp. */
 export class Client {
   private open: (Connection & { readonly origin: string }) | undefined;
 

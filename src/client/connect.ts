@@ -11,7 +11,7 @@ import type { Trace } from './trace.js';
 export interface Network {
   readonly trace: Trace;
   readonly tls: ConnectionOptions;
-  /** How long a silence is borne; 0 for ever. */
+  /** How long a connection may be idle; 0 for no limit. */
   readonly timeoutSecs: number;
   readonly proxy?: Endpoint;
   /** Proxies for single servers. Without a port, the scheme's own is meant. */
@@ -89,6 +89,7 @@ async function secure(plain: Socket, host: string, network: Network): Promise<So
   return socket;
 }
 
+/** Connects to a server, directly or through a proxy. */
 export async function openConnection(url: URL, network: Network): Promise<Connection> {
   const { diversion, trace } = network;
   const server = diversion?.origin === url.origin ? diversion.to : endpointOf(url);

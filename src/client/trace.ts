@@ -46,7 +46,7 @@ function maskFields(line: string): string {
     .replace(/(\b([\w-]{1,80})"?\s?[:=]\s?")(?:[^"\\]|\\.)+(?=")/g, hide);
 }
 
-/** What happens on the wire, for those topics that are wanted. */
+/** Writes what is sent and received, for the chosen topics, with secrets masked. */
 export class Trace {
   private readonly secrets = new Set<string>();
 

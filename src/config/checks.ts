@@ -101,7 +101,7 @@ function checkItemTypes(jurisdiction: Jurisdiction, problems: Problems): void {
   }
 }
 
-/** What no single line can show. */
+/** Checks a jurisdiction for errors that no single line shows. */
 export function checkJurisdiction(
   jurisdiction: Jurisdiction,
   layers: readonly Layer[],

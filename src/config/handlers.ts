@@ -32,6 +32,7 @@ function parseHandler(text: string, plainWord: string, reading: Reading): Handle
   );
 }
 
+/** The type of a directive that says how to reply after an event, such as a sign-in. */
 export const handler: ValueType<Handler> = {
   label: 'handler',
   parse: (text, reading) => parseHandler(text, 'credentials', reading),

@@ -133,6 +133,7 @@ export function readSources(options: Pick<LoadOptions, 'file' | 'siteFile' | 'en
   return { main: read(file), site: siteFile === undefined ? undefined : read(resolve(siteFile)) };
 }
 
+/** Loads the configuration, with all its jurisdictions. */
 export function loadConfiguration(
   options: LoadOptions,
   { main, site } = readSources(options),

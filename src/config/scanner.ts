@@ -128,6 +128,7 @@ class Scanner {
   }
 }
 
+/** Splits the text of a configuration file into tags and directives. */
 export function scan(text: string, file: string, problems: Problems): (Statement | Tag)[] {
   return new Scanner(text, file, problems).items;
 }

@@ -34,6 +34,7 @@ export function parseUri(text: string): UriPattern {
   };
 }
 
+/** Whether a request is for the jurisdiction that has this URI. */
 export function matchesUri(pattern: UriPattern, target: Target): boolean {
   const { scheme = target.scheme, port = target.port, host, path } = pattern;
   return (

@@ -15,7 +15,7 @@ export interface Definition extends Place {
 
 export type Dependence = 'nothing' | 'clock' | 'request';
 
-/** The Conf namespace of one jurisdiction, resolved by need. */
+/** The Conf namespace of one jurisdiction, whose values are worked out on demand. */
 export class Variables {
   private readonly dependences = new Map<Definition, Dependence>();
   private readonly constants = new Map<Definition, Value>();

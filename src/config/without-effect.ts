@@ -2,7 +2,7 @@ export const COOKIE_IS_PASSED =
   'the application gets the sign-in cookie, and could act as the user';
 const NEVER_IDLE = 'an unused session does not end early, but lasts as long as its credentials';
 
-/** Directives that would restrict, with what the site loses. A final `*` stands for any ending. */
+/** Directives that would restrict, with what the site loses. A final `*` stands for any suffix. */
 export const NOT_ENFORCED: Readonly<Record<string, string>> = {
   ACS_FAIL: 'the expression does not run after a denial, so nothing that it counts is counted',
   ACS_INACTIVITY_LIMIT_SECS: NEVER_IDLE,

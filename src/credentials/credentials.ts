@@ -6,10 +6,10 @@ import { writeXml } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
 import { freshBytes, seal, unseal } from './seal.js';
 
-/** Times are milliseconds since the epoch. */
+/** A session, as its cookie holds it. Times are milliseconds since the epoch. */
 export interface Credentials extends Person {
   readonly ip: string;
-  /** When the sign-in began, so that a password changed during it still ends it. */
+  /** When the sign-in began, so that a password changed during it still revokes the session. */
   readonly authTime: number;
   readonly expires: number;
   readonly authStyle: string;
@@ -50,7 +50,9 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
   return seal(keys, 'credentials', document);
 }
 
-/** Checks only that the value is authentic, not that it is still good. */
+/**
+ * Reads a session cookie. It checks only that the value is authentic, not that it is still valid.
+ */
 export function openCredentials(keys: KeyRing, value: string): Credentials | undefined {
   const document = unseal(keys, 'credentials', value);
   if (document === undefined) return undefined;

@@ -101,6 +101,7 @@ export function parseKeys(text: string | undefined, location: string): KeyRing {
 
 export const readKeys = documentReader('federation_keys', parseKeys);
 
+/** Gives the keys with which a federation seals its cookies and tickets. */
 export function federationKeys(jurisdiction: Jurisdiction): Promise<KeyRing> {
   return readKeys(jurisdiction.store('federation_keys'));
 }

@@ -2,7 +2,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { federationKeys, type Purpose } from './keys.js';
 import { seal, unseal } from './seal.js';
 
-// The whole federation has the keys, so what is meant for one section alone must say so inside.
+// The whole federation has the keys, so a value for one section must name that section.
 
 function sectionOf({ fullName, uri }: Jurisdiction): string {
   return `${fullName} ${uri.text}\n`;

@@ -81,7 +81,10 @@ interface Context {
   readonly log: Log;
 }
 
-/** The first line that applies to these people. A line that fails to evaluate applies. */
+/**
+ * Finds the first line of the revocation list that applies to these people. A line that fails to
+ * evaluate applies.
+ */
 export async function findRevocation(
   revocations: readonly Revocation[],
   occasion: Occasion,

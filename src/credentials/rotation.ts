@@ -14,7 +14,9 @@ function changeKeys(
   });
 }
 
-/** The new key opens at once, but seals only from `from` on, by when every server must have it. */
+/**
+ * Adds a key. It opens at once, but seals only from `from` on, by when every server must have it.
+ */
 export function rotateKeys(store: Store, itemType: string, from: number): Promise<void> {
   return changeKeys(store, itemType, (keys) => [{ ...newStoredKey(), from }, ...keys]);
 }

@@ -19,7 +19,10 @@ export async function selectionCookie(
   return { name: selectionCookieName(jurisdiction), value };
 }
 
-/** Undefined if there is no selection, or if all whom it names have gone. */
+/**
+ * Narrows a request's credentials to the selected ones. Undefined if there is no selection, or if
+ * all whom it names have gone.
+ */
 export function applySelection(
   jurisdiction: Jurisdiction,
   keys: KeyRing,

@@ -8,7 +8,7 @@ import { newUnique, type Credentials } from './credentials.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
-/** `spared` is the mark of one set of credentials that outlives it. */
+/** Revokes the sessions issued up to a time, except the one whose id is `spared`. */
 type Cutoff = readonly [identity: string, time: number, spared?: string];
 
 function cuts([, time, spared]: Cutoff, { authTime, unique }: Credentials): boolean {
@@ -26,21 +26,26 @@ const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
     Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined,
 };
 
+// Stores already hold the stamp under this key, so it must not be renamed.
 const STAMP_KEY = 'endings';
 const STAMP = flatFormat<{ stamp: string }>(1, { stamp: 'string' });
 let signOuts = 0;
 
-/** Changes whenever this process has ended credentials, so that its caches can tell at once. */
+/** Changes whenever this process has revoked a session, so that its caches can tell at once. */
 export function signOutsSoFar(): number {
   return signOuts;
 }
 
-/** Changes with every ending by any process. While it stays, what was alive still is. */
+/**
+ * Changes whenever any process revokes a session. While it stays the same, none has been revoked.
+ */
 export async function signOutStamp(jurisdiction: Jurisdiction): Promise<string> {
   return (await jurisdiction.store('state').get(STAMP_KEY)) ?? '';
 }
 
-/** A cookie is good at every jurisdiction of its federation, so each must hear of its end. */
+/**
+ * A cookie is valid at every jurisdiction of its federation, so each must learn of its revocation.
+ */
 async function end<T extends object>(
   jurisdictions: readonly Jurisdiction[],
   format: RecordFormat<T>,
@@ -62,7 +67,7 @@ function cutoffKey(identity: string): string {
   return `ended/${foldCase(identity).replaceAll(':', '/')}`;
 }
 
-/** Ends these credentials and every copy of them. */
+/** Revokes a session, and so every copy of its cookie. */
 export async function signOut(
   jurisdiction: Jurisdiction,
   { unique, expires }: Credentials,
@@ -71,8 +76,8 @@ export async function signOut(
 }
 
 /**
- * Ends the credentials issued so far, but for `spared`, that have this username and come from one
- * of the `issuers`: each a `FED::JUR` or a mark. For an account here, use endSessions().
+ * Revokes the sessions issued so far, except `spared`, that have this username and come from one of
+ * the `issuers`: each a `FED::JUR` or a fingerprint. For an account here, use endSessions().
  */
 export async function cutOff(
   jurisdictions: readonly Jurisdiction[],
@@ -97,6 +102,7 @@ export async function cutOff(
   await sleep(2);
 }
 
+/** Whether a session has been revoked, by a sign-out or a cutoff. */
 export async function hasEnded(
   jurisdiction: Jurisdiction,
   credentials: Credentials,

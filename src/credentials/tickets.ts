@@ -34,7 +34,9 @@ export async function issueTicket(
   return ticket;
 }
 
-/** Of any number of simultaneous calls, one gets the text. */
+/**
+ * Fetches a ticket's text and deletes it. Of any number of simultaneous calls, one gets the text.
+ */
 export async function spendTicket(
   jurisdiction: Jurisdiction,
   kind: Kind,

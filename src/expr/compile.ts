@@ -182,12 +182,17 @@ export function compileNode(node: Node): Expression {
   return { run: build(node, usage), ...usage };
 }
 
-/** Throws on bad syntax, an unknown function or a wrong number of arguments. */
+/**
+ * Compiles an expression. Throws on bad syntax, an unknown function or a wrong number of arguments.
+ */
 export function compile(source: string): Expression {
   return compileNode(parse(source));
 }
 
-/** For a condition, where `a, b` would quietly drop the first test and a bare string is always true. */
+/**
+ * Compiles a condition, where `a, b` would quietly drop the first test and a bare string is always
+ * true.
+ */
 export function compileTest(source: string): Expression {
   const node = parse(source);
   const dropped = node.kind === 'sequence' ? node.steps.slice(0, -1) : [];

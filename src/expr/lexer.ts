@@ -114,6 +114,7 @@ class Lexer {
   }
 }
 
+/** Splits the source of an expression into tokens. */
 export function tokenize(source: string): Token[] {
   return new Lexer(source).tokens();
 }

@@ -56,6 +56,7 @@ export function concatenate(left: Value, right: Value): Value {
     : toText(left) + toText(right);
 }
 
+/** What each operator with two operands computes. */
 export const BINARY = {
   '||': (left, right) => fromBoolean(isTrue(left) || isTrue(right)),
   '&&': (left, right) => fromBoolean(isTrue(left) && isTrue(right)),

@@ -207,6 +207,7 @@ class Parser {
   }
 }
 
+/** Parses the source of an expression into a tree. */
 export function parse(source: string): Node {
   return new Parser(tokenize(source)).whole();
 }

@@ -2,7 +2,7 @@ import type { Value } from './values.js';
 
 export type Eventually<T> = T | Promise<T>;
 
-/** A Map fits. */
+/** A set of variables. A plain Map can serve as one. */
 export interface Namespace {
   /** The scope is the one that asks, for values that are worked out from others. */
   get(name: string, scope?: Scope): Value;

@@ -79,7 +79,10 @@ export function jsonSink(file?: string): Sink {
   };
 }
 
-/** Takes only flat fields, so that no request or URL, with its secrets, is logged by accident. */
+/**
+ * Writes the log. It takes only flat fields, so that no request or URL, with its secrets, is logged
+ * by accident.
+ */
 export class Log {
   constructor(
     private readonly sink: Sink,

@@ -10,7 +10,10 @@ export type Measurement =
   | { readonly name: 'access'; readonly result: string; readonly seconds: number }
   | { readonly name: 'block' | 'throttled'; readonly kind: string };
 
-/** Empty unless metrics are on, so that they cost nothing otherwise. */
+/**
+ * Where measurements are recorded. It is empty unless metrics are on, so that they cost nothing
+ * otherwise.
+ */
 export const metrics: { record?: (measurement: Measurement) => void } = {};
 
 export function secondsSince(start: number): number {

@@ -21,6 +21,7 @@ import { tgma } from './tgma.js';
 import { token } from './token.js';
 import { unix, unixRoles } from './unix/index.js';
 
+/** The authentication modules that a clause can name. */
 export const AUTH_MODULES: AuthModule[] = [
   apache,
   cas,

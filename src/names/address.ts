@@ -2,7 +2,7 @@ import { BlockList, isIP, SocketAddress } from 'node:net';
 
 export type Network = (address: string) => boolean;
 
-/** One spelling for each address, so that addresses compare as strings. */
+/** Gives an IP address its one spelling, so that addresses compare as strings. */
 export function canonicalAddress(text: string): string | undefined {
   if (text === '127.0.0.1') return text;
   const family = isIP(text);

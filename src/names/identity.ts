@@ -23,6 +23,7 @@ export function isUsername(text: string): boolean {
   return /^[\w!#$%&'.;?@[^`{}-]+$/.test(text);
 }
 
+/** Writes an identity in full, as `FED::JUR:user`. */
 export function formatIdentity({ federation, jurisdiction, username }: Identity): string {
   return `${federation}::${jurisdiction}:${username}`;
 }

@@ -32,8 +32,8 @@ export async function ensurePrivateFile(path: string): Promise<void> {
 }
 
 /**
- * Readers see all of the old text or all of the new. The mode, the owner and any symbolic link
- * stay. Call it under a lock, which makes one temporary name enough.
+ * Replaces a file atomically: readers see all of the old text or all of the new. The mode, the
+ * owner and any symbolic link stay. Call it under a lock, which makes one temporary name enough.
  */
 export async function replaceFile(name: string, text: string, forcePrivate = false): Promise<void> {
   const exists = existsSync(name);
@@ -92,13 +92,13 @@ const queues = new Map<string, Promise<unknown>>();
 
 /** Runs `work` while no other writer, in this process or another, holds the file. */
 export function withLock(path: string, work: () => Promise<void>): Promise<void> {
-  const turn = (queues.get(path) ?? Promise.resolve()).then(async () => {
+  const queued = (queues.get(path) ?? Promise.resolve()).then(async () => {
     const lock = await acquire(path);
     await work().finally(() => lock.close());
   });
   queues.set(
     path,
-    turn.catch(() => undefined),
+    queued.catch(() => undefined),
   );
-  return turn;
+  return queued;
 }

@@ -1,6 +1,6 @@
 import { promised, type Change, type Store } from './store.js';
 
-/** For a command that must leave no file behind. */
+/** A store in memory, for a command that must leave no file behind. */
 export class MemoryStore implements Store {
   private readonly items = new Map<string, string>();
 

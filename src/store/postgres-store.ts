@@ -88,7 +88,7 @@ async function inTransaction(
   }
 }
 
-// Under a lock, because servers that start together would trip over each other's CREATE.
+// Under a lock, because the CREATE statements of servers that start together would conflict.
 async function migrate(client: PoolClient): Promise<void> {
   await client.query("SELECT pg_advisory_xact_lock(hashtext('dacs schema'), 0)");
   const { rowCount: exists } = await client.query(
@@ -107,6 +107,7 @@ async function migrate(client: PoolClient): Promise<void> {
     await client.query(`${step}; UPDATE dacs_schema SET version = version + 1`);
 }
 
+/** Keeps one item type in PostgreSQL, where several servers can share it. */
 export class PostgresStore implements Store {
   readonly location: string;
 
@@ -132,7 +133,7 @@ export class PostgresStore implements Store {
   private async select(keys: readonly string[]): Promise<Map<string, string>> {
     const rows = await this.rows<{ key: string; value: string }>(
       'SELECT key, value FROM dacs_items WHERE type = $1 AND key = ANY ($2)',
-      // PostgreSQL would refuse the whole question, other callers' keys included.
+      // PostgreSQL would refuse the whole query, other callers' keys included.
       keys.filter((key) => !key.includes('\0')),
     );
     return new Map(rows.map(({ key, value }) => [key, value]));

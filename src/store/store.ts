@@ -8,7 +8,7 @@ export interface Store {
   /** For a store that reading would create: whether it is there yet. */
   exists?(): boolean;
   get(key: string): Promise<string | undefined>;
-  /** For a store where each question is dear. Use getAll(). */
+  /** For a store where each query is slow. Use getAll(). */
   getMany?(keys: readonly string[]): Promise<ReadonlyMap<string, string>>;
   /** Sorted. */
   keys(): Promise<string[]>;

@@ -1,5 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 
+/** The message of whatever was thrown. */
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

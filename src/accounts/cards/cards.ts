@@ -27,7 +27,7 @@ export function selfIssuedCardKey({ key, claims }: Token): string {
   return `selfissued/${hash('sha256', JSON.stringify([ppid, key.export({ type: 'spki', format: 'pem' })]), 'base64url')}`;
 }
 
-/** Whose each registered card is, by the keys above. */
+/** The registered information cards and their owners, under the keys above. */
 export class Cards {
   readonly holdings: Holdings<Factor>;
 
@@ -72,7 +72,7 @@ export class Cards {
   }
 }
 
-/** True for the first of any number of calls. */
+/** Marks a card's token as used. Only the first of any number of calls gives true. */
 export async function spendToken(
   jurisdiction: Jurisdiction,
   card: string,

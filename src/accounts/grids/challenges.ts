@@ -54,7 +54,7 @@ async function draw(
   return { indexes: [...indexes], mark: digest('mark').toString('base64url', 0, 12) };
 }
 
-/** An unknown user gets one that looks like any other. */
+/** Makes a grid challenge for a user. An unknown user gets one that looks like any other. */
 export async function makeChallenge(
   grids: Grids,
   account: Account,
@@ -76,7 +76,10 @@ export async function makeChallenge(
   };
 }
 
-/** The response is the PIN, if there is one, and then the cells. Returns why it is refused, or undefined. */
+/**
+ * Checks the response to a challenge: the PIN, if there is one, and then the cells. Returns the
+ * reason for refusing it, or undefined.
+ */
 export async function answerChallenge(
   grids: Grids,
   account: Account,

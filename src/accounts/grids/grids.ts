@@ -48,7 +48,7 @@ function randomCell(): string {
     .join('');
 }
 
-/** Grid accounts. As with tokens, keys ignore letter case. */
+/** Stores each account's one-time password grid. As with tokens, keys ignore letter case. */
 export class Grids {
   readonly holdings: Holdings<Grid>;
 

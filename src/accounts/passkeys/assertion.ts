@@ -58,7 +58,7 @@ async function counterOf(
   return authenticationInfo.newCounter;
 }
 
-/** Whom the browser's answer proves, or why it proves nobody. */
+/** Verifies a browser's passkey response, and gives the user or the reason for refusing it. */
 export async function checkAssertion(
   passkeys: Passkeys,
   text: string,

@@ -16,7 +16,7 @@ import type { Passkeys } from './passkeys.js';
 export const CHALLENGE_SECS = 300;
 
 interface Pending {
-  /** The mark of the credentials that began it. */
+  /** The id of the session that began it. */
   readonly unique: string;
   readonly challenge: string;
   readonly handle: string;
@@ -64,6 +64,7 @@ async function passwordAccountsOf(
   return names.filter((_, index) => found[index]);
 }
 
+/** Verifies the browser's response, and stores the new passkey. */
 export async function finishEnrolment(
   passkeys: Passkeys,
   account: Account,

@@ -20,7 +20,7 @@ export interface Passkey {
   /** What the authenticator knows the user by, in base64url. */
   readonly handle: string;
   readonly transports: readonly string[];
-  /** The password accounts that it was added under, and stands or falls with. */
+  /** The password accounts that it was added under. It is good only while they are. */
   readonly accounts: readonly string[];
   readonly created: number;
   readonly used?: number;
@@ -68,7 +68,7 @@ export function passkeyKey(username: string): string {
   return `user/${foldCase(username)}`;
 }
 
-/** The item type auth_passkey. */
+/** Stores each account's passkeys, in the item type auth_passkey. */
 export class Passkeys {
   readonly holdings: Holdings<Holder>;
   private readonly handles;

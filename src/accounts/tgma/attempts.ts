@@ -46,7 +46,7 @@ export async function changeAttempt(
   return before;
 }
 
-/** An unknown user gets one like any other. */
+/** Starts a sign-in that waits for a validator. An unknown user gets one like any other. */
 export async function openAttempt(
   jurisdiction: Jurisdiction,
   username: string,

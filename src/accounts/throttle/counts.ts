@@ -173,7 +173,7 @@ export class Counts {
     };
   }
 
-  /** Gives each of the subjects' buckets the counts that `change` makes of its living ones. */
+  /** Applies `change` to the unexpired counts in each of the subjects' buckets. */
   private async change<S extends Counted>(
     subjects: readonly S[],
     change: (own: readonly S[], counts: readonly Count[]) => Count[],

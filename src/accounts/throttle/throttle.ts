@@ -32,7 +32,10 @@ function plainName(username: string): string {
     .slice(0, 64);
 }
 
-/** The account at this address, and then the address among all accounts of the home. */
+/**
+ * What a wrong password counts against: the account at this address, then the address in the whole
+ * home.
+ */
 export function guessesAt(address: string, account: Account): Subject[] {
   const site = siteOf(address);
   return [
@@ -45,7 +48,7 @@ export function codesOf(account: Account, kind: CodeKind): Subject[] {
   return [{ kind, address: '', username: plainName(account.username), account }];
 }
 
-/** The tries of one subject that this process is working on, and those that wait their turn. */
+/** The tries of one subject that are running in this process, and those that are queued. */
 interface Gate {
   running: number;
   users: number;
@@ -60,7 +63,9 @@ function refuseIfBlocked(now: number, count: Count | undefined): void {
   throw new ThrottledError(Math.ceil((count.until - now) / 1000));
 }
 
-/** Lets no more tries run at once than may yet fail. Returns how to leave. */
+/**
+ * Lets no more tries run at once than may still fail. Returns the function that frees the place.
+ */
 async function enter(
   jurisdiction: Jurisdiction,
   counts: Counts,
@@ -128,11 +133,12 @@ export async function throttled<T>(
   }
 }
 
+/** The verdict on a check that gives a reason for refusing, or undefined if the secret is right. */
 export function byReason(reason: string | undefined): Verdict {
   return reason === undefined ? 'right' : 'wrong';
 }
 
-/** The counts that are this jurisdiction's business. */
+/** The counts that apply to this jurisdiction. */
 async function ownCounts(jurisdiction: Jurisdiction): Promise<Count[]> {
   const counts = await countsOf(jurisdiction).all();
   const areOwn = await Promise.all(

@@ -23,6 +23,7 @@ export function countUnfinished(jurisdiction: Jurisdiction, address: string): vo
   tables.set(jurisdiction, table);
 }
 
+/** Throws if an address has started too many sign-ins without finishing them. */
 export function refuseTooManyUnfinished(jurisdiction: Jurisdiction, address: string): void {
   const entry = tables.get(jurisdiction)?.get(siteOf(address));
   if (

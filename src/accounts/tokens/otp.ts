@@ -11,6 +11,7 @@ const crypto = new NodeCryptoPlugin();
 // Lengths are checked when a token is made.
 const guardrails = createGuardrails({ MIN_SECRET_BYTES: 1, MAX_SECRET_BYTES: 1024 });
 
+/** Computes the one-time code for a counter value or time step. */
 export function codeAt(
   { algorithm, digits, base }: Device,
   secret: Buffer,

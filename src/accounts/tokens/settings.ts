@@ -28,6 +28,7 @@ const TYPES = {
 /** What the caller calls each field: an argument, a flag, or a parameter of a URI. */
 export type FieldNames<Name> = readonly (readonly [keyof typeof TYPES, Name])[];
 
+/** Reads and checks the settings of a token device. */
 export function readDevice<Name extends string>(
   names: FieldNames<Name>,
   get: (name: Name) => string | null | undefined,
@@ -59,12 +60,12 @@ function decodeKey(text: string, encoding: string): Buffer | undefined {
     throw new AccountError('invalid', "the key's encoding must be hex, base32 or none");
   const bare = compact.replace(/=+$/, '');
   if (!/^[a-z2-7]+$/i.test(bare)) return undefined;
-  // Filled up and then cut, because some makers leave stray bits in the last character.
+  // Padded and then cut, because some makers leave stray bits in the last character.
   const filled = base32.decode(bare.padEnd(Math.ceil(bare.length / 8) * 8, 'A'));
   return Buffer.from(filled.subarray(0, Math.floor((bare.length * 5) / 8)));
 }
 
-/** No message quotes the key. */
+/** Reads a token's secret key. No message quotes it. */
 export function readKey(text: string, encoding: string, mayBeShort = false): Buffer {
   const key = decodeKey(text, encoding.toLowerCase());
   if (!key) throw new AccountError('invalid', `the key is not valid ${encoding.toLowerCase()}`);

@@ -36,8 +36,8 @@ export function newRecoveryCodes(): { codes: string[]; hashes: string[] } {
 }
 
 /**
- * Spends the code if the proof is right. Returns why it is not, which is for the log and for
- * administrators only; undefined if it is.
+ * Checks a one-time code and marks it as used. Returns the reason for refusing it, which is for the
+ * log and for administrators only, or undefined.
  */
 export async function spend(
   tokens: Tokens,
@@ -84,7 +84,7 @@ export async function spend(
   return isResealed ? spend(tokens, account, proof) : reason;
 }
 
-/** As spend(), for a sign-in. */
+/** Spends a code for a sign-in, and returns the reason for refusing it, or undefined. */
 export async function reasonToRefuse(
   tokens: Tokens,
   account: Account,

@@ -50,7 +50,10 @@ function configured(jurisdiction: Jurisdiction, itemType: string): Store | undef
   return jurisdiction.configuredStore(itemType) && jurisdiction.store(itemType);
 }
 
-/** Keys ignore case, so that no other spelling of a name passes for a user who has not enrolled. */
+/**
+ * The stores of users' tokens. Keys ignore case, so that no other spelling of a name passes for a
+ * user who has not enrolled.
+ */
 export function realTokenStores(jurisdiction: Jurisdiction, only?: Store): TokenStores {
   const general = only ?? jurisdiction.store('auth_token');
   return tokenStores(

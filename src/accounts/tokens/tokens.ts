@@ -20,7 +20,7 @@ export function randomKey(): Buffer {
   return randomBytes(20);
 }
 
-/** Token accounts. A user has at most one. */
+/** Stores and changes the one-time password tokens. A user has at most one. */
 export class Tokens {
   constructor(
     readonly jurisdiction: Jurisdiction,

@@ -37,6 +37,10 @@ function jurisdictionFor(
   return jurisdiction;
 }
 
+/**
+ * Runs dacsauth() for an expression: checks a name and a password against the stack that its flags
+ * describe.
+ */
 export async function call(
   caller: Caller,
   words: readonly Value[],

@@ -86,6 +86,7 @@ export async function tryStandalone(
   return { finding, checks: [...result.progress.checks, ...checks] };
 }
 
+/** Runs the stacks for the dacsauth command, and throws any error that has ended them. */
 export async function runStandalone(
   caller: Caller,
   args: ReadonlyMap<string, string>,

@@ -76,7 +76,7 @@ async function operate(
     remark(line, `Added a key to ${store.location}, which takes over in ${delay} s`);
     if (forTokens && delay <= USUAL_DELAY_SECS) await sleep(delay * 1000 + 10).then(reEncrypt);
   } else {
-    // Judged by the time before encrypting, so that no key goes which that has used.
+    // Taken before encrypting, so that no key is retired which the encryption has used.
     const started = Date.now();
     await read().then(reEncrypt);
     const unusedMs = forTokens

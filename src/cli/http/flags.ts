@@ -46,6 +46,7 @@ export const REQUEST_FLAGS = {
   '-keytab': { value: 'FILE', meaning: 'Kerberos keys, in place of a password.' },
 } as const satisfies Flags;
 
+/** The flags of dacshttp. */
 export const HTTP_FLAGS = {
   ...REQUEST_FLAGS,
   '-user-agent': { value: 'TEXT', meaning: 'The User-Agent.' },

@@ -22,7 +22,7 @@ async function answerTo(
   }
 }
 
-/** Gives the status of each request. */
+/** Runs the requests of a web process file, and gives the status of each. */
 export function runProcessFile(line: HttpLine, file: string): Promise<number[]> {
   const process = readWebProcess(file);
   const given = new Map(

@@ -52,7 +52,10 @@ function propertiesIn(path: string): Map<string, string> {
   );
 }
 
-/** The settings, the message and what is received are all files with fixed names. */
+/**
+ * Runs in a working folder, where the settings, the message and the reply are files with fixed
+ * names.
+ */
 export function inWorkingFolder(
   line: HttpLine,
   [folder = '', letter]: readonly string[],
@@ -64,7 +67,7 @@ export function inWorkingFolder(
   const properties = propertiesIn(join(folder, settings));
   const where = `${properties.get('host') ?? '127.0.0.1'}:${properties.get('port') ?? ''}`;
   parseEndpoint(`host and port in ${join(folder, settings)}`, where);
-  const file = (ending: string): string => join(folder, `${role}Message${ending}`);
+  const file = (suffix: string): string => join(folder, `${role}Message${suffix}`);
   const capture = {
     headerOnly: properties.get('headeronly') === 'true',
     save: outputTo(file('Received'), file('ReceivedLog')),

@@ -92,7 +92,7 @@ async function bodyOf(line: HttpLine): Promise<Body | undefined> {
   return /^multipart\/form-data/i.test(type) ? multipartBody(fields) : formBody(fields, type);
 }
 
-/** All of a request but its URL. */
+/** Builds all of a request but its URL from the flags. */
 export async function requestOf(line: HttpLine): Promise<Omit<Request, 'url'>> {
   const method = methodOf(line);
   const body = await bodyOf(line);

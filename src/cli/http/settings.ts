@@ -65,7 +65,10 @@ async function confirm(url: URL): Promise<boolean> {
   );
 }
 
-/** `first` is the URL that a HOST:PORT in -ssl stands for. */
+/**
+ * Builds the client's settings from the flags. `first` is the URL that a HOST:PORT in -ssl stands
+ * for.
+ */
 export function settingsOf(line: HttpLine, first?: URL): Settings {
   const mapped = sslFlags(line);
   const [proxy, proxyUser, diverted] = [line.get('-proxy'), line.get('-U'), mapped.get('')];

@@ -62,6 +62,7 @@ function nameCheck(patterns: readonly RegExp[]): typeof checkServerIdentity {
   };
 }
 
+/** Turns the TLS flags into Node's options. */
 export function tlsOptions(own: HttpLine, mapped: CommandLine): ConnectionOptions {
   const line = new CommandLine([...mapped.given, ...own.given]);
   const [wanted, cipher, cert] = [line.get('-tls'), line.get('-cipher'), line.get('-cert')];

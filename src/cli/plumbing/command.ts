@@ -15,6 +15,7 @@ export interface Command<F extends Flags = Flags> {
   run(line: CommandLine<(keyof F & string) | CommonFlag>): Promise<boolean | undefined>;
 }
 
+/** Defines a command of the command line. */
 export function command<const F extends Flags>(definition: Command<F>): Command {
   return definition;
 }

@@ -5,6 +5,7 @@ import { LEVELS, type Level } from '../../log/log.js';
 import { splitOnce } from '../../text/decode.js';
 import { reading, UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 
+/** The flags of every command that reads a configuration. */
 export const COMMON_FLAGS = {
   '-c': { value: 'FILE', meaning: 'The configuration; else $DACS_CONF; else ./var/dacs.conf.' },
   '-sc': { value: 'FILE', meaning: 'The site file; else a site.conf beside the configuration.' },

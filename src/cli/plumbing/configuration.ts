@@ -19,7 +19,7 @@ export function sourcesOf(line: CommonLine): Sources {
   return readSources({ file: line.get('-c'), siteFile: line.get('-sc'), env: process.env });
 }
 
-/** Its problems have yet to be looked at. */
+/** Reads the configuration that the flags name. The caller must still check its problems. */
 export function readConfiguration(
   line: CommonLine,
   warn = (message: string): void => tell(`warning: ${message}`),

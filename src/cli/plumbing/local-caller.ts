@@ -31,7 +31,7 @@ export interface Pretence {
   readonly args?: ReadonlyMap<string, string>;
 }
 
-/** A command, standing in for a request. */
+/** Makes the caller that stands in for a request when a command runs the server's code. */
 export function localCaller(
   jurisdiction: Jurisdiction,
   logging: LogChoices,

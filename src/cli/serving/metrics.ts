@@ -38,7 +38,7 @@ export function collectMetrics(): void {
   };
 }
 
-/** On a port of its own, so that no proxy makes it public by accident. */
+/** Serves the metrics on a port of their own, so that no proxy makes them public by accident. */
 export async function serveMetrics(host: string, port: number): Promise<Server> {
   const server = createServer((request, response) => {
     if (request.url !== '/metrics') response.writeHead(404).end();

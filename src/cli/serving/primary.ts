@@ -65,7 +65,7 @@ export async function startWorkers(current: CurrentSite, count: number): Promise
     for (const worker of workers) if (listening.has(worker)) worker.process.kill('SIGHUP');
   });
   try {
-    // One first, so that a port in use is told once.
+    // One worker starts first, so that a port in use is reported once.
     const port = await fork();
     await Promise.all(Array.from({ length: count - 1 }, fork));
     state = 'running';

@@ -13,7 +13,7 @@ export interface Running {
   stop(): Promise<void>;
 }
 
-/** Serves in this process. */
+/** Starts the HTTP server in this process. */
 export async function startServer(
   current: CurrentSite,
   host: string,

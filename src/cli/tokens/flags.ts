@@ -2,6 +2,7 @@ import type { FieldNames } from '../../accounts/tokens/settings.js';
 import type { CommandLine, Flags } from '../../text/flags.js';
 import type { CommonFlag } from '../plumbing/common-options.js';
 
+/** The flags of dacstoken. */
 export const TOKEN_FLAGS = {
   '-create': {
     meaning: 'Make the account. Without a key it gets a random one, which is printed as a URI.',

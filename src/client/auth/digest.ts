@@ -12,7 +12,7 @@ const HASHES = new Map([
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
-/** RFC 7616. Undefined if the challenge asks for what is not known here. */
+/** Answers a Digest challenge (RFC 7616). Undefined if it asks for something unsupported. */
 export function digestResponse(
   { username, password }: Login,
   request: Request,

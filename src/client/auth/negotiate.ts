@@ -76,6 +76,7 @@ function credentialsOf({ username, password, domain, keytab }: Login, mechanism:
   return credentials[0];
 }
 
+/** The client's side of Negotiate and Kerberos authentication. */
 export function negotiate(login: Login, { url }: Request): Handshake {
   const mechanism = oid(login.scheme === 'Kerberos' ? OIDS.Kerberos : OIDS.Negotiate);
   const credentials = credentialsOf(login, mechanism);

@@ -35,6 +35,7 @@ function withVersion(header: string, headBytes: number, offsetsAt: readonly numb
   ]);
 }
 
+/** The client's side of NTLM authentication. */
 export function ntlm(login: Login): Handshake {
   const messages = createRequire(import.meta.url)('@ewsjs/ntlm-client/lib/ntlm.js') as Messages;
   const [domain, username] = splitOnce(login.username, '\\') ?? [login.domain, login.username];

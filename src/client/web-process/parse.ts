@@ -54,7 +54,7 @@ function faultsOf(element: Element, parent: Element, defined: ReadonlySet<string
   return faults;
 }
 
-/** Throws with every fault in the file, so that none is found after a request has been sent. */
+/** Parses a web process file. It throws with every error at once, before any request is sent. */
 export function readWebProcess(file: string): WebProcess {
   const source = decodeFile(readFileSync(file), file);
   const text = source.trimStart();

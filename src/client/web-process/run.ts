@@ -37,7 +37,10 @@ function archiveName(folder: string, { attributes }: Element): string {
   return name;
 }
 
-/** Gives the status of each request. The log and the pages are zipped even if a step fails. */
+/**
+ * Runs a web process, and gives the status of each request. The log and the pages are zipped even
+ * if a step fails.
+ */
 export async function runWebProcess(
   { file, root, placeOf }: WebProcess,
   settings: Settings,

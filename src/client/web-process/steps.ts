@@ -29,7 +29,7 @@ export interface Means {
   readonly secrets: ReadonlySet<string>;
 }
 
-/** What the elements of a process do, and what they leave for those that follow. */
+/** Runs the elements of a web process, and keeps the state that they share. */
 export class Steps {
   private readonly variables = new Map<string, string>();
   private readonly headers: Element[] = [];

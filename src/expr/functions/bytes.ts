@@ -49,6 +49,7 @@ const DECODERS: Record<string, (text: string) => Value> = {
   mime: (text) => strictly(text.replace(/\s/g, ''), 'base64'),
 };
 
+/** The expression functions that work on bytes. */
 export const BYTE_FUNCTIONS: Builtins = {
   decode: {
     usage: 'url|hex|mime, text',

@@ -82,6 +82,7 @@ function checkFlags(args: readonly (string | undefined)[]): void {
   );
 }
 
+/** The expression functions that deal with the request, the user and the server. */
 export const CONTEXT_FUNCTIONS: Builtins = {
   dacs_admin: {
     usage: '',

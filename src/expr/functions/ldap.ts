@@ -24,6 +24,7 @@ const OPERATIONS: Record<string, (name: string, argument: Value) => Value> = {
   rdn_attrvalue: (rdn) => unescapeValue(sides(rdn)[1]),
 };
 
+/** The expression functions that work on LDAP names. */
 export const LDAP_FUNCTIONS: Builtins = {
   ldap: {
     usage: 'operation, name [, position or base]',

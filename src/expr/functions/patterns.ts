@@ -34,6 +34,7 @@ function substitute([text, pattern, replacement, ...options]: readonly Value[]):
   return toText(text).replace(regex(pattern, options), native);
 }
 
+/** The expression functions that take a regular expression. */
 export const PATTERN_FUNCTIONS: Builtins = {
   regmatch: {
     usage: 'text, regex [, nocase]',

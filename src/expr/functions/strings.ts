@@ -45,6 +45,7 @@ function format([pattern, ...values]: readonly Value[]): string {
   return sprintf(toText(pattern), ...plain);
 }
 
+/** The expression functions that work on text. */
 export const STRING_FUNCTIONS: Builtins = {
   length: {
     usage: 'value',

@@ -49,7 +49,7 @@ export class Connection {
     });
   }
 
-  // An idle connection must not keep a command from ending.
+  // An idle connection must not keep a command from exiting.
   private keep(socket: Socket): Socket {
     this.sockets.push(socket.setNoDelay().unref());
     socket.once('close', () => this.closing.abort());
@@ -80,6 +80,7 @@ export class Connection {
   }
 }
 
+/** Runs some work on a new connection to the directory. */
 export async function withConnection<T>(
   server: string,
   route: Route,

@@ -86,6 +86,7 @@ function entryScope(entry: Entry, call: Call): Scope {
   });
 }
 
+/** Reads a user's name and roles from a directory entry. */
 export async function interpret(
   entry: Entry,
   call: Call,

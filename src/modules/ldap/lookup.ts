@@ -25,7 +25,7 @@ interface Lookup {
 }
 
 const NO_SUCH_OBJECT = 32;
-// With that: a broken password policy, a bad DN, no password, a wrong one, a locked account.
+// The result codes that refuse a user, such as for a bad DN, a wrong password or a locked account.
 const REFUSALS = [NO_SUCH_OBJECT, 19, 34, 48, 49, 53];
 
 async function bindRefusal(
@@ -183,7 +183,10 @@ function find(lookup: Lookup): Promise<Found> {
   );
 }
 
-/** The user's name and roles, or why they are refused. */
+/**
+ * Looks a user up in the directory, and gives their name and roles, or the reason for refusing
+ * them.
+ */
 export async function lookUp(
   lookup: Lookup,
 ): Promise<{ username: string; roles: string } | string> {

@@ -70,6 +70,7 @@ const template: ValueType<Template> = {
   },
 };
 
+/** The options that a clause gives the LDAP modules. */
 export const LDAP_OPTIONS = {
   LDAP_BIND_METHOD: {
     type: keyword({ direct: 'direct', indirect: 'indirect', both: 'both' }),

@@ -43,7 +43,10 @@ function rolesIn(value: Value): string {
     .join(',');
 }
 
-/** Of two sources for one claim, the later wins. */
+/**
+ * Works out the username and the roles from a provider's claims. Of two sources for one claim, the
+ * later wins.
+ */
 export async function identityOf(
   call: AuthCall,
   options: OidcOptions,

@@ -10,13 +10,16 @@ import { Outage, providerOf } from './provider.js';
 
 type Checks = Record<'expectedState' | 'expectedNonce' | 'pkceCodeVerifier', string>;
 
-/** The secrets of a trip follow from its state and the federation's keys, so any server can finish it. */
+/**
+ * The secrets of a redirect are derived from its state and the federation's keys, so any server can
+ * finish the sign-in.
+ */
 async function checksOf(
   { jurisdiction, args }: AuthCall,
   { OIDC_ISSUER, OIDC_CLIENT_ID }: OidcOptions,
 ): Promise<Checks> {
   const state = valueIn(args, 'AUTH_STATE') ?? '';
-  // The oldest, which a rotation during the trip leaves in place.
+  // The oldest key, which a rotation during the redirect leaves in place.
   const { keys } = await federationKeys(jurisdiction);
   const { mac } = (keys.at(-1) ?? keys[0]).for('oidc');
   const derive = (use: string): string =>
@@ -66,6 +69,7 @@ async function redeem(
   return { subject: claims.sub, sources: [profile, claims] };
 }
 
+/** Redirects the user to the provider, or checks the response with which they come back. */
 export async function signIn(call: AuthCall, options: OidcOptions): Promise<AuthResult> {
   const [callback, checks] = [callbackOf(call), await checksOf(call, options)];
   const provider = await providerOf(call, options).catch((error: unknown) => {

@@ -16,7 +16,7 @@ const known = new WeakMap<
   BoundedMap<string, { at: number; configuration: client.Configuration }>
 >();
 
-/** The library's calls go the way of all our others, with the same trust and limits. */
+/** The library's requests use our HTTP client, so that they have the same trust and limits. */
 function fetcher(limits: Pick<Call, 'jurisdiction' | 'timeoutSecs'>): client.CustomFetch {
   return async (url, { method, headers, body }) => {
     try {
@@ -43,6 +43,7 @@ function clientAuthentication(secret: string | undefined): client.ClientAuth {
   };
 }
 
+/** Discovers a provider's endpoints and keys from its issuer URL. */
 export async function providerOf(
   { jurisdiction, timeoutSecs }: Call,
   { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: id, OIDC_CLIENT_SECRET: secret }: OidcOptions,

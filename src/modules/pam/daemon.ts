@@ -38,7 +38,7 @@ export function questionsIn(step: PamStep): Prompt[] {
     : [];
 }
 
-/** Holds conversations between the requests of a sign-in, whichever process gets those. */
+/** Keeps PAM conversations open between the requests of a sign-in, whichever process gets those. */
 export class Daemon {
   readonly server: Server;
   private readonly waiting = new Map<string, Waiting>();

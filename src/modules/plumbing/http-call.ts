@@ -70,7 +70,10 @@ async function exchange(
   };
 }
 
-/** Follows no redirect, verifies certificates, and gives up at the time and size limits. */
+/**
+ * Makes an HTTP request for a module. It follows no redirect, verifies certificates, and gives up
+ * at the time and size limits.
+ */
 export function httpCall(
   outgoing: Outgoing,
   { jurisdiction, timeoutSecs }: Pick<Call, 'jurisdiction' | 'timeoutSecs'>,

@@ -20,7 +20,10 @@ export function checkStyle(module: AuthModule, style: Style): void {
   throw new Error(`${module.name} has the style ${module.styles.join(' or ')}, not ${style}`);
 }
 
-/** The one way in to a module, so that these rules hold for all. Rejects only with a BusyError. */
+/**
+ * Calls an authentication module, with the checks that hold for all of them. Rejects only with a
+ * BusyError.
+ */
 export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<AuthResult> {
   try {
     checkStyle(module, call.style);

@@ -17,14 +17,14 @@ export interface Prompt {
   readonly isCode?: boolean;
 }
 
-/** A reason goes to the log, never to the user. */
+/** What an authentication module answers. A reason goes to the log, never to the user. */
 export type AuthResult =
   | {
       readonly kind: 'ok';
       readonly username: string;
       readonly roles?: string;
       readonly lifetime?: number;
-      /** Further accounts here, whose end is also the end of these credentials. */
+      /** Further accounts here. Revoking their sessions revokes this one too. */
       readonly accounts?: readonly string[];
       /** The style that was used, where the clause's allows several. */
       readonly style?: Style;
@@ -138,7 +138,7 @@ export function rejected(reason: string): AuthResult {
   return { kind: 'rejected', reason };
 }
 
-/** Lets the user in unless there is an objection. */
+/** Accepts the user, unless there is a reason to refuse them. */
 export function verdict(username: string, reason: string | undefined): AuthResult {
   return reason === undefined ? { kind: 'ok', username } : rejected(reason);
 }

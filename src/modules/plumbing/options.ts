@@ -10,7 +10,10 @@ function bare(value: string, isSource = false): string {
   return /^'((?:[^'\\]|\\.)*)'$/s.exec(value)?.[1]?.replaceAll("\\'", "'") ?? value;
 }
 
-/** Throws an AggregateError with one error for each faulty option. */
+/**
+ * Reads a module's options by its table. Throws an AggregateError with one error for each faulty
+ * option.
+ */
 export function readOptions<S extends Specs>(
   specs: S,
   given: Pairs,

@@ -54,7 +54,7 @@ function prompt({ attributes: { type, label, varname } }: Element): Prompt {
   return { type: known, label, varname: varname || undefined };
 }
 
-/** Throws on anything but a whole and valid auth_reply. */
+/** Parses an external module's reply. Throws on anything but a whole and valid auth_reply. */
 export function readAuthReply(text: string): AuthResult {
   const root = parseReply(text, 'auth_reply');
   const outcome = soleOutcome(root);

@@ -63,7 +63,10 @@ export function describeStyles(styles: readonly Style[]): string {
     .join(',');
 }
 
-/** The user is sent to another site, and comes back with its answer. */
+/**
+ * Whether the style redirects the user to another site, from which they come back with its
+ * response.
+ */
 export function redirectsAway(style: Style): boolean {
   return style === 'cas' || style === 'oidc';
 }
@@ -72,7 +75,7 @@ export function isCard(style: Style): boolean {
   return style.endsWith('infocard');
 }
 
-/** The proof itself says who the user is. */
+/** Whether the style's proof itself says who the user is. */
 export function namesItsUser(style: Style): boolean {
   return style === 'passkey' || style === 'oidc' || isCard(style);
 }

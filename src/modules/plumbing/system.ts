@@ -52,7 +52,7 @@ export interface Ran {
   readonly stderr: string;
 }
 
-/** Without a shell, and with bounds on time, output and the number running. */
+/** Runs a program without a shell, and with limits on time, output and the number running. */
 export function runProgram(
   path: string,
   args: readonly string[],

@@ -98,7 +98,10 @@ export function rolesCallOf({ jurisdiction, scope, log }: Place, args: Pairs): C
   };
 }
 
-/** Built-in modules get their call from the same arguments, so the two ways cannot differ. */
+/**
+ * Builds a module's call from its arguments. Built-in modules and endpoints share this, so they
+ * cannot differ.
+ */
 export function authCallOf(
   place: Place & { readonly address?: string },
   args: Pairs,

@@ -32,6 +32,7 @@ export function hidePassword(password: Buffer, secret: Buffer, authenticator: Bu
   return hidden;
 }
 
+/** Builds a RADIUS Access-Request packet. */
 export function accessRequest(username: string, password: string, secret: Buffer): Buffer {
   const authenticator = randomBytes(16);
   const packet = Buffer.concat([
