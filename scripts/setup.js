@@ -70,7 +70,13 @@ export function build() {
   const wanted = digest.digest('hex');
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;
   rmSync(join(ROOT, 'dist'), { recursive: true, force: true });
-  run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json']);
+  // Checking the types would take much of the time of a first start. `npm run check` does that.
+  run(process.execPath, [
+    'node_modules/typescript/bin/tsc',
+    '-p',
+    'tsconfig.build.json',
+    '--noCheck',
+  ]);
   for (const file of filesIn('dist/cli/bin'))
     if (file.endsWith('.js')) chmodSync(join(ROOT, file), 0o755);
   writeFileSync(stamp, wanted);
