@@ -1,9 +1,12 @@
-// Runs the tests that stay inside one process, so they need no other program and no build.
+// Runs the tests that stay inside one process, and so need no other program.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { installPackages, ROOT } from './setup.js';
+import { build, installPackages, ROOT } from './setup.js';
 import { NEEDS } from './system-packages.js';
 import { runVitest, testFiles } from './vitest.js';
+
+// Long random searches, and many password hashes.
+const SLOW_FOLDERS = /^test\/(model|accounts)\//;
 
 /**
  * Whether a file, or a helper in test/ that it imports, can start a process.
@@ -26,9 +29,14 @@ function startsProcesses(file, seen = new Set()) {
 /** @param {string} file */
 function isQuick(file) {
   const needsProgram = Object.keys(NEEDS).some((name) => file.includes(`.${name}.`));
-  // The model tests are long random searches.
-  return !needsProgram && !startsProcesses(file) && !file.startsWith('test/model/');
+  return !needsProgram && !startsProcesses(file) && !SLOW_FOLDERS.test(file);
 }
 
 installPackages();
-runVitest(testFiles().filter((file) => !isQuick(file)));
+build();
+// Fewer random cases, and the source is loaded once for each worker instead of for each file.
+process.env.FUZZ_RUNS ??= '25';
+runVitest(
+  testFiles().filter((file) => !isQuick(file)),
+  ['--no-isolate', '--mode=quick'],
+);

@@ -13,11 +13,13 @@ export function testFiles() {
 /**
  * Runs Vitest with this script's arguments, and takes its exit status.
  * @param {string[]} leftOut
+ * @param {string[]} flags
  */
-export function runVitest(leftOut) {
+export function runVitest(leftOut, flags = []) {
   const args = [
     'node_modules/vitest/vitest.mjs',
     'run',
+    ...flags,
     ...leftOut.map((file) => `--exclude=${file}`),
     ...process.argv.slice(2),
   ];
