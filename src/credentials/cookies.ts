@@ -31,7 +31,7 @@ export interface CookieHeaders {
   readonly authorization?: string;
 }
 
-export function cookiesStarting(prefix: string, header: string): Cookie[] {
+function cookiesStarting(prefix: string, header: string): Cookie[] {
   const cookies: Cookie[] = [];
   for (const field of header.split(';')) {
     const [name, value] = splitOnce(field.trim(), '=') ?? ['', ''];

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { decodeEntities } from '../config/scanner.js';
 import { DACS_VERSION } from '../config/version.js';
 import type { Person } from '../names/user-pattern.js';
-import { writeXml } from '../text/xml.js';
+import { escapeMarkup } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
 import { freshBytes, seal, unseal } from './seal.js';
 
@@ -31,7 +31,7 @@ export function hashUserAgent(userAgent: string): string {
 
 export function sealCredentials(keys: KeyRing, credentials: Credentials): string {
   const { federation, username, jurisdiction, ip, roles, unique, accounts, marks } = credentials;
-  const document = writeXml('credentials', {
+  const attributes = Object.entries({
     federation,
     username,
     jurisdiction,
@@ -47,7 +47,10 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
     accounts: accounts.length > 0 ? accounts.join(' ') : undefined,
     marks: marks.length > 0 ? marks.join(' ') : undefined,
   });
-  return seal(keys, 'credentials', document);
+  const written = attributes.map(([name, value]) =>
+    value === undefined ? '' : ` ${name}="${escapeMarkup(value)}"`,
+  );
+  return seal(keys, 'credentials', `<credentials${written.join('')}/>`);
 }
 
 /**

@@ -35,22 +35,6 @@ export function escapeMarkup(text: string): string {
     .replace(/[&<>"'\t\n\r]/g, (char) => ESCAPES[char] ?? `&#${char.charCodeAt(0)};`);
 }
 
-function isMany(value: Content[string]): value is readonly Content[] {
-  return Array.isArray(value);
-}
-
-export function writeXml(name: string, content: Content, xmlns?: string): string {
-  let attributes = xmlns === undefined ? '' : ` xmlns="${escapeMarkup(xmlns)}"`;
-  let children = '';
-  for (const key in content) {
-    const value = content[key];
-    if (typeof value === 'string') attributes += ` ${key}="${escapeMarkup(value)}"`;
-    else if (isMany(value)) for (const child of value) children += writeXml(key, child);
-    else if (value) children += writeXml(key, value);
-  }
-  return `<${name}${attributes}${children === '' ? '/>' : `>${children}</${name}>`}`;
-}
-
 function simplify(element: XmlElement): Element {
   return {
     name: element.name.slice(element.name.indexOf(':') + 1),

@@ -4,9 +4,10 @@ import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastif
 import { loadConfiguration } from '../config/load.js';
 import { jsonSink } from '../log/log.js';
 import { guard, type DacsUser, type Requirement } from './access/guard.js';
+import { embed } from './embedding.js';
 import { keepHouse } from './housekeeping.js';
 import { prepareToServe } from './readiness.js';
-import { answer, send } from './server.js';
+import { send } from './reply/send.js';
 
 export { registerModule, type CustomModule } from '../modules/plumbing/custom.js';
 export type { DacsUser, Requirement };
@@ -51,20 +52,15 @@ export async function openDacs(options: {
   for (const warning of configuration.problems.warnings) warn(warning);
   const site = { configuration, logging: {} };
 
-  const plugin: FastifyPluginCallback = (app, _options, ready) => {
-    app.addHook('onRequest', (request, reply, done) => {
-      if (request.is404 || /^[^?]*\/(dacs_|local_|cgi-bin\/dacs\/)/.test(request.url))
-        answer(site, request, reply, done);
-      else done();
-    });
-    ready();
-  };
   return {
-    // So that the hook reaches the whole application, and not only this plugin's routes.
-    plugin: Object.assign(plugin, { [Symbol.for('skip-override')]: true }),
+    plugin(app, _options, ready) {
+      embed(app, site).then(() => ready(), ready);
+    },
     hook(requirement = {}) {
       const admit = guard(site, options.jurisdiction, requirement);
       return (request, reply, done) => {
+        // As a hook of the whole application, it must not keep people from signing in.
+        if (request.routeOptions.config.dacs) return done();
         admit(request.raw).then((result) => {
           if ('status' in result) send(reply, result);
           else {

@@ -1,12 +1,16 @@
+import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
-import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import Fastify, { type FastifyInstance } from 'fastify';
 import { jsonSink } from '../log/log.js';
 import { hasCode, messageOf } from '../text/messages.js';
-import { dispatch, notFound } from './dispatch.js';
+import { dacs } from './app.js';
+import { Refusal } from './reply/refusal.js';
 import { textReply, type Reply } from './reply/reply.js';
+import { send } from './reply/send.js';
+import { locate } from './request/locate.js';
+import { routeOf } from './request/routing.js';
 import type { Site } from './request/visit.js';
-import { together } from './turns.js';
 
 const REQUEST_SECS = 15;
 const LIMITS = {
@@ -15,46 +19,20 @@ const LIMITS = {
   connectionsCheckingInterval: 1000,
 };
 
-export function send(response: FastifyReply, { status, headers, body }: Reply): void {
-  void response
-    .code(status)
-    .headers(headers)
-    .send(body === '' ? undefined : body);
-}
+/** No route has this path. */
+const NOWHERE = '/-';
 
-/** Our own server has no hooks that could want a say, so Fastify's steps for them are passed over. */
-function sendDirectly({ raw }: FastifyReply, { status, headers, body }: Reply): void {
-  const list: (string | string[])[] = ['content-length', String(Buffer.byteLength(body))];
-  for (const name in headers) list.push(name, headers[name] ?? '');
-  raw.writeHead(status, list).end(body);
-}
-
-/** Answers the request if it is for a service, and otherwise calls `next`. */
-export function answer(
-  site: Site,
-  request: FastifyRequest,
-  response: FastifyReply,
-  next: () => void,
-  write = send,
-): void {
-  const fail = (error: unknown): void => {
-    (site.logging.sink ?? jsonSink())('error', messageOf(error), {});
-    send(response, textReply(503, '802 Internal error'));
-  };
-  const finish = (ready: Reply): void => {
-    try {
-      write(response, ready);
-    } catch (error) {
-      fail(error);
-    }
-  };
+function notFound({ configuration }: Site, request: IncomingMessage): Reply {
   try {
-    const reply = dispatch(site, request.raw);
-    if (reply instanceof Promise) reply.then(finish, fail);
-    else if (reply) finish(reply);
-    else next();
+    return textReply(
+      404,
+      locate(configuration.jurisdictions, request)
+        ? 'There is no such service or page.'
+        : `No <Jurisdiction uri="…"> matches this request for the host ${request.headers.host ?? ''}.`,
+    );
   } catch (error) {
-    fail(error);
+    if (!(error instanceof Refusal)) throw error;
+    return textReply(error.status, `801 Invalid argument: ${error.message}`);
   }
 }
 
@@ -75,26 +53,33 @@ function refuseConnection(error: Error, socket: Socket): void {
 
 /** A server that is ready to listen. `site` is asked afresh for each request. */
 export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstance {
-  const handle = (request: FastifyRequest, response: FastifyReply): void => {
-    const current = site();
-    answer(
-      current,
-      request,
-      response,
-      () => send(response, notFound(current, request.raw)),
-      sendDirectly,
-    );
-  };
   const app = Fastify({
     ...(tls
       ? { https: { ...tls, ...LIMITS, handshakeTimeout: REQUEST_SECS * 1000 } }
       : { http: LIMITS }),
     requestTimeout: REQUEST_SECS * 1000,
+    exposeHeadRoutes: false,
     return503OnClosing: false,
     clientErrorHandler: refuseConnection,
-    frameworkErrors: (_error, request, response) => handle(request, response),
+    // A reload may move a jurisdiction, so its path is taken off here and is in no route.
+    rewriteUrl: (request) => routeOf(site(), request) ?? NOWHERE,
   });
-  // A hook, because routes depend on the configuration and services read their own bodies.
-  app.addHook('onRequest', (request, response) => together(() => handle(request, response)));
+  // Or Fastify would parse a body before it says that there is no such route.
+  app.removeAllContentTypeParsers();
+  app.setNotFoundHandler((request, reply) => send(reply, notFound(site(), request.raw)));
+  app.setErrorHandler((error, _request, reply) => {
+    (site().logging.sink ?? jsonSink())('error', messageOf(error), {});
+    send(reply, textReply(503, '802 Internal error'));
+  });
+  void app.register(dacs, { site });
   return app;
+}
+
+/** Whether a service or a page has this name. */
+export async function hasService(name: string): Promise<boolean> {
+  const app = createServer(() => {
+    throw new Error('this server answers no request');
+  });
+  await app.ready();
+  return Boolean(app.findRoute({ method: 'GET', url: `/${name}` }));
 }

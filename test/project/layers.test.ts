@@ -6,7 +6,7 @@ const eslint = new ESLint({ cwd: packagePath('') });
 
 test.each([
   ['src/store/open.ts', ['web', 'config', 'auth'], ['text', 'names']],
-  ['src/web/routes/index.ts', ['cli'], ['auth', 'store']],
+  ['src/web/app.ts', ['cli'], ['auth', 'store']],
 ])('the linter lets %s import only from below', async (file, above, below) => {
   const { rules } = await eslint.calculateConfigForFile(file);
   const isBanned = (path: string) =>

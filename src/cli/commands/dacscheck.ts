@@ -26,7 +26,6 @@ import {
 import { serviceDecision } from '../../web/access/services.js';
 import { nameAt, servicePath } from '../../web/request/locate.js';
 import { originOf } from '../../web/request/view.js';
-import { serviceNamed } from '../../web/routes/index.js';
 import { command } from '../plumbing/command.js';
 import { logChoicesOf } from '../plumbing/common-options.js';
 import { checkedAddress, parseConcise } from '../plumbing/concise-identity.js';
@@ -62,11 +61,12 @@ function pretend(
 }
 
 /** Only the long path of a service is never an application's. */
-function serviceAt(jurisdiction: Jurisdiction, path: string): string | undefined {
+async function serviceAt(jurisdiction: Jurisdiction, path: string): Promise<string | undefined> {
   const long = servicePath(jurisdiction);
   if (long === jurisdiction.uri.path || !path.startsWith(`${long}/`)) return undefined;
   const { name } = nameAt(jurisdiction, path);
-  return serviceNamed(name) && name;
+  const { hasService } = await import('../../web/server.js');
+  return (await hasService(name)) ? name : undefined;
 }
 
 async function explain(
@@ -85,7 +85,7 @@ async function explain(
   }
   const refusal = await revocationInAnyReading(revocations, 'request', people, caller);
   if (refusal) return denial(903, describePlace(refusal));
-  const service = serviceAt(caller.jurisdiction, original.path);
+  const service = await serviceAt(caller.jurisdiction, original.path);
   if (service !== undefined) {
     const decision = await serviceDecision(caller, original, service, () =>
       Promise.resolve(people),

@@ -52,7 +52,7 @@ export async function denialReply(
   let reply =
     handled ?? (isBrowser ? await renderPage(visit, page, status).catch(() => plain) : plain);
   const { location } = reply.headers;
-  if (typeof location === 'string') {
+  if (location !== undefined) {
     // Absolute, since some proxies would resolve a path against this server's own address.
     reply = withHeaders(isBrowser ? reply : plain, {
       location: /^\/(?!\/)/.test(location) ? originOf(view) + location : location,

@@ -4,7 +4,6 @@ import { openLog } from '../../config/logging.js';
 import { messageOf } from '../../text/messages.js';
 import { invalid } from '../reply/refusal.js';
 import { textReply, withHeaders, type Reply } from '../reply/reply.js';
-import { servicePath } from '../request/locate.js';
 import { forwardedAddress, header, isTrustedProxy, lastOf, peerOf } from '../request/view.js';
 import type { Site } from '../request/visit.js';
 import { refuseAliases } from './aliases.js';
@@ -14,7 +13,7 @@ import { recallGrant, type Remember } from './grants.js';
 import { originalOf, parseOriginalUrl, protectorOf, type Original } from './original-url.js';
 
 /** How one kind of proxy asks. Each reads only its own headers: the others are the visitor's to set. */
-interface Adapter {
+export interface Adapter {
   readonly original: (request: IncomingMessage) => Original;
   readonly methodHeader: string;
   /** The proxy passes our reply on to the browser. */
@@ -27,13 +26,13 @@ function needed(request: IncomingMessage, name: string, read = header): string {
   return value;
 }
 
-const NGINX: Adapter = {
+export const NGINX: Adapter = {
   original: (request) => parseOriginalUrl(needed(request, 'x-original-url')),
   methodHeader: 'x-original-method',
   redirects: false,
 };
 
-const FORWARD_AUTH: Adapter = {
+export const FORWARD_AUTH: Adapter = {
   original: (request) =>
     originalOf(
       needed(request, 'x-forwarded-proto', lastOf),
@@ -44,28 +43,13 @@ const FORWARD_AUTH: Adapter = {
   redirects: true,
 };
 
-const ADAPTERS = [
-  ['/dacs_acs/auth-request', NGINX],
-  ['/dacs_acs/forward-auth', FORWARD_AUTH],
-] as const;
-
-/** Only exact paths count, since a proxy can keep from its visitors only those that it knows. */
-export function adapterAt({ configuration }: Site, path: string): Adapter | undefined {
-  const [ending, adapter] = ADAPTERS.find(([each]) => path.endsWith(each)) ?? [];
-  if (ending === undefined) return undefined;
-  const base = path.slice(0, -ending.length);
-  const isBaseOf = (each: Jurisdiction): boolean =>
-    base === each.uri.path || base === servicePath(each);
-  return base === '' || configuration.jurisdictions.some(isBaseOf) ? adapter : undefined;
-}
-
 interface Question {
   readonly jurisdiction: Jurisdiction;
   readonly original: Original;
   readonly method: string;
 }
 
-function fault(site: Site, request: IncomingMessage, error: unknown): Reply {
+export function fault(site: Site, request: IncomingMessage, error: unknown): Reply {
   const fields = { service: 'dacs_acs', address: peerOf(request), code: 998 };
   for (const first of site.configuration.jurisdictions.slice(0, 1))
     openLog(first, site.logging).audit('access-denied', messageOf(error), fields);
@@ -103,6 +87,7 @@ async function ask(
   }
 }
 
+/** Answers a proxy's question. It never throws: whatever goes wrong is a denial. */
 export function checkForProxy(
   site: Site,
   request: IncomingMessage,

@@ -6,10 +6,14 @@ import { Accounts } from '../../accounts/passwords.js';
 import { usesModule } from '../../auth/methods.js';
 import { passkey as passkeyModule } from '../../modules/passkey.js';
 import { token as tokenModule } from '../../modules/token.js';
+import { cookieShortfall } from '../reply/cookies.js';
 import { identityValues } from '../reply/describe-credentials.js';
+import { pageRoute } from '../reply/page-route.js';
 import { readableTime, type Page } from '../reply/pages.js';
 import { actsAsAdministrator, authorityOver, localPeople } from '../request/ownership.js';
+import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
+import { signInForm } from '../sign-in/form.js';
 
 /** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
 export function ownNames(visit: Visit): string[] {
@@ -97,3 +101,12 @@ export async function accountPage(visit: Visit): Promise<Page> {
     managesTokens: actsAsAdministrator(visit),
   };
 }
+
+export const accountRoute = pageRoute('/account', (visit) => {
+  if (visit.people.length > 0) return accountPage(visit);
+  if (!visit.args.has('signed_in')) return `${visit.base}/login`;
+  const cause = cookieShortfall(visit, new URL(originOf(visit.view) + visit.view.path));
+  const usual =
+    'You are not signed in. If you signed in just now, the browser has not kept the cookie: allow cookies for this site.';
+  return { ...signInForm(visit), warning: cause ?? usual };
+});

@@ -1,18 +1,24 @@
-import { beginEnrolment, finishEnrolment } from '../../accounts/passkeys/enrolment.js';
+import type { RouteOptions } from 'fastify';
 import { Passkeys } from '../../accounts/passkeys/passkeys.js';
 import { usesModule } from '../../auth/methods.js';
 import { passkey as passkeyModule } from '../../modules/passkey.js';
 import { characterCount } from '../../text/decode.js';
+import { lazily } from '../../text/lazily.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
 import { hiddenFields, sentence, type Page } from '../reply/pages.js';
-import { invalid } from '../reply/refusal.js';
+import { invalid, type Refusal } from '../reply/refusal.js';
+import type { Reply } from '../reply/reply.js';
+import { element, many, withStatus } from '../reply/schema.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import { auditChange, owned, type Owned } from '../request/ownership.js';
+import { oneOf, serviceSchema } from '../request/schema.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { originOf } from '../request/view.js';
 import { signedIn, type Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 import { accountPage } from './page.js';
+
+const loadEnrolment = lazily(() => import('../../accounts/passkeys/enrolment.js'));
 
 const ROOT = 'dacs_passkey';
 const MAX_NAME_LENGTH = 64;
@@ -55,6 +61,7 @@ const begin: Operation = async (visit, passkeys, owner) => {
   if (!usesModule(visit.jurisdiction, passkeyModule))
     throw invalid('no Auth clause here takes passkeys');
   const name = nameOf(visit);
+  const { beginEnrolment } = await loadEnrolment();
   const { ticket, options } = await beginEnrolment(
     passkeys,
     owner.account,
@@ -90,6 +97,7 @@ const add: Operation = async (visit, passkeys, owner) => {
     response: required(visit, 'RESPONSE'),
     name: nameOf(visit),
   };
+  const { finishEnrolment } = await loadEnrolment();
   await finishEnrolment(
     passkeys,
     owner.account,
@@ -112,24 +120,44 @@ const remove: Operation = async (visit, passkeys, owner) => {
 
 const OPERATIONS = { LIST: list, BEGIN: begin, ADD: add, RENAME: rename, DELETE: remove };
 
-export const passkey: Service = {
-  root: ROOT,
-  async answer(visit) {
-    const operation = chosen(visit, 'OPERATION', OPERATIONS);
-    if (operation !== list) refuseForgery(visit);
-    await signedIn(visit);
-    const change = operation === list ? undefined : 'change your passkeys';
-    const owner = await owned(visit, required(visit, 'USERNAME'), change);
-    return render(visit, await operation(visit, new Passkeys(visit.jurisdiction), owner));
-  },
+async function answer(visit: Visit): Promise<Reply> {
+  const operation = chosen(visit, 'OPERATION', OPERATIONS);
+  if (operation !== list) refuseForgery(visit);
+  await signedIn(visit);
+  const change = operation === list ? undefined : 'change your passkeys';
+  const owner = await owned(visit, required(visit, 'USERNAME'), change);
+  return render(visit, await operation(visit, new Passkeys(visit.jurisdiction), owner));
+}
 
-  refuse(visit, refusal) {
-    if (refusal.failure.code === 800)
-      auditChange(visit, 'passkey-refused', refusal.message, visit.args.get('USERNAME'));
-    const page = async (): Promise<Page> => ({
-      ...(await accountPage(visit)),
-      alert: alertFor(refusal),
-    });
-    return renderRefusal(visit, refusal, { root: ROOT, ...(visit.people.length > 0 && { page }) });
-  },
+function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
+  if (refusal.failure.code === 800)
+    auditChange(visit, 'passkey-refused', refusal.message, visit.args.get('USERNAME'));
+  const page = async (): Promise<Page> => ({
+    ...(await accountPage(visit)),
+    alert: alertFor(refusal),
+  });
+  return renderRefusal(visit, refusal, { root: ROOT, ...(visit.people.length > 0 && { page }) });
+}
+
+export const passkeyRoute: RouteOptions = {
+  method: GET_OR_POST,
+  url: '/dacs_passkey',
+  schema: serviceSchema({
+    summary: "Manage the signed-in user's passkeys",
+    args: {
+      OPERATION: oneOf(Object.keys(OPERATIONS)),
+      USERNAME: 'The account.',
+      ID: 'The passkey, for RENAME and DELETE.',
+      NAME: 'What to call it.',
+      TICKET: 'For ADD: from the reply to BEGIN.',
+      RESPONSE: 'For ADD: the new credential, as JSON.',
+    },
+    root: ROOT,
+    content: withStatus({
+      passkey: many(element('id name created')),
+      challenge: element('ticket options'),
+    }),
+  }),
+  config: { dacs: { root: ROOT, refuse } },
+  handler: answering(answer),
 };

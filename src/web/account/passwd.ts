@@ -1,10 +1,13 @@
+import type { RouteOptions } from 'fastify';
 import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { byReason, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { statusOf } from '../../store/records.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
 import type { Page } from '../reply/pages.js';
-import { invalid, notAllowed } from '../reply/refusal.js';
+import { invalid, notAllowed, type Refusal } from '../reply/refusal.js';
+import type { Reply } from '../reply/reply.js';
+import { element, many, withStatus } from '../reply/schema.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import {
@@ -13,8 +16,9 @@ import {
   authorityOver,
   requireAdministrator,
 } from '../request/ownership.js';
+import { oneOf, serviceSchema } from '../request/schema.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { signedIn, type Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 import { accountPage, ownNames } from './page.js';
 
 const ROOT = 'dacs_passwd';
@@ -121,21 +125,37 @@ const OPERATIONS = {
   LIST: list,
 };
 
-export const passwd: Service = {
-  root: ROOT,
-  async answer(visit) {
-    const operation = chosen(visit, 'OPERATION', OPERATIONS);
-    await signedIn(visit);
-    return render(visit, await operation(visit, Accounts.of(visit.jurisdiction)));
-  },
+async function answer(visit: Visit): Promise<Reply> {
+  const operation = chosen(visit, 'OPERATION', OPERATIONS);
+  await signedIn(visit);
+  return render(visit, await operation(visit, Accounts.of(visit.jurisdiction)));
+}
 
-  refuse(visit, refusal) {
-    if (refusal.failure.code === 800) auditChange(visit, 'account-refused', refusal.message);
-    if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
-    const alert = alertFor(refusal);
-    return renderRefusal(visit, refusal, {
-      root: ROOT,
-      page: async () => ({ ...(await accountPage(visit)), alert }),
-    });
-  },
+function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
+  if (refusal.failure.code === 800) auditChange(visit, 'account-refused', refusal.message);
+  if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
+  const alert = alertFor(refusal);
+  return renderRefusal(visit, refusal, {
+    root: ROOT,
+    page: async () => ({ ...(await accountPage(visit)), alert }),
+  });
+}
+
+export const passwdRoute: RouteOptions = {
+  method: GET_OR_POST,
+  url: '/dacs_passwd',
+  schema: serviceSchema({
+    summary: 'Manage password accounts',
+    args: {
+      OPERATION: oneOf(Object.keys(OPERATIONS)),
+      USERNAME: 'The account.',
+      PASSWORD: "The current password, to change one's own.",
+      NEW_PASSWORD: 'For SET and ADD.',
+      CONFIRM_NEW_PASSWORD: 'The same as NEW_PASSWORD.',
+    },
+    root: ROOT,
+    content: withStatus({ account: many(element('username status')) }),
+  }),
+  config: { dacs: { root: ROOT, refuse } },
+  handler: answering(answer),
 };

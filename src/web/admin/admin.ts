@@ -1,3 +1,4 @@
+import type { RouteOptions } from 'fastify';
 import { accountOfIdentity, type Account } from '../../accounts/account.js';
 import { endSessions } from '../../accounts/end-sessions.js';
 import { historyOf } from '../../accounts/history.js';
@@ -8,11 +9,14 @@ import { formatIdentity, identityIn, type Identity } from '../../names/identity.
 import { messageOf } from '../../text/messages.js';
 import { commonStatus, render, type Answer } from '../reply/formats.js';
 import { invalid, notAllowed } from '../reply/refusal.js';
+import type { Reply } from '../reply/reply.js';
+import { element, many, withStatus } from '../reply/schema.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import { auditChange, requireAdministrator } from '../request/ownership.js';
+import { oneOf, serviceSchema } from '../request/schema.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { signedIn, type Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 
 const ROOT = 'dacs_admin';
 
@@ -103,12 +107,29 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
   },
 };
 
-export const admin: Service = {
-  root: ROOT,
-  async answer(visit) {
-    const operation = chosen(visit, 'OPERATION', OPERATIONS);
-    await signedIn(visit);
-    requireAdministrator(visit);
-    return render(visit, await operation(visit));
-  },
+async function answer(visit: Visit): Promise<Reply> {
+  const operation = chosen(visit, 'OPERATION', OPERATIONS);
+  await signedIn(visit);
+  requireAdministrator(visit);
+  return render(visit, await operation(visit));
+}
+
+export const adminRoute: RouteOptions = {
+  method: GET_OR_POST,
+  url: '/dacs_admin',
+  schema: serviceSchema({
+    summary: "List and lift blocks; end a user's credentials, or list their sign-ins",
+    args: {
+      OPERATION: oneOf(Object.keys(OPERATIONS)),
+      USERNAME: 'The account.',
+      ADDRESS: "For UNBLOCK: a client's address.",
+    },
+    root: ROOT,
+    content: withStatus({
+      block: many(element('kind username address until')),
+      event: many(element('kind time address agent')),
+    }),
+  }),
+  config: { dacs: { root: ROOT } },
+  handler: answering(answer),
 };

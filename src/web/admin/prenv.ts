@@ -1,48 +1,53 @@
+import type { RouteOptions } from 'fastify';
 import { isCgiVariable } from '../../config/request-variables.js';
 import { toText } from '../../expr/values.js';
 import { identityHeaders } from '../access/check.js';
 import { render } from '../reply/formats.js';
+import type { Reply } from '../reply/reply.js';
 import { requireAdministrator } from '../request/ownership.js';
-import { signedIn } from '../request/visit.js';
-import { READ_ONLY, type Service } from '../service.js';
+import { answering, READ_ONLY } from '../request/service.js';
+import { signedIn, type Visit } from '../request/visit.js';
 
 const SECRET =
   /COOKIE|AUTHORIZATION|PASS|PIN|AUXILIARY|KEY|SECRET|TOKEN|TRANSID|PROMPT_VAR\d|QUERY_STRING|REQUEST_URI|REFERER/i;
 
-export const prenv: Service = {
-  root: 'dacs_prenv',
-  methods: READ_ONLY,
-  async answer(visit) {
-    const { jurisdiction, scope, pairs } = visit;
-    const [person] = await signedIn(visit);
-    requireAdministrator(visit);
-    const variables = scope
-      .names('Env')
-      .filter(isCgiVariable)
-      .sort()
-      .map((name) => [name, toText(scope.get('Env', name))] as const);
-    const rows = Object.entries({
-      header: Object.entries(identityHeaders(jurisdiction, person)),
-      argument: pairs,
-      variable: variables,
-    }).flatMap(([kind, list]) =>
-      list.map(([name, value]) => ({ kind, name, value: SECRET.test(name) ? '(hidden)' : value })),
-    );
-    return render(visit, {
-      root: 'dacs_prenv',
-      content: { item: rows },
-      text: rows
-        .map(
-          ({ kind, name, value }) =>
-            `${kind} ${JSON.stringify(name).slice(1, -1)}=${JSON.stringify(value)}`,
-        )
-        .join('\n'),
-      page: () => ({
-        template: 'table',
-        title: 'What an application receives',
-        columns: ['Kind', 'Name', 'Value'],
-        rows: rows.map((row) => ({ cells: Object.values(row) })),
-      }),
-    });
-  },
+async function answer(visit: Visit): Promise<Reply> {
+  const { jurisdiction, scope, pairs } = visit;
+  const [person] = await signedIn(visit);
+  requireAdministrator(visit);
+  const variables = scope
+    .names('Env')
+    .filter(isCgiVariable)
+    .sort()
+    .map((name) => [name, toText(scope.get('Env', name))] as const);
+  const rows = Object.entries({
+    header: Object.entries(identityHeaders(jurisdiction, person)),
+    argument: pairs,
+    variable: variables,
+  }).flatMap(([kind, list]) =>
+    list.map(([name, value]) => ({ kind, name, value: SECRET.test(name) ? '(hidden)' : value })),
+  );
+  return render(visit, {
+    root: 'dacs_prenv',
+    content: { item: rows },
+    text: rows
+      .map(
+        ({ kind, name, value }) =>
+          `${kind} ${JSON.stringify(name).slice(1, -1)}=${JSON.stringify(value)}`,
+      )
+      .join('\n'),
+    page: () => ({
+      template: 'table',
+      title: 'What an application receives',
+      columns: ['Kind', 'Name', 'Value'],
+      rows: rows.map((row) => ({ cells: Object.values(row) })),
+    }),
+  });
+}
+
+export const prenvRoute: RouteOptions = {
+  method: READ_ONLY,
+  url: '/dacs_prenv',
+  config: { dacs: { root: 'dacs_prenv' } },
+  handler: answering(answer),
 };

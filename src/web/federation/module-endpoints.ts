@@ -1,3 +1,4 @@
+import type { RouteOptions } from 'fastify';
 import { failure } from '../../auth/failure.js';
 import { parseValue } from '../../config/types.js';
 import { reasonToRefuseCall } from '../../credentials/module-call.js';
@@ -9,10 +10,10 @@ import { authCallOf, rolesCallOf, valueIn } from '../../modules/plumbing/wire.js
 import type { Content } from '../../text/xml.js';
 import { xmlReply } from '../reply/formats.js';
 import { Refusal } from '../reply/refusal.js';
-import { withHeaders } from '../reply/reply.js';
+import { withHeaders, type Reply } from '../reply/reply.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 
 /** The arguments name files, URLs and expressions, so nothing is read before this passes. */
 async function requireInternalCredentials({
@@ -30,34 +31,35 @@ async function requireInternalCredentials({
   if (reason !== undefined) throw new Refusal(failure(800, reason));
 }
 
-function endpoint(root: string, run: (visit: Visit) => Promise<Content>): Service {
+function endpoint(
+  name: string,
+  root: string,
+  run: (visit: Visit) => Promise<Content>,
+): RouteOptions {
+  // The status is not 200, so that the caller can tell a fault from a "no".
+  const refuse = (visit: Visit, { failure, status, headers }: Refusal): Promise<Reply> => {
+    const { code, reason, detail } = failure;
+    visit.log.write(code === 802 ? 'error' : 'warn', `the call is refused: ${reason}`);
+    const usual =
+      code === 800 ? 'only internal credentials open a module' : 'the log has the cause';
+    const content = { failed: { reason: `${code} ${detail ?? usual}` } };
+    return Promise.resolve(withHeaders(xmlReply(visit, root, content, 'xml', status), headers));
+  };
   return {
-    root,
-    kind: 'module',
-    async answer(visit) {
+    method: GET_OR_POST,
+    url: `/${name}`,
+    config: { dacs: { root, kind: 'module', refuse } },
+    handler: answering(async (visit) => {
       await requireInternalCredentials(visit);
       if (visit.method !== 'POST')
         throw new Refusal(failure(801, 'a module is called with POST'), 405, { allow: 'POST' });
       return xmlReply(visit, root, await run(visit));
-    },
-    // The status is not 200, so that the caller can tell a fault from a "no".
-    refuse(visit, { failure: { code, reason, detail }, status, headers }) {
-      visit.log.write(code === 802 ? 'error' : 'warn', `the call is refused: ${reason}`);
-      const told =
-        detail ??
-        (code === 800 ? 'only internal credentials open a module' : 'the log has the cause');
-      return Promise.resolve(
-        withHeaders(
-          xmlReply(visit, root, { failed: { reason: `${code} ${told}` } }, 'xml', status),
-          headers,
-        ),
-      );
-    },
+    }),
   };
 }
 
-export function authEndpoint(module: AuthModule): Service {
-  return endpoint('auth_reply', async (visit) => {
+export function authEndpoint(module: AuthModule): RouteOptions {
+  return endpoint(module.name, 'auth_reply', async (visit) => {
     const written = valueIn(visit.pairs, 'STYLE');
     const style =
       written === undefined
@@ -74,8 +76,8 @@ export function authEndpoint(module: AuthModule): Service {
   });
 }
 
-export function rolesEndpoint(module: RolesModule): Service {
-  return endpoint('roles_reply', async (visit) => ({
+export function rolesEndpoint(module: RolesModule): RouteOptions {
+  return endpoint(module.name, 'roles_reply', async (visit) => ({
     ok: { roles: await invokeRoles(module, rolesCallOf(visit, visit.pairs)) },
   }));
 }

@@ -1,18 +1,21 @@
 import { existsSync } from 'node:fs';
+import type { FastifyPluginCallback, RouteOptions } from 'fastify';
 import { packagePath, packageText } from '../../text/package-file.js';
 import { pageFile } from '../reply/pages.js';
 import { reply, textReply, withHeaders } from '../reply/reply.js';
+import { answering } from '../request/service.js';
 import type { Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 
-function files(
+function folder(
+  name: string,
   types: ReadonlyMap<string, string>,
   read: (visit: Visit, file: string) => Promise<string | undefined>,
-): Service {
+): RouteOptions {
   return {
-    kind: 'file',
-    methods: ['GET', 'HEAD'],
-    async answer(visit) {
+    method: ['GET', 'HEAD'],
+    url: `/${name}/*`,
+    config: { dacs: { kind: 'file' } },
+    handler: answering(async (visit) => {
       const [, file = '', ending = ''] = /^[^/]+\/([\w-]+\.(\w+))$/.exec(visit.name) ?? [];
       const type = types.get(ending);
       const text = type && (await read(visit, file));
@@ -22,11 +25,12 @@ function files(
         'cache-control': 'max-age=300',
         'content-security-policy': "default-src 'none'; style-src 'unsafe-inline'",
       });
-    },
+    }),
   };
 }
 
-export const assets = files(
+const assets = folder(
+  'assets',
   new Map([
     ['css', 'text/css'],
     ['js', 'text/javascript'],
@@ -35,6 +39,13 @@ export const assets = files(
   ({ jurisdiction }, file) => pageFile(jurisdiction, file),
 );
 
-export const dtds = files(new Map([['dtd', 'application/xml-dtd']]), (_visit, file) =>
+const dtds = folder('dtd-xsd', new Map([['dtd', 'application/xml-dtd']]), (_visit, file) =>
   Promise.resolve(existsSync(packagePath(`dtd/${file}`)) ? packageText(`dtd/${file}`) : undefined),
 );
+
+/** Style sheets, scripts and DTDs. */
+export const files: FastifyPluginCallback = (app, _options, done) => {
+  app.route(assets);
+  app.route(dtds);
+  done();
+};

@@ -1,3 +1,4 @@
+import type { FastifyPluginCallback } from 'fastify';
 import { rulesOf } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { openLog } from '../../config/logging.js';
@@ -6,7 +7,9 @@ import { revocationsOf } from '../../credentials/revocations.js';
 import { recently } from '../../store/recent.js';
 import { messageOf } from '../../text/messages.js';
 import { textReply, type Reply } from '../reply/reply.js';
-import type { Site } from '../request/visit.js';
+import { send } from '../reply/send.js';
+import { ignoreBodies } from '../request/body.js';
+import type { Site, SiteOptions } from '../request/visit.js';
 
 async function probe(jurisdiction: Jurisdiction): Promise<void> {
   const stores = [
@@ -26,7 +29,7 @@ async function probe(jurisdiction: Jurisdiction): Promise<void> {
 }
 
 /** Whether requests can be decided. The cause is for the log, since anyone may ask. */
-export const readiness = recently(async ({ configuration, logging }: Site): Promise<Reply> => {
+const readiness = recently(async ({ configuration, logging }: Site): Promise<Reply> => {
   for (const jurisdiction of configuration.jurisdictions) {
     try {
       await probe(jurisdiction);
@@ -37,3 +40,14 @@ export const readiness = recently(async ({ configuration, logging }: Site): Prom
   }
   return textReply(200, 'ok');
 });
+
+/** What a monitor asks: whether the server runs, and whether it can decide. */
+export const health: FastifyPluginCallback<SiteOptions> = (app, { site }, done) => {
+  ignoreBodies(app);
+  app.all('/healthz', (_request, reply) => send(reply, textReply(200, 'ok')));
+  app.all('/readyz', async (_request, reply) => {
+    send(reply, await readiness(site()));
+    return reply;
+  });
+  done();
+};

@@ -1,19 +1,38 @@
+import type { CookieSerializeOptions } from '@fastify/cookie';
+import type { onSendHookHandler } from 'fastify';
 import { inFederationDomain } from '../../config/checks.js';
 import type { Cookie } from '../../credentials/cookies.js';
 import { chosen } from '../request/arguments.js';
 import type { Visit } from '../request/visit.js';
+import type { ReplyCookie } from './reply.js';
 
-const MAX_AGE = 'Max-Age=0';
-const EXPIRIES = {
-  COOKIE_NETSCAPE: 'Expires=Thu, 01 Jan 1970 00:00:00 GMT',
+type Expiry = Pick<CookieSerializeOptions, 'expires' | 'maxAge'>;
+
+const MAX_AGE: Expiry = { maxAge: 0 };
+const EXPIRIES: Record<string, Expiry> = {
+  COOKIE_NETSCAPE: { expires: new Date(0) },
   COOKIE_EXT_NETSCAPE: MAX_AGE,
   COOKIE_RFC2109: MAX_AGE,
   COOKIE_RFC2965: MAX_AGE,
   COOKIE_RFC6265: MAX_AGE,
 };
 
+/** Every option, so that the defaults of an application that embeds us do not reach our cookies. */
+export const PLAIN_COOKIE: CookieSerializeOptions = {
+  domain: undefined,
+  path: '/',
+  expires: undefined,
+  maxAge: undefined,
+  secure: false,
+  httpOnly: true,
+  sameSite: 'lax',
+  partitioned: false,
+  signed: false,
+  encode: undefined,
+};
+
 /** How COOKIE_SYNTAX wants a cookie removed. The syntaxes differ in nothing else. */
-export function cookieExpiry(visit: Visit): string {
+export function cookieExpiry(visit: Visit): Expiry {
   return chosen(visit, 'COOKIE_SYNTAX', EXPIRIES, 'COOKIE_NETSCAPE');
 }
 
@@ -24,23 +43,54 @@ export function cookieDomain({ jurisdiction, scope, view }: Visit): string | und
   return shared ? jurisdiction.setting('FEDERATION_DOMAIN') : undefined;
 }
 
-function attributes({ jurisdiction, scope, view }: Visit, domain: string | undefined): string {
-  const place = `Path=${jurisdiction.setting('COOKIE_PATH', scope)}${domain ? `; Domain=${domain}` : ''}`;
-  return `${place}${view.scheme === 'https' ? '; Secure' : ''}; HttpOnly; SameSite=Lax`;
+function optionsOf(
+  { jurisdiction, scope, view }: Visit,
+  domain: string | undefined,
+): CookieSerializeOptions {
+  return {
+    ...PLAIN_COOKIE,
+    // The library refuses an underscore, which browsers take. keepCookieLayout() puts it back.
+    domain: domain?.replaceAll('_', '0'),
+    path: jurisdiction.setting('COOKIE_PATH', scope),
+    secure: view.scheme === 'https',
+  };
 }
 
-export function setCookie(visit: Visit, { name, value }: Cookie): string {
-  return `${name}=${value}; ${attributes(visit, cookieDomain(visit))}`;
+export function setCookie(visit: Visit, cookie: Cookie): ReplyCookie {
+  return { ...cookie, options: optionsOf(visit, cookieDomain(visit)) };
 }
 
 /** A name that comes twice is held both for the domain and for the host alone. */
-export function removeCookies(visit: Visit, names: readonly string[]): string[] {
-  const lines = names.map((name, index) => {
+export function removeCookies(visit: Visit, names: readonly string[]): ReplyCookie[] {
+  return names.map((name, index) => {
     const domain = names.indexOf(name) === index ? cookieDomain(visit) : undefined;
-    return `${name}=; ${cookieExpiry(visit)}; ${attributes(visit, domain)}`;
+    return { name, value: '', options: { ...optionsOf(visit, domain), ...cookieExpiry(visit) } };
   });
-  return [...new Set(lines)];
 }
+
+const LAYOUT = ['Expires', 'Max-Age', 'Path', 'Domain', 'Secure', 'HttpOnly', 'SameSite'];
+
+function laidOut(line: string, domain: string): string {
+  const [cookie = '', ...attributes] = line.split('; ');
+  const place = (attribute: string): number => LAYOUT.indexOf(attribute.split('=')[0] ?? '');
+  const mended = attributes.map((each) =>
+    each === `Domain=${domain.replaceAll('_', '0')}` ? `Domain=${domain}` : each,
+  );
+  return [cookie, ...mended.sort((a, b) => place(a) - place(b))].join('; ');
+}
+
+/** An onSend hook. Clients of DACS read Set-Cookie with patterns, so its attributes keep their order. */
+export const keepCookieLayout: onSendHookHandler = (request, reply, _payload, done) => {
+  const lines = [reply.getHeader('set-cookie') ?? []].flat().map(String);
+  if (lines.length > 0) {
+    const domain = request.visit.jurisdiction.setting('FEDERATION_DOMAIN');
+    void reply.removeHeader('set-cookie').header(
+      'set-cookie',
+      lines.map((line) => laidOut(line, domain)),
+    );
+  }
+  done();
+};
 
 /** Why a browser that signs in here will not send the cookie to that URL, if it will not. */
 export function cookieShortfall(visit: Visit, url: URL): string | undefined {

@@ -9,6 +9,20 @@ import { isYes } from '../request/arguments.js';
 import type { Visit } from '../request/visit.js';
 import type { Answer } from './formats.js';
 import { readableTime, type Page } from './pages.js';
+import { element, many } from './schema.js';
+
+/** The content of `dacs_current_credentials`. */
+export const CREDENTIALS_SCHEMA = element(
+  'federation_name federation_domain',
+  {
+    credentials: many(
+      element(
+        'federation jurisdiction name roles auth_style cookie_name valid_for? ip_address? version? auth_time? expires_secs? ua_hash?',
+      ),
+    ),
+  },
+  ['credentials'],
+);
 
 function epochAndDate(time: number): string {
   return `${Math.floor(time / 1000)} (${new Date(time).toUTCString()})`;

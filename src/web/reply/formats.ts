@@ -1,10 +1,10 @@
 import { packageText } from '../../text/package-file.js';
-import { writeXml, type Content } from '../../text/xml.js';
-import { chosen } from '../request/arguments.js';
+import type { Content } from '../../text/xml.js';
 import { SIGN_OUT_FIRST, type Visit } from '../request/visit.js';
 import { renderPage, sentence, type Page } from './pages.js';
 import type { Refusal } from './refusal.js';
 import { reply, textReply, withHeaders, type Reply } from './reply.js';
+import { writeXml } from './xml.js';
 
 const FORMATS = {
   HTML: 'html',
@@ -16,6 +16,8 @@ const FORMATS = {
   XMLDTD: 'xml with doctype',
   XMLSIMPLE: 'xml without namespace',
 } as const;
+
+export const FORMAT_WORDS = Object.keys(FORMATS);
 
 export type Format = (typeof FORMATS)[keyof typeof FORMATS];
 
@@ -30,10 +32,6 @@ export interface Answer {
   readonly statusInXml?: boolean;
   /** The text is sent also where HTML is asked for. */
   readonly textForHtml?: boolean;
-}
-
-export function checkFormat(visit: Visit): void {
-  chosen(visit, 'FORMAT', FORMATS, 'HTML');
 }
 
 /** HTML if FORMAT is unknown, so that this very fault can be told. */

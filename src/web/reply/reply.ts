@@ -1,8 +1,18 @@
+import type { CookieSerializeOptions } from '@fastify/cookie';
+
+/** A cookie to set or, with an empty value and an expiry, to remove. */
+export interface ReplyCookie {
+  readonly name: string;
+  readonly value: string;
+  readonly options: CookieSerializeOptions;
+}
+
 /** An HTTP response, as plain data. */
 export interface Reply {
   readonly status: number;
-  readonly headers: Readonly<Record<string, string | string[]>>;
+  readonly headers: Readonly<Record<string, string>>;
   readonly body: string;
+  readonly cookies?: readonly ReplyCookie[];
 }
 
 export const POLICY =
@@ -21,16 +31,11 @@ export function reply(status: number, type: string, body: string): Reply {
 }
 
 export function withHeaders(base: Reply, headers: Reply['headers']): Reply {
-  return {
-    status: base.status,
-    headers: Object.assign({}, base.headers, headers),
-    body: base.body,
-  };
+  return { ...base, headers: { ...base.headers, ...headers } };
 }
 
-export function withCookies(base: Reply, cookies: readonly string[]): Reply {
-  if (cookies.length === 0) return base;
-  return withHeaders(base, { 'set-cookie': cookies.concat(base.headers['set-cookie'] ?? []) });
+export function withCookies(base: Reply, cookies: readonly ReplyCookie[]): Reply {
+  return { ...base, cookies: [...cookies, ...(base.cookies ?? [])] };
 }
 
 export function textReply(status: number, text: string): Reply {

@@ -1,17 +1,9 @@
-import { MAX_PASSWORD_LENGTH } from '../../accounts/password-rules.js';
 import { DACS_VERSION } from '../../config/version.js';
-import { MAX_USERNAME_LENGTH, sameName } from '../../names/identity.js';
-import { characterCount } from '../../text/decode.js';
+import { sameName } from '../../names/identity.js';
 import { invalid } from '../reply/refusal.js';
 import type { Visit } from './visit.js';
 
 const MAX_ARGUMENTS = 200;
-const MAX_LENGTHS = new Map([
-  ['USERNAME', MAX_USERNAME_LENGTH],
-  ['PASSWORD', MAX_PASSWORD_LENGTH],
-  ['AUXILIARY', MAX_PASSWORD_LENGTH],
-  ['PIN', MAX_PASSWORD_LENGTH],
-]);
 
 // An odd name may be the tail of a password with an unescaped "&", and this goes to the log.
 function nameOf(name: string): string {
@@ -33,11 +25,6 @@ export function checkUserArguments({ pairs, args }: Visit): void {
     const [name = ''] =
       pairs.find(([each], index) => pairs.findIndex(([other]) => other === each) < index) ?? [];
     throw invalid(`${nameOf(name)} is given twice`);
-  }
-  for (const [name, limit] of MAX_LENGTHS) {
-    const value = args.get(name) ?? '';
-    if (value.length > limit && characterCount(value) > limit)
-      throw invalid(`${name} is over the limit of ${limit} characters`);
   }
   const version = args.get('DACS_VERSION');
   if (version && !`${version}.`.startsWith(`${DACS_VERSION}.`))

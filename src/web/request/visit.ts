@@ -25,6 +25,11 @@ export interface Site {
   readonly logging: LogChoices;
 }
 
+/** The options of a plugin that needs the site. A reload replaces that, so ask for it each time. */
+export interface SiteOptions {
+  readonly site: () => Site;
+}
+
 /** One request to a service. */
 export interface Visit extends Caller, Location {
   readonly request: IncomingMessage;

@@ -1,3 +1,4 @@
+import type { FastifyRequest, RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
 import { failure } from '../../auth/failure.js';
 import type { Issued } from '../../auth/issue.js';
@@ -14,6 +15,7 @@ import { handlerReply } from '../reply/handlers.js';
 import type { Page } from '../reply/pages.js';
 import { Refusal } from '../reply/refusal.js';
 import { redirect, withCookies, withHeaders, type Reply } from '../reply/reply.js';
+import { element, holding, many, ref } from '../reply/schema.js';
 import { present } from '../request/arguments.js';
 import {
   allowedLocation,
@@ -21,8 +23,9 @@ import {
   refuseOtherSites,
   wantedReturn,
 } from '../request/browser-rules.js';
+import { serviceSchema } from '../request/schema.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { admitted, sessionOf, trackerOf, type Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 import { failDelay } from './fail-delay.js';
 import { failureAlert, signInForm } from './form.js';
 import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
@@ -107,65 +110,93 @@ function returnArguments(visit: Visit): [string, string][] {
   );
 }
 
-export const authenticate: Service = {
-  root: ROOT,
-  async answer(visit) {
-    const arrival = performance.now();
-    const returning = await takeReturn(visit);
-    if (!returning) refuseOtherSites(visit);
-    cookieExpiry(visit);
-    // Checked first, so that a bad URL spends no one-time password.
-    const wanted = wantedReturn(visit);
-    const next = wanted && checkedLocation(visit, wanted, 'DACS_AUTH_SUCCESS_HANDLER');
-    const session = await sessionOf(visit);
-    // A revoked user learns no more here than one with a wrong password.
-    if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
-    admitted(visit, session);
+async function answer(visit: Visit, { server, headers }: FastifyRequest): Promise<Reply> {
+  const arrival = performance.now();
+  const returning = await takeReturn(
+    visit,
+    (name) => server.parseCookie(headers.cookie ?? '')[name],
+  );
+  if (!returning) refuseOtherSites(visit);
+  cookieExpiry(visit);
+  // Checked first, so that a bad URL spends no one-time password.
+  const wanted = wantedReturn(visit);
+  const next = wanted && checkedLocation(visit, wanted, 'DACS_AUTH_SUCCESS_HANDLER');
+  const session = await sessionOf(visit);
+  // A revoked user learns no more here than one with a wrong password.
+  if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
+  admitted(visit, session);
 
-    const away = redirectStateOf(visit, returning);
-    const http =
-      visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
-    const outcome = http
-      ? await signInOverHttp(visit, http)
-      : await signIn(Object.assign(visit, { redirectState: away }), visit.args);
-    if (outcome.kind === 'success')
-      return withCookies(
-        await succeed(visit, session, outcome, next),
-        clearRedirectState(visit, returning),
-      );
-    if (outcome.kind === 'awaited-return') return leave(visit, outcome, away().state);
-    if (outcome.kind === 'prompt') return promptReply(visit, outcome);
-    if (outcome.kind === 'redirect')
-      return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));
-    await failDelay(visit, arrival);
-    throw new Refusal(outcome);
-  },
-
-  async refuse(visit, refusal) {
-    const { jurisdiction, scope, log, args } = visit;
-    const { code, reason, detail } = refusal.failure;
-    if (!(refusal instanceof Challenge && refusal.isFirst))
-      log.audit('sign-in-failed', reason, {
-        code,
-        username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
-      });
-    const handler = ifEnabled(visit, () =>
-      handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
+  const away = redirectStateOf(visit, returning);
+  const http =
+    visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
+  const outcome = http
+    ? await signInOverHttp(visit, http)
+    : await signIn(Object.assign(visit, { redirectState: away }), visit.args);
+  if (outcome.kind === 'success')
+    return withCookies(
+      await succeed(visit, session, outcome, next),
+      clearRedirectState(visit, returning),
     );
-    const occasion = {
-      title: 'Sign-in failed',
-      status: refusal.status,
-      args: [['DACS_ERROR_CODE', String(code)] as const, ...returnArguments(visit)],
-    };
-    const handled =
-      refusal instanceof Challenge ? undefined : await handlerReply(visit, handler, occasion);
-    if (handled) return withHeaders(handled, refusal.headers);
-    const heading = `Authentication failed, ${CAUSES[code]}`;
-    const page = (): Page => ({
-      ...signInForm(visit),
-      alert: failureAlert(code, detail),
-      code: `${code} ${heading}`,
+  if (outcome.kind === 'awaited-return') return leave(visit, outcome, away().state);
+  if (outcome.kind === 'prompt') return promptReply(visit, outcome);
+  if (outcome.kind === 'redirect')
+    return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));
+  await failDelay(visit, arrival);
+  throw new Refusal(outcome);
+}
+
+async function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
+  const { jurisdiction, scope, log, args } = visit;
+  const { code, reason, detail } = refusal.failure;
+  if (!(refusal instanceof Challenge && refusal.isFirst))
+    log.audit('sign-in-failed', reason, {
+      code,
+      username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
     });
-    return renderRefusal(visit, refusal, { root: ROOT, heading, page });
-  },
+  const handler = ifEnabled(visit, () =>
+    handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
+  );
+  const occasion = {
+    title: 'Sign-in failed',
+    status: refusal.status,
+    args: [['DACS_ERROR_CODE', String(code)] as const, ...returnArguments(visit)],
+  };
+  const handled =
+    refusal instanceof Challenge ? undefined : await handlerReply(visit, handler, occasion);
+  if (handled) return withHeaders(handled, refusal.headers);
+  const heading = `Authentication failed, ${CAUSES[code]}`;
+  const page = (): Page => ({
+    ...signInForm(visit),
+    alert: failureAlert(code, detail),
+    code: `${code} ${heading}`,
+  });
+  return renderRefusal(visit, refusal, { root: ROOT, heading, page });
+}
+
+export const authenticateRoute: RouteOptions = {
+  method: GET_OR_POST,
+  url: '/dacs_authenticate',
+  schema: serviceSchema({
+    summary: 'Sign in',
+    args: {
+      USERNAME: 'The account.',
+      PASSWORD: 'The password, or a one-time password.',
+      AUXILIARY: 'A PIN, a second factor or a challenge.',
+      AUTH_ID: 'The id of a user_sufficient clause.',
+      DACS_BROWSER: 'With 1, the reply sets the cookie.',
+      DACS_AUTH_SUCCESS_HANDLER: 'A URL to redirect to after a success.',
+      ENABLE_AUTH_HANDLERS: 'With 1, the configured handlers apply.',
+      AUTH_TRANSID: 'The transid of the prompts that are being answered.',
+      AUTH_PROMPT_VAR1: 'An answer. Each prompt names its own argument.',
+    },
+    root: ROOT,
+    content: {
+      oneOf: [
+        holding('dacs_current_credentials', ref('dacs_current_credentials')),
+        holding('prompts', element('transid', { prompt: many(element('type label? varname?')) })),
+      ],
+    },
+  }),
+  config: { dacs: { root: ROOT, refuse } },
+  handler: answering(answer),
 };

@@ -3,45 +3,50 @@ import { REDIRECT_SECS, type AwaitedReturn } from '../../auth/attempt.js';
 import { failure } from '../../auth/failure.js';
 import { asLocation } from '../../config/handlers.js';
 import { parseValue, webUrl } from '../../config/types.js';
-import { cookiesStarting, MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
+import { MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
 import { sealHere, unsealHere } from '../../credentials/local-seal.js';
 import { RESPONSE } from '../../modules/plumbing/wire.js';
 import { encodeForm, type Pairs } from '../../text/url-encoding.js';
+import { PLAIN_COOKIE } from '../reply/cookies.js';
 import { invalid, Refusal } from '../reply/refusal.js';
-import { redirect, withCookies, type Reply } from '../reply/reply.js';
+import { redirect, withCookies, type Reply, type ReplyCookie } from '../reply/reply.js';
 import { present } from '../request/arguments.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { CARRIED } from './prompting.js';
 
 // A sign-in by way of another site. The user comes back cross-site, so a cookie ties the return to
-// the browser that left. Each trip has its own, so that two tabs do not disturb each other.
+// the browser that left. Each sign-in has its own, so that two tabs do not disturb each other.
 
 const STATE_PREFIX = 'dacs-';
+const ATTRIBUTE_BYTES = 54;
 
 /** With the prefix __Host-, no other host of the domain can plant one. */
 function cookieName({ view }: Visit, state: string): string {
   return `${view.scheme === 'https' ? '__Host-' : ''}${state}`;
 }
 
-function stateCookie(visit: Visit, state: string, value: string, seconds: number): string {
-  return `${cookieName(visit, state)}=${value}; Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Lax${visit.view.scheme === 'https' ? '; Secure' : ''}`;
+function stateCookie(visit: Visit, state: string, value: string, maxAge: number): ReplyCookie {
+  const options = { ...PLAIN_COOKIE, maxAge, secure: visit.view.scheme === 'https' };
+  return { name: cookieName(visit, state), value, options };
 }
 
-/** If this request is a return, gives it the arguments that the trip began with, and returns its state. */
-export async function takeReturn(visit: Visit): Promise<string | undefined> {
-  const { args, pairs, request, jurisdiction } = visit;
+/** If this request is a return, gives it the arguments that the sign-in began with, and returns its state. */
+export async function takeReturn(
+  visit: Visit,
+  cookie: (name: string) => string | undefined,
+): Promise<string | undefined> {
+  const { args, pairs, jurisdiction } = visit;
   const state = args.get('state');
   if (!state?.startsWith(STATE_PREFIX)) return undefined;
-  const texts = await Promise.all(
-    cookiesStarting(cookieName(visit, state), request.headers.cookie ?? '').map(({ value }) =>
-      unsealHere(jurisdiction, 'redirect state', value),
-    ),
+  const text = await unsealHere(
+    jurisdiction,
+    'redirect state',
+    cookie(cookieName(visit, state)) ?? '',
   );
-  const text = texts.find((each) => each?.startsWith(`${state} `));
   const ticket = args.get('ticket') ?? '';
   args.clear();
-  if (text === undefined)
+  if (!text?.startsWith(`${state} `))
     throw new Refusal(
       failure(800, 'this browser did not begin that sign-in, or has not kept its cookie'),
     );
@@ -73,11 +78,11 @@ export async function leave(
     await sealHere(visit.jurisdiction, 'redirect state', `${state} ${JSON.stringify(carried)}`),
     REDIRECT_SECS,
   );
-  if (cookie.length > MAX_COOKIE_BYTES)
+  if (cookie.name.length + cookie.value.length + ATTRIBUTE_BYTES > MAX_COOKIE_BYTES)
     throw invalid(`the return URL is too long for a cookie of ${MAX_COOKIE_BYTES} bytes`);
   return withCookies(redirect(asLocation(parseValue(webUrl, url).href)), [cookie]);
 }
 
-export function clearRedirectState(visit: Visit, state: string | undefined): string[] {
+export function clearRedirectState(visit: Visit, state: string | undefined): ReplyCookie[] {
   return state === undefined ? [] : [stateCookie(visit, state, '', 0)];
 }

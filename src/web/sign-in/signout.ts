@@ -1,3 +1,4 @@
+import type { RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
 import { federationKeys } from '../../credentials/keys.js';
@@ -6,15 +7,21 @@ import { hasEnded, signOut } from '../../credentials/sign-outs.js';
 import { verify } from '../../credentials/verified.js';
 import { formatIdentity, sameName, type Identity } from '../../names/identity.js';
 import { cookieExpiry, removeCookies } from '../reply/cookies.js';
-import { credentialsAnswer } from '../reply/describe-credentials.js';
+import { CREDENTIALS_SCHEMA, credentialsAnswer } from '../reply/describe-credentials.js';
 import { formatOf, render } from '../reply/formats.js';
 import { handlerReply } from '../reply/handlers.js';
-import { withCookies } from '../reply/reply.js';
+import { withCookies, type Reply } from '../reply/reply.js';
 import { refuseOtherSites } from '../request/browser-rules.js';
+import { serviceSchema } from '../request/schema.js';
+import { answering, GET_OR_POST } from '../request/service.js';
 import { trackerOf, type Visit } from '../request/visit.js';
-import type { Service } from '../service.js';
 
 export const SIGNED_OUT = { template: 'signed-out', title: 'You are signed out' };
+
+export const FILTERS = {
+  DACS_USERNAME: 'Only credentials with this name.',
+  DACS_JURISDICTION: 'Only credentials from this jurisdiction.',
+};
 
 /** A cookie that cannot be read passes only if there is no filter. */
 export function passesFilters(
@@ -30,54 +37,63 @@ export function passesFilters(
   );
 }
 
-export const signout: Service = {
-  root: 'dacs_current_credentials',
-  kind: 'filter',
-  async answer(visit) {
-    const { jurisdiction, scope, log } = visit;
-    refuseOtherSites(visit);
-    cookieExpiry(visit);
-    const removed: string[] = [];
-    const kept: Cookie[] = [];
-    let ended = 0;
-    // Also those that VERIFY_IP or a revocation holds back here, since they may be good elsewhere.
-    for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
-      const credentials = verify(
-        jurisdiction,
-        await federationKeys(jurisdiction),
-        cookie,
-      )?.credentials;
-      if (!passesFilters(visit, credentials)) {
-        kept.push(cookie);
-        continue;
-      }
-      removed.push(cookie.name);
-      if (!credentials || credentials.expires <= jurisdiction.now()) continue;
-      if (await hasEnded(jurisdiction, credentials).catch(() => false)) continue;
-      await signOut(jurisdiction, credentials);
-      log.audit('sign-out', 'signed out', {
-        identity: formatIdentity(credentials),
-        tracker: trackerOf(visit, credentials),
-      });
-      recordEvent(visit, 'sign-out', credentials);
-      ended++;
+async function answer(visit: Visit): Promise<Reply> {
+  const { jurisdiction, scope, log } = visit;
+  refuseOtherSites(visit);
+  cookieExpiry(visit);
+  const removed: string[] = [];
+  const kept: Cookie[] = [];
+  let ended = 0;
+  // Also those that VERIFY_IP or a revocation holds back here, since they may be good elsewhere.
+  for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
+    const credentials = verify(
+      jurisdiction,
+      await federationKeys(jurisdiction),
+      cookie,
+    )?.credentials;
+    if (!passesFilters(visit, credentials)) {
+      kept.push(cookie);
+      continue;
     }
-    const usesHandler = ended > 0 && formatOf(visit) === 'html';
-    const occasion = { title: SIGNED_OUT.title, status: 200, args: [] };
-    const reply =
-      (await handlerReply(
+    removed.push(cookie.name);
+    if (!credentials || credentials.expires <= jurisdiction.now()) continue;
+    if (await hasEnded(jurisdiction, credentials).catch(() => false)) continue;
+    await signOut(jurisdiction, credentials);
+    log.audit('sign-out', 'signed out', {
+      identity: formatIdentity(credentials),
+      tracker: trackerOf(visit, credentials),
+    });
+    recordEvent(visit, 'sign-out', credentials);
+    ended++;
+  }
+  const usesHandler = ended > 0 && formatOf(visit) === 'html';
+  const occasion = { title: SIGNED_OUT.title, status: 200, args: [] };
+  const reply =
+    (await handlerReply(
+      visit,
+      () => (usesHandler ? jurisdiction.setting('SIGNOUT_HANDLER', scope) : undefined),
+      occasion,
+    )) ??
+    (await render(
+      visit,
+      credentialsAnswer(
         visit,
-        () => (usesHandler ? jurisdiction.setting('SIGNOUT_HANDLER', scope) : undefined),
-        occasion,
-      )) ??
-      (await render(
-        visit,
-        credentialsAnswer(
-          visit,
-          kept.length > 0 ? (await readSession(visit, kept)).all : [],
-          SIGNED_OUT,
-        ),
-      ));
-    return withCookies(reply, removeCookies(visit, removed));
-  },
+        kept.length > 0 ? (await readSession(visit, kept)).all : [],
+        SIGNED_OUT,
+      ),
+    ));
+  return withCookies(reply, removeCookies(visit, removed));
+}
+
+export const signoutRoute: RouteOptions = {
+  method: GET_OR_POST,
+  url: '/dacs_signout',
+  schema: serviceSchema({
+    summary: 'End credentials, and list those that remain',
+    args: FILTERS,
+    root: 'dacs_current_credentials',
+    content: CREDENTIALS_SCHEMA,
+  }),
+  config: { dacs: { root: 'dacs_current_credentials', kind: 'filter' } },
+  handler: answering(answer),
 };

@@ -1,17 +1,20 @@
 import { toBase32 } from '../../accounts/tokens/settings.js';
 import { randomKey, Tokens } from '../../accounts/tokens/tokens.js';
 import { alertFor, render, renderRefusal } from '../reply/formats.js';
+import { signInFirst } from '../reply/page-route.js';
 import type { Page } from '../reply/pages.js';
+import type { Refusal } from '../reply/refusal.js';
+import type { Reply } from '../reply/reply.js';
 import { chosen } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import { auditChange, requireAdministrator } from '../request/ownership.js';
-import { signedIn } from '../request/visit.js';
-import type { Service } from '../service.js';
-import { page, signInFirst } from '../sign-in/pages.js';
+import { signedIn, type Visit } from '../request/visit.js';
 import { create, current, list, setEnabled } from './administration.js';
 import { ROOT } from './answers.js';
 import { demoCheck, demoCreate } from './demonstration.js';
-import { demoPage, managePage, pageBehind, PIN_PAGE } from './pages.js';
+import type { OPERATION_NAMES } from './operations.js';
+import { demoPage, managePage, pageBehind } from './pages.js';
+import type { Operation } from './request.js';
 import {
   confirm,
   enrol,
@@ -22,7 +25,7 @@ import {
   sync,
 } from './self-service.js';
 
-const OPERATIONS = {
+const OPERATIONS: Record<(typeof OPERATION_NAMES)[number], Operation> = {
   CURRENT: current,
   SET_PIN: setPin,
   SYNC: sync,
@@ -39,34 +42,33 @@ const OPERATIONS = {
   DEMO_VALIDATE: demoCheck('PASSWORD', 'The code is valid'),
 };
 
-export const token: Service = {
-  root: ROOT,
-  async answer(visit) {
-    const operation = chosen(visit, 'OPERATION', OPERATIONS);
-    if (operation !== list) refuseForgery(visit);
-    await signedIn(visit);
-    return render(visit, await operation(visit, new Tokens(visit.jurisdiction)));
-  },
+export async function answer(visit: Visit): Promise<Reply> {
+  const operation = chosen(visit, 'OPERATION', OPERATIONS);
+  if (operation !== list) refuseForgery(visit);
+  await signedIn(visit);
+  return render(visit, await operation(visit, new Tokens(visit.jurisdiction)));
+}
 
-  refuse(visit, refusal) {
-    if (refusal.failure.code === 800)
-      auditChange(visit, 'token-refused', refusal.message, visit.args.get('USERNAME'));
-    const behind = (): Promise<Page> =>
-      pageBehind(visit).catch(() => ({ template: 'message', title: 'Your token' }));
-    const again = async (): Promise<Page> => ({
-      ...(await retryEnrolment(visit, new Tokens(visit.jurisdiction)).catch(behind)),
-      alert: alertFor(refusal),
-    });
-    return renderRefusal(visit, refusal, { root: ROOT, statusInXml: true, page: again });
-  },
-};
+export function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
+  if (refusal.failure.code === 800)
+    auditChange(visit, 'token-refused', refusal.message, visit.args.get('USERNAME'));
+  const behind = (): Promise<Page> =>
+    pageBehind(visit).catch(() => ({ template: 'message', title: 'Your token' }));
+  const again = async (): Promise<Page> => ({
+    ...(await retryEnrolment(visit, new Tokens(visit.jurisdiction)).catch(behind)),
+    alert: alertFor(refusal),
+  });
+  return renderRefusal(visit, refusal, { root: ROOT, statusInXml: true, page: again });
+}
 
-export const tokenAdministration = page((visit) => {
+export function administrationPage(visit: Visit): string | Promise<Page> {
   if (visit.people.length === 0) return signInFirst(visit);
   requireAdministrator(visit);
   return managePage(visit);
-});
+}
 
-export const tokenDemo = page((visit) => ({ ...demoPage(visit), key: toBase32(randomKey()) }));
+export function demonstrationPage(visit: Visit): Page {
+  return { ...demoPage(visit), key: toBase32(randomKey()) };
+}
 
-export const pinForm = page(() => PIN_PAGE);
+export { PIN_PAGE } from './pages.js';

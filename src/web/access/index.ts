@@ -1,0 +1,20 @@
+import type { FastifyPluginCallback, RouteHandlerMethod } from 'fastify';
+import { send } from '../reply/send.js';
+import { ignoreBodies } from '../request/body.js';
+import type { SiteOptions } from '../request/visit.js';
+import { checkForProxy, fault, FORWARD_AUTH, NGINX, type Adapter } from './proxies.js';
+
+/** The access checks that a proxy makes for an application, with a route for each kind of proxy. */
+export const access: FastifyPluginCallback<SiteOptions> = (app, { site }, done) => {
+  const checkFor =
+    (adapter: Adapter): RouteHandlerMethod =>
+    async (request, reply) => {
+      send(reply, await checkForProxy(site(), request.raw, adapter));
+      return reply;
+    };
+  ignoreBodies(app);
+  app.setErrorHandler((error, request, reply) => send(reply, fault(site(), request.raw, error)));
+  app.all('/dacs_acs/auth-request', checkFor(NGINX));
+  app.all('/dacs_acs/forward-auth', checkFor(FORWARD_AUTH));
+  done();
+};
