@@ -50,7 +50,7 @@ const OPTIONS = {
     type: yesNo,
     default: 'no',
     meaning:
-      'Ignore replies without one. ClauseRun it on if the server sends it, against forged replies (CVE-2024-3596).',
+      'Ignore replies without one. Turn it on if the server sends it, against forged replies (CVE-2024-3596).',
   },
 } as const;
 
