@@ -7,6 +7,8 @@ import { queueHash } from '../../src/accounts/hashes/queue.js';
 import { verifyOnThread } from '../../src/accounts/hashes/threads.js';
 
 const COMPOSED = 'caf\u00e9 au lait';
+// From `openssl passwd -apr1`.
+const APR1 = '$apr1$abcdefgh$h9FWgUz3n9YxylKLlR5SQ/';
 const hash = await hashPassword(COMPOSED);
 
 afterEach(() => void vi.useRealTimers());
@@ -19,13 +21,13 @@ test('a thread that has been idle ends, and the next check gets another', async 
   process.on('worker', watch);
   onTestFinished(() => void process.off('worker', watch));
   for (const wait of [20_000, 20_000, 30_000]) {
-    expect(await verifyOnThread(COMPOSED, hash)).toBe(true);
+    expect(await verifyOnThread('secret', APR1)).toBe(true);
     vi.advanceTimersByTime(wait);
   }
   expect(ends).toHaveLength(1);
   await ends[0];
   vi.useRealTimers();
-  expect(await verifyOnThread('wrong', hash)).toBe(false);
+  expect(await verifyOnThread('wrong', APR1)).toBe(false);
   expect(ends).toHaveLength(2);
 });
 
@@ -46,20 +48,17 @@ test('each check gets the same answer in a crowd as alone', async () => {
   expect(await Promise.all(crowd.map(answer))).toEqual(crowd.map((each) => each[2]));
 });
 
-test('a crowd is still answered when no thread will run', async () => {
+test('a thread that fails gives an error, never a match, and the next check works', async () => {
   const { postMessage } = Worker.prototype;
   // A job of null makes the thread throw.
-  const post = vi.spyOn(Worker.prototype, 'postMessage').mockImplementation(function (
+  const post = vi.spyOn(Worker.prototype, 'postMessage').mockImplementationOnce(function (
     this: Worker,
   ) {
     postMessage.call(this, null);
   });
   onTestFinished(() => post.mockRestore());
-  const passwords = Array.from({ length: 8 }, (_, index) => (index % 2 ? COMPOSED : 'wrong'));
-  expect(await Promise.all(passwords.map((each) => verifyPassword(each, hash)))).toEqual(
-    passwords.map((each) => each === COMPOSED),
-  );
-  expect(post).toHaveBeenCalled();
+  await expect(verifyPassword('secret', APR1)).rejects.toThrow();
+  expect(await verifyPassword('secret', APR1)).toBe(true);
 });
 
 test('however work arrives and ends, everyone gets their own result', async () => {

@@ -1,7 +1,7 @@
 import { hash as digest } from 'node:crypto';
 import { sameBytes } from '../../text/constant-time.js';
 import { lazily } from '../../text/lazily.js';
-import { hasBacklog, queueHash } from './queue.js';
+import { queueHash } from './queue.js';
 import { verifyOnThread } from './threads.js';
 
 const argon2 = lazily(() => import('@node-rs/argon2'));
@@ -21,15 +21,8 @@ export interface Scheme {
   readonly verify: (password: string, hash: string) => Promise<boolean>;
 }
 
-/**
- * libuv's pool costs no memory, but hands each hash to another thread, and cores idle while those
- * move. Threads of our own are worth starting when work is waiting.
- */
 async function verifyArgon2(password: string, hash: string): Promise<boolean> {
-  const normal = password.normalize();
-  const inPool = async (): Promise<boolean> => (await argon2()).verify(hash, normal);
-  // A thread may fail to start, as during an upgrade. A fault in the hash shows again in the pool.
-  return hasBacklog() ? verifyOnThread(normal, hash).catch(inPool) : inPool();
+  return (await argon2()).verify(hash, password.normalize());
 }
 
 const SCHEMES: readonly Scheme[] = [

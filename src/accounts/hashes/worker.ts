@@ -1,6 +1,5 @@
 import { createRequire } from 'node:module';
 import { parentPort } from 'node:worker_threads';
-import type * as Argon2 from '@node-rs/argon2';
 import { sameBytes } from '../../text/constant-time.js';
 import { shaCrypt } from './sha-crypt.js';
 
@@ -12,7 +11,6 @@ export interface Job {
 const require = createRequire(import.meta.url);
 const md5Crypt = require('apache-md5') as (binary: string, setting: string) => string;
 const desCrypt = require('unix-crypt-td-js') as (bytes: number[], salt: string) => string;
-let argon2: typeof Argon2 | undefined;
 
 function crypt(bytes: Buffer, existing: string): string {
   if (/^\$[56]\$/.test(existing)) return shaCrypt(bytes, existing);
@@ -21,9 +19,7 @@ function crypt(bytes: Buffer, existing: string): string {
 }
 
 function verify({ password, hash }: Job): boolean {
-  if (!hash.startsWith('$argon2')) return sameBytes(crypt(Buffer.from(password), hash), hash);
-  argon2 ??= require('@node-rs/argon2') as typeof Argon2;
-  return argon2.verifySync(hash, password);
+  return sameBytes(crypt(Buffer.from(password), hash), hash);
 }
 
 parentPort?.on('message', (job: Job) => parentPort?.postMessage(verify(job)));
