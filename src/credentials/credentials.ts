@@ -1,10 +1,10 @@
-import { hash } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import { decodeEntities } from '../config/scanner.js';
 import { DACS_VERSION } from '../config/version.js';
 import type { Person } from '../names/user-pattern.js';
 import { escapeMarkup } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
-import { freshBytes, seal, unseal } from './seal.js';
+import { seal, unseal } from './seal.js';
 
 /** A session, as its cookie holds it. Times are milliseconds since the epoch. */
 export interface Credentials extends Person {
@@ -22,7 +22,7 @@ export interface Credentials extends Person {
 }
 
 export function newUnique(): string {
-  return freshBytes(16).toString('base64url');
+  return randomBytes(16).toString('base64url');
 }
 
 export function hashUserAgent(userAgent: string): string {

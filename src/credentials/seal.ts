@@ -13,29 +13,14 @@ const IV_AT = 1 + KEY_ID_BYTES;
 const BODY_AT = IV_AT + 16;
 const MAC_BYTES = 32;
 
-let pool = Buffer.alloc(0);
-
-/** Random bytes for what is unique but not secret. One call to the system serves many. */
-export function freshBytes(count: number): Buffer {
-  if (pool.length < count) pool = randomBytes(4096);
-  const bytes = pool.subarray(0, count);
-  pool = pool.subarray(count);
-  return bytes;
-}
-
-// By way of a string, since a buffer of its own costs a fifth of the whole MAC.
-function tagOf(mac: ReturnType<typeof createHmac>): Buffer {
-  return Buffer.from(mac.digest('binary'), 'binary');
-}
-
 export function seal(ring: KeyRing, purpose: Purpose, text: string): string {
   const key = sealingKey(ring);
   const { cipher, mac } = key.for(purpose);
   const head = Buffer.alloc(BODY_AT, VERSION);
   head.write(key.id, 1, 'hex');
-  freshBytes(16).copy(head, IV_AT);
+  randomBytes(16).copy(head, IV_AT);
   const body = createCipheriv('aes-256-ctr', cipher, head.subarray(IV_AT)).update(text, 'utf8');
-  const tag = tagOf(createHmac('sha256', mac).update(head).update(body));
+  const tag = createHmac('sha256', mac).update(head).update(body).digest();
   return Buffer.concat([head, body, tag]).toString('base64url');
 }
 
@@ -49,7 +34,7 @@ export function unseal({ keys }: KeyRing, purpose: Purpose, sealed: string): str
   const id = bytes.toString('hex', 1, IV_AT);
   const key = keys.find((candidate) => candidate.id === id)?.for(purpose);
   if (!key) return undefined;
-  const tag = tagOf(createHmac('sha256', key.mac).update(bytes.subarray(0, macAt)));
+  const tag = createHmac('sha256', key.mac).update(bytes.subarray(0, macAt)).digest();
   if (!timingSafeEqual(tag, bytes.subarray(macAt))) return undefined;
   return createDecipheriv('aes-256-ctr', key.cipher, bytes.subarray(IV_AT, BODY_AT))
     .update(bytes.subarray(BODY_AT, macAt))

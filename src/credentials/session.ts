@@ -15,7 +15,7 @@ import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js
 export interface Caller extends Asker {
   readonly address: string;
   readonly userAgent: string;
-  /** For a sign-in by way of another site: where the user comes back, and the mark of this trip. */
+  /** For a sign-in by way of another site: where the user comes back, and the state that ties them to it. */
   readonly redirectState?: () => { readonly callback: string; readonly state: string };
   /** In place of a password: the fields of an HTTP Digest response, as a form. */
   readonly digest?: string;
