@@ -5,6 +5,7 @@ import Fastify, { type FastifyInstance } from 'fastify';
 import { jsonSink } from '../log/log.js';
 import { hasCode, messageOf } from '../text/messages.js';
 import { dacs } from './app.js';
+import { batchRequests } from './batching.js';
 import { Refusal } from './reply/refusal.js';
 import { textReply, type Reply } from './reply/reply.js';
 import { send } from './reply/send.js';
@@ -71,6 +72,7 @@ export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstanc
     (site().logging.sink ?? jsonSink())('error', messageOf(error), {});
     send(reply, textReply(503, '802 Internal error'));
   });
+  app.addHook('onRequest', batchRequests);
   void app.register(dacs, { site });
   return app;
 }

@@ -8,9 +8,11 @@ import { checkForProxy, fault, FORWARD_AUTH, NGINX, type Adapter } from './proxi
 export const access: FastifyPluginCallback<SiteOptions> = (app, { site }, done) => {
   const checkFor =
     (adapter: Adapter): RouteHandlerMethod =>
-    async (request, reply) => {
-      send(reply, await checkForProxy(site(), request.raw, adapter));
-      return reply;
+    (request, reply) => {
+      const answer = checkForProxy(site(), request.raw, adapter);
+      if (answer instanceof Promise) return answer.then((made) => (send(reply, made), reply));
+      send(reply, answer);
+      return undefined;
     };
   ignoreBodies(app);
   app.setErrorHandler((error, request, reply) => send(reply, fault(site(), request.raw, error)));
