@@ -13,6 +13,7 @@ const LAYERS = [
   'access',
   'modules',
   'accounts',
+  'sessions',
   'credentials',
   'config',
   'store',

@@ -1,10 +1,10 @@
 import { describePlace, type Place } from '../config/problems.js';
 import { scopesOf, type Reading } from '../credentials/readings.js';
 import { revocationsOf } from '../credentials/revocations.js';
-import type { Caller, Session } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue } from '../expr/values.js';
 import type { Person } from '../names/user-pattern.js';
+import type { Caller, Session } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import { requireNoGroupRefuses, whoIs, type GroupFiles, type Who } from './groups.js';
 import type { RuleFile, Test } from './rule-file.js';

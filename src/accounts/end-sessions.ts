@@ -1,6 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { cutOff } from '../credentials/sign-outs.js';
 import type { Identity } from '../names/identity.js';
+import { cutOff } from '../sessions/sign-outs.js';
 import { accountOfIdentity, type Account } from './account.js';
 import { sourcesOf, storeMark } from './sources.js';
 

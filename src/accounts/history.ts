@@ -6,10 +6,10 @@ import {
   sameName,
   type Identity,
 } from '../names/identity.js';
+import type { Caller } from '../sessions/session.js';
 import { DamagedRecordError, flatFormat, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
-import type { Caller } from '../credentials/session.js';
 import type { Account } from './account.js';
 
 const MAX_EVENTS = 20;

@@ -1,5 +1,4 @@
 import { lifetime as lifetimeType, parseValue } from '../config/types.js';
-import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText, type Value } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
@@ -16,6 +15,7 @@ import {
 } from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import { isUsername, sameName } from '../names/identity.js';
+import type { Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { AuthClause } from './clause.js';

@@ -1,11 +1,11 @@
 import { unmetConstraints } from '../accounts/password-rules.js';
 import { valuesOf, type Setting } from '../config/settings.js';
 import { parseValue, type ValueType } from '../config/types.js';
-import type { Caller } from '../credentials/session.js';
 import type { Expression } from '../expr/compile.js';
 import type { Scope } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
 import { overridden, valueIn } from '../modules/plumbing/wire.js';
+import type { Caller } from '../sessions/session.js';
 import type { Pairs } from '../text/url-encoding.js';
 import { located, type AnyClause, type AuthClause } from './clause.js';
 import { parseOption } from './clause-directives.js';

@@ -1,10 +1,10 @@
 import { findEarlyRevocation, type Revocation } from '../credentials/revocations.js';
-import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { identityIn, isUsername, sameName } from '../names/identity.js';
+import type { Caller } from '../sessions/session.js';
 import { takesCodes } from './auth-clause.js';
-import type { Tally } from './control.js';
 import type { AuthClause } from './clause.js';
+import type { Tally } from './control.js';
 import { failure, type Failure } from './failure.js';
 import { describeUser } from './roles-stack.js';
 import { firstFactorUser, isSecondFactor } from './second-factor.js';

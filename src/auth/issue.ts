@@ -7,11 +7,11 @@ import {
   sealCredentials,
   type Credentials,
 } from '../credentials/credentials.js';
-import { recentState } from '../credentials/session.js';
-import { hasEnded } from '../credentials/sign-outs.js';
 import { describeStyles } from '../modules/plumbing/styles.js';
 import { isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
+import { recentState } from '../sessions/session.js';
+import { hasEnded } from '../sessions/sign-outs.js';
 import type { Attempt } from './attempt.js';
 import { assignedLifetime } from './auth-clause.js';
 import { failure, openFailure, type Failure } from './failure.js';

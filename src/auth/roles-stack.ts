@@ -1,4 +1,3 @@
-import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText } from '../expr/values.js';
 import { externalRolesModule } from '../modules/plumbing/external.js';
@@ -6,6 +5,7 @@ import { invokeRoles } from '../modules/plumbing/invoke.js';
 import { overridden, rolesCallOf, standardArguments } from '../modules/plumbing/wire.js';
 import { formatIdentity, type Identity } from '../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
+import type { Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { RolesClause } from './clause.js';

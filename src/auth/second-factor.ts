@@ -1,7 +1,7 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import type { Caller } from '../credentials/session.js';
 import { toText } from '../expr/values.js';
 import type { AuthModule } from '../modules/plumbing/module.js';
+import type { Caller } from '../sessions/session.js';
 import type { AuthClause } from './clause.js';
 import { fault } from './clause-checks.js';
 import type { Progress } from './progress.js';

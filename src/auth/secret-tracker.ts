@@ -1,9 +1,9 @@
-import type { Caller } from '../credentials/session.js';
 import type { Scope } from '../expr/scope.js';
 import { Alist, isList, isTrue, toText, type Value } from '../expr/values.js';
 import type { AuthCall, AuthResult } from '../modules/plumbing/module.js';
 import { needsPassword } from '../modules/plumbing/styles.js';
 import { valueIn } from '../modules/plumbing/wire.js';
+import type { Caller } from '../sessions/session.js';
 import type { Failure } from './failure.js';
 import type { SecretCheck } from './verdict.js';
 

@@ -4,11 +4,11 @@ import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
 import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
 import { findRevocation, needsRoles } from '../credentials/revocations.js';
-import { recentState, type Caller } from '../credentials/session.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { redirectsAway } from '../modules/plumbing/styles.js';
 import { PROMPT_VAR_PREFIX, valueIn } from '../modules/plumbing/wire.js';
 import type { Person } from '../names/user-pattern.js';
+import { recentState, type Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import {
   awaitAnswers,

@@ -1,5 +1,5 @@
-import type { Caller } from '../../credentials/session.js';
 import type { Value } from '../../expr/values.js';
+import type { Caller } from '../../sessions/session.js';
 import type { OuterSignIn } from '../secret-tracker.js';
 
 /** dacsauth(), which loads on first use. */

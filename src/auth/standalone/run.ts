@@ -1,7 +1,7 @@
 import { MAX_PASSWORD_LENGTH } from '../../accounts/password-rules.js';
-import type { Caller } from '../../credentials/session.js';
 import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
+import type { Caller } from '../../sessions/session.js';
 import { characterCount } from '../../text/decode.js';
 import { UsageError, type Given } from '../../text/flags.js';
 import { begin, type Attempt } from '../attempt.js';

@@ -11,13 +11,13 @@ import {
   type Credentials,
 } from '../../credentials/credentials.js';
 import { federationKeys } from '../../credentials/keys.js';
-import { hasEnded } from '../../credentials/sign-outs.js';
 import {
   formatIdentity,
   isUsername,
   MAX_USERNAME_LENGTH,
   USERNAME_RULE,
 } from '../../names/identity.js';
+import { hasEnded } from '../../sessions/sign-outs.js';
 import { splitOnce } from '../../text/decode.js';
 import { reading, UsageError, type CommandLine } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';

@@ -1,6 +1,6 @@
 import { endSessionsOf } from '../../accounts/end-sessions.js';
-import { namedUser } from '../../credentials/sign-outs.js';
 import { formatIdentity } from '../../names/identity.js';
+import { namedUser } from '../../sessions/sign-outs.js';
 import { UsageError } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';
 import { remark, withJurisdiction } from '../plumbing/configuration.js';

@@ -3,9 +3,9 @@ import { dacsauth } from '../../auth/standalone/function.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { openLog, type LogChoices } from '../../config/logging.js';
 import { identityFunctions } from '../../credentials/identity-functions.js';
-import type { Caller } from '../../credentials/session.js';
 import type { Namespace } from '../../expr/scope.js';
 import type { Sink } from '../../log/log.js';
+import type { Caller } from '../../sessions/session.js';
 import { tell } from './terminal.js';
 
 /** Log lines as a person at a terminal wants them. */

@@ -1,6 +1,6 @@
 import type { RouteOptions } from 'fastify';
 import { selectionCookieName } from '../../credentials/cookies.js';
-import { selectionCookie } from '../../credentials/selection.js';
+import { selectionCookie } from '../../sessions/selection.js';
 import { removeCookies, setCookie } from '../reply/cookies.js';
 import {
   CREDENTIALS_SCHEMA,

@@ -1,15 +1,15 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Cookie } from '../credentials/cookies.js';
+import { hashUserAgent, type Credentials } from '../credentials/credentials.js';
+import { federationKeys, type KeyRing } from '../credentials/keys.js';
+import { revocationInAnyReading, scopesOf, type Asker } from '../credentials/readings.js';
+import { revocationsOf, type Revocation } from '../credentials/revocations.js';
 import { formatIdentity, sameIdentity } from '../names/identity.js';
 import { recently } from '../store/recent.js';
 import { DamagedRecordError } from '../store/records.js';
-import type { Cookie } from './cookies.js';
-import { hashUserAgent, type Credentials } from './credentials.js';
-import { federationKeys, type KeyRing } from './keys.js';
-import { revocationInAnyReading, scopesOf, type Asker } from './readings.js';
-import { revocationsOf, type Revocation } from './revocations.js';
+import { isKnownAlive, isStillAlive, verify, type Verified } from './cache.js';
 import { applySelection } from './selection.js';
 import { signOutStamp } from './sign-outs.js';
-import { isKnownAlive, isStillAlive, verify, type Verified } from './verified.js';
 
 /** Who is asking, as far as the engine needs to know. */
 export interface Caller extends Asker {

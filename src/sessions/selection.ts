@@ -1,9 +1,9 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import { selectionCookieName, type Cookie } from '../credentials/cookies.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { federationKeys, type KeyRing } from '../credentials/keys.js';
+import { seal, unseal } from '../credentials/seal.js';
 import { formatIdentity, sameName } from '../names/identity.js';
-import { selectionCookieName, type Cookie } from './cookies.js';
-import type { Credentials } from './credentials.js';
-import { federationKeys, type KeyRing } from './keys.js';
-import { seal, unseal } from './seal.js';
 
 // A selection only ever narrows the credentials that a request carries.
 

@@ -1,8 +1,8 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import { cookieName, type Cookie } from '../credentials/cookies.js';
+import { openCredentials, type Credentials } from '../credentials/credentials.js';
+import type { KeyRing } from '../credentials/keys.js';
 import { BoundedMap } from '../store/bounded-map.js';
-import { cookieName, type Cookie } from './cookies.js';
-import { openCredentials, type Credentials } from './credentials.js';
-import type { KeyRing } from './keys.js';
 import { signOutsSoFar, hasEnded } from './sign-outs.js';
 
 const CACHE_SIZE = 5000;

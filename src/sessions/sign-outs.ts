@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import { newUnique, type Credentials } from '../credentials/credentials.js';
 import { foldCase, sameName, type Identity } from '../names/identity.js';
 import { parseUserPattern } from '../names/user-pattern.js';
 import { getAll } from '../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
-import { newUnique, type Credentials } from './credentials.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
