@@ -44,7 +44,8 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
     version: DACS_VERSION,
     valid_for: 'acs',
     ua_hash: credentials.uaHash,
-    accounts: accounts.length > 0 ? accounts.join(' ') : undefined,
+    // The first release reads by position, so this is never left out, and new ones go last.
+    accounts: accounts.join(' '),
     marks: marks.length > 0 ? marks.join(' ') : undefined,
   });
   const written = attributes.map(([name, value]) =>
