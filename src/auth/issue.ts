@@ -66,6 +66,8 @@ export async function issueCredentials(
     uaHash: hashUserAgent(attempt.userAgent),
     accounts: names.slice(1),
     marks: marksOf(accounts),
+    secondFactorAt: progress.secondFactorAt,
+    profile: progress.profile,
   };
   if (await hasEnded(jurisdiction, credentials))
     return failure(800, 'the account was changed during the sign-in');

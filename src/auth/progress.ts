@@ -1,4 +1,5 @@
 import type { Style } from '../modules/plumbing/styles.js';
+import type { Profile } from '../names/profile.js';
 import { EMPTY_TALLY, type Tally } from './control.js';
 import type { SecretCheck } from './verdict.js';
 
@@ -16,6 +17,10 @@ export interface Progress {
   readonly lifetime?: number;
   /** When a certificate that has vouched for the user expires. */
   readonly notAfter?: number;
+  /** When the user gave a second factor. */
+  readonly secondFactorAt?: number;
+  /** What the modules that have vouched for the user know of them. */
+  readonly profile?: Profile;
   readonly checks: readonly SecretCheck[];
 }
 

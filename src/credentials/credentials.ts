@@ -1,6 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { decodeEntities } from '../config/scanner.js';
 import { DACS_VERSION } from '../config/version.js';
+import type { Profile } from '../names/profile.js';
 import type { Person } from '../names/user-pattern.js';
 import { escapeMarkup } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
@@ -19,6 +20,16 @@ export interface Credentials extends Person {
   readonly accounts: readonly string[];
   /** What the issuer's other servers know these accounts by. Cookies of the first release have none. */
   readonly marks: readonly string[];
+  /** Names the session's record. Unlike `unique`, it survives a step-up or a new sign-in. */
+  readonly sessionId?: string;
+  /** When a second factor was given. It is in the cookie, so that an earlier copy gains nothing. */
+  readonly secondFactorAt?: number;
+  /** The user has asked to stay signed in. */
+  readonly isLasting?: boolean;
+  /** The roles do not fit into the cookie, which is therefore no good without its record. */
+  readonly needsRecord?: boolean;
+  /** From the session's record. It is never sealed. */
+  readonly profile?: Profile;
 }
 
 export function newUnique(): string {
@@ -29,16 +40,22 @@ export function hashUserAgent(userAgent: string): string {
   return hash('sha256', userAgent, 'base64url').slice(0, 22);
 }
 
+function seconds(time: number): string {
+  return (time / 1000).toFixed(3);
+}
+
 export function sealCredentials(keys: KeyRing, credentials: Credentials): string {
   const { federation, username, jurisdiction, ip, roles, unique, accounts, marks } = credentials;
+  const { sessionId, secondFactorAt, isLasting, needsRecord, expires } = credentials;
   const attributes = Object.entries({
     federation,
     username,
     jurisdiction,
     ip,
-    roles,
-    auth_time: (credentials.authTime / 1000).toFixed(3),
-    expires: (credentials.expires / 1000).toFixed(3),
+    roles: needsRecord ? '' : roles,
+    auth_time: seconds(credentials.authTime),
+    // A server that knows nothing of records must refuse it, and not see a user with no roles.
+    expires: seconds(needsRecord ? 0 : expires),
     auth_style: credentials.authStyle,
     unique,
     version: DACS_VERSION,
@@ -47,6 +64,10 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
     // The first release reads by position, so this is never left out, and new ones go last.
     accounts: accounts.join(' '),
     marks: marks.length > 0 ? marks.join(' ') : undefined,
+    session: sessionId,
+    second_factor_time: secondFactorAt === undefined ? undefined : seconds(secondFactorAt),
+    lasting: isLasting ? 'yes' : undefined,
+    expires_with_record: needsRecord ? seconds(expires) : undefined,
   });
   const written = attributes.map(([name, value]) =>
     value === undefined ? '' : ` ${name}="${escapeMarkup(value)}"`,
@@ -69,6 +90,7 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
   };
   const time = (name: string): number => Math.round(Number(text(name)) * 1000);
   const list = (name: string): string[] => text(name).split(' ').filter(Boolean);
+  const needsRecord = attributes.has('expires_with_record');
   return {
     federation: text('federation'),
     username: text('username'),
@@ -76,11 +98,15 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
     ip: text('ip'),
     roles: text('roles'),
     authTime: time('auth_time'),
-    expires: time('expires'),
+    expires: time(needsRecord ? 'expires_with_record' : 'expires'),
     authStyle: text('auth_style'),
     unique: text('unique'),
     uaHash: text('ua_hash'),
     accounts: list('accounts'),
     marks: list('marks'),
+    sessionId: attributes.get('session'),
+    secondFactorAt: attributes.has('second_factor_time') ? time('second_factor_time') : undefined,
+    isLasting: attributes.has('lasting') || undefined,
+    needsRecord: needsRecord || undefined,
   };
 }
