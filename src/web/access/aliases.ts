@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { invalid } from '../reply/refusal.js';
-import { identityHeaders } from './check.js';
+import { identityHeaders } from './identity-headers.js';
 
 const PUNCTUATION = /[^a-z\d-]/g;
 

@@ -14,7 +14,7 @@ import { revocationInAnyReading, scopesOf } from '../../credentials/readings.js'
 import { revocationsOf } from '../../credentials/revocations.js';
 import type { Namespace } from '../../expr/scope.js';
 import { metrics, secondsSince } from '../../log/metrics.js';
-import { formatIdentity, identityIn, sameIdentity } from '../../names/identity.js';
+import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { asRefusal } from '../reply/refusal.js';
@@ -132,25 +132,4 @@ export async function check(visit: Visit, judge: Judge): Promise<Checked> {
     });
   else log.audit('access-denied', checked.reason, { ...fields, code: checked.code });
   return checked;
-}
-
-/** All are always there, so that a proxy overwrites any that the visitor has sent. */
-export function identityHeaders(
-  { naming }: Jurisdiction,
-  person: Person | undefined,
-): Record<string, string> {
-  const { username = '', jurisdiction = '', federation = '', roles = '' } = person ?? {};
-  const isLocal =
-    !person ||
-    jurisdiction === naming.jurisdiction ||
-    sameIdentity(person, identityIn(naming, username), naming);
-  return {
-    'DACS-Identity': person ? formatIdentity(person) : '',
-    'DACS-Username': username,
-    'DACS-Jurisdiction': jurisdiction,
-    'DACS-Federation': federation,
-    'DACS-Roles': roles,
-    // Another jurisdiction's "admin" must not pass for ours.
-    'Remote-User': isLocal ? username : `${jurisdiction}:${username}`,
-  };
 }

@@ -7,9 +7,10 @@ import { textReply, withHeaders, type Reply } from '../reply/reply.js';
 import { forwardedAddress, header, isTrustedProxy, lastOf, peerOf } from '../request/view.js';
 import type { Site } from '../request/visit.js';
 import { refuseAliases } from './aliases.js';
-import { byRules, check, identityHeaders, openCheck } from './check.js';
+import { byRules, check, openCheck } from './check.js';
 import { denialReply } from './denial-reply.js';
 import { recallGrant, type Remember } from './grants.js';
+import { identityHeaders } from './identity-headers.js';
 import { originalOf, parseOriginalUrl, protectorOf, type Original } from './original-url.js';
 
 /** How one kind of proxy asks. Each reads only its own headers: the others are the visitor's to set. */

@@ -1,7 +1,7 @@
 import type { RouteOptions } from 'fastify';
 import { isCgiVariable } from '../../config/request-variables.js';
 import { toText } from '../../expr/values.js';
-import { identityHeaders } from '../access/check.js';
+import { identityHeaders } from '../access/identity-headers.js';
 import { render } from '../reply/formats.js';
 import type { Reply } from '../reply/reply.js';
 import { requireAdministrator } from '../request/ownership.js';
