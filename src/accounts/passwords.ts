@@ -1,4 +1,5 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import { usableProfile, type Profile } from '../names/profile.js';
 import type { Listed, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { Account } from './account.js';
@@ -7,6 +8,7 @@ import { releaseFactors } from './factors.js';
 import { DECOY_HASH, hashPassword, isCurrentHash, verifyPassword } from './hashes/hashes.js';
 import { newAccountId, passwordRecords, type PasswordRecord } from './password-records.js';
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
+import { checkProfile } from './profiles.js';
 import { sourcesOf } from './sources.js';
 
 function existing(account: PasswordRecord | undefined, username: string): PasswordRecord {
@@ -18,6 +20,12 @@ function existing(account: PasswordRecord | undefined, username: string): Passwo
 function fits(password: string, account: PasswordRecord | undefined): Promise<boolean> {
   const hash = account?.hash ?? DECOY_HASH;
   return verifyPassword(password, hash, isCurrentHash(hash) ? undefined : DECOY_HASH);
+}
+
+function withProfile<T extends Profile>(record: T, change: Profile): T {
+  const { name, email } =
+    usableProfile({ name: change.name ?? record.name, email: change.email ?? record.email }) ?? {};
+  return { ...record, name, email };
 }
 
 /** The accounts of the passwd or the simple module. The two may share a store. */
@@ -74,9 +82,12 @@ export class Accounts {
     more: Partial<PasswordRecord> = {},
   ): Promise<void> {
     checkUsername(username);
+    checkProfile(more);
     if (password !== undefined) checkNewPassword(password);
     const hash = password === undefined ? undefined : await hashPassword(password);
-    const taken = await this.addAll(new Map([[username, { enabled: true, ...more, hash }]]));
+    const taken = await this.addAll(
+      new Map([[username, { enabled: true, ...withProfile(more, more), hash }]]),
+    );
     if (taken.length > 0)
       throw new AccountError('invalid', `the account ${username} exists already`);
   }
@@ -114,6 +125,12 @@ export class Accounts {
 
   setData(username: string, data: string): Promise<void> {
     return this.change(username, (account) => ({ ...account, data: data || undefined }));
+  }
+
+  /** A field that is not given stays as it is, and an empty one is removed. */
+  async setProfile(username: string, change: Profile): Promise<void> {
+    checkProfile(change);
+    await this.change(username, (account) => withProfile(account, change));
   }
 
   async delete(username: string): Promise<void> {
