@@ -20,6 +20,8 @@ export interface Method {
   /** The AUTH_ID, or empty for the method that needs none. */
   readonly id: string;
   readonly label: string;
+  /** The label is the administrator's: a LABEL or a clause's id. */
+  readonly isNamed: boolean;
   /** Those of USERNAME, PASSWORD, AUXILIARY and xmlToken that it reads. */
   readonly fields: ReadonlyMap<string, Field | undefined>;
 }
@@ -75,14 +77,11 @@ function describe(id: string, clauses: readonly AuthClause[]): Method {
     ['USERNAME', 'PASSWORD', 'AUXILIARY', CARD_TOKEN].map((name) => [name, fieldOf(name, clauses)]),
   );
   const own = id === '' ? clauses : clauses.filter((clause) => clause.id === id);
-  const usual = fields.get('PASSWORD') ? 'A password' : 'The usual way';
+  const usual = fields.get('PASSWORD') ? 'Your password' : 'The usual way';
   const fallback =
     id === '' ? usual : id.charAt(0).toUpperCase() + id.slice(1).replace(/[-_]+/g, ' ');
-  return {
-    id,
-    fields,
-    label: own.map((clause) => clause.constant('LABEL')).find(Boolean) ?? fallback,
-  };
+  const label = own.map((clause) => clause.constant('LABEL')).find(Boolean);
+  return { id, fields, label: label ?? fallback, isNamed: id !== '' || label !== undefined };
 }
 
 /**

@@ -25,9 +25,9 @@ describe.each(WAYS)('%s', async (way) => {
     await page.fill('[name=password]', 'dwho');
     await page.press('[name=password]', 'Enter');
     await page.waitForURL(`${site.origin}/account?a=%26`);
-    expect([await heading(page), await page.locator('code').innerText()]).toEqual([
+    expect([await heading(page), await page.locator('.who strong').innerText()]).toEqual([
       'Your account',
-      'EX::HQ:dwho',
+      'dwho',
     ]);
   });
 });
@@ -67,7 +67,7 @@ describe('with replies that the real server does not give', async () => {
     const [mine, theirs] = [await leave(), await leave()];
     const renamed = `${theirs.cookie.split('=')[0]}=${mine.cookie.split('=')[1]}`;
     for (const held of ['', mine.cookie, renamed])
-      expect(await theirs.comeBack(held)).toContain('800 Authentication failed');
+      expect(await theirs.comeBack(held)).toContain('mention code 800');
     expect([
       await mine.comeBack(`${theirs.cookie}; ${mine.cookie}`),
       await mine.comeBack(mine.cookie),

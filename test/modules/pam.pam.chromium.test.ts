@@ -30,8 +30,8 @@ test.each([
   await submit(page, button, { 'login:': 'ada' });
   await submit(page, button, { 'Password:': PAM_PASSWORD });
   await submit(page, button, { "One-time password (OATH) for `ada':": CODES[0] });
-  expect([await heading(page), await page.locator('code').innerText()]).toEqual([
+  expect([await heading(page), await page.locator('.who strong').innerText()]).toEqual([
     'Your account',
-    'EX::HQ:ada',
+    'ada',
   ]);
 });

@@ -48,7 +48,7 @@ test.each(WAYS)(
     const { page, arrived } = await enrolled(site.port);
     await submit(page, 'A passkey');
     await arrived();
-    expect(await page.locator('code').innerText()).toBe('EX::HQ:ada');
+    expect(await page.locator('.who strong').innerText()).toBe('ada');
     await page.getByText('<b>Laptop').click();
     await submit(page, 'Rename', { 'New name': 'Desk' });
     await page.getByText('Desk', { exact: true }).click();

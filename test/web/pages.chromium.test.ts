@@ -23,9 +23,9 @@ test.each(['auth.example.com', 'localhost', '127.0.0.1'])(
     const page = await openTab({ javaScriptEnabled: false });
     await page.goto(`http://${host}:${site.port}/`);
     await submit(page, 'Sign in', ada);
-    expect([await heading(page), await page.locator('code').innerText()]).toEqual([
+    expect([await heading(page), await page.locator('.who strong').innerText()]).toEqual([
       'Your account',
-      'EX::HQ:ada',
+      'ada',
     ]);
     await submit(page, 'Sign out');
     expect([await heading(page), await page.context().cookies()]).toEqual([
@@ -46,10 +46,10 @@ test('the return URL survives a wrong password and another method, in two tabs a
   await submit(first, 'Sign in', ada);
   await second.getByRole('link', { name: 'Visitor pass' }).click();
   await submit(second, 'Sign in', { Password: 'lobby' });
-  expect([first.url(), second.url(), await second.locator('code').allInnerTexts()]).toEqual([
+  expect([first.url(), second.url(), await second.locator('.who strong').allInnerTexts()]).toEqual([
     wanted,
     wanted,
-    ['EX::HQ:ada', 'EX::HQ:guest'],
+    ['ada', 'guest'],
   ]);
 });
 

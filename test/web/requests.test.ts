@@ -146,7 +146,9 @@ test.each(['HTML', 'TEXT', 'JSON', 'XML'])(
     expect(replies[0]).toMatchObject({
       status: FORMAT === 'XML' ? 200 : 403,
       text: expect.stringContaining(
-        '800 Authentication failed, invalid authenticating information',
+        FORMAT === 'HTML'
+          ? 'mention code 800'
+          : '800 Authentication failed, invalid authenticating information',
       ),
     });
   },

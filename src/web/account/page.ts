@@ -8,8 +8,10 @@ import { passkey as passkeyModule } from '../../modules/passkey.js';
 import { token as tokenModule } from '../../modules/token.js';
 import { cookieShortfall } from '../reply/cookies.js';
 import { identityValues } from '../reply/describe-credentials.js';
+import { describeDevice } from '../reply/devices.js';
 import { pageRoute } from '../reply/page-route.js';
-import { readableTime, type Page } from '../reply/pages.js';
+import type { Page } from '../reply/pages.js';
+import { exactTime, moment } from '../reply/times.js';
 import { actsAsAdministrator, authorityOver, localPeople } from '../request/ownership.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
@@ -62,8 +64,11 @@ async function passkeySections(visit: Visit): Promise<object[]> {
       const held = passkeys.map(({ id, name, created, used }) => ({
         id,
         name,
-        created: readableTime(created),
-        used: used !== undefined && readableTime(used),
+        added: moment(created, visit.jurisdiction.now()),
+        lastUse: used !== undefined && moment(used, visit.jurisdiction.now()),
+        // For templates that sites have copied.
+        created: exactTime(created),
+        used: used !== undefined && exactTime(used),
       }));
       return { username, held, isRecent };
     }),
@@ -83,8 +88,11 @@ async function recentEvents({ jurisdiction, people }: Visit): Promise<object[]> 
     .slice(0, 10)
     .map(({ kind, time, address, agent }) => ({
       what: kind === 'sign-in' ? 'Signed in' : 'Signed out',
-      when: readableTime(time),
+      time: moment(time, jurisdiction.now()),
       address,
+      device: describeDevice(agent),
+      // For templates that sites have copied.
+      when: exactTime(time),
       agent,
     }));
 }

@@ -4,7 +4,7 @@ import { Accounts } from '../../accounts/passwords.js';
 import { byReason, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { statusOf } from '../../store/records.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
-import type { Page } from '../reply/pages.js';
+import { tablePage, type Page } from '../reply/pages.js';
 import { invalid, notAllowed, type Refusal } from '../reply/refusal.js';
 import type { Reply } from '../reply/reply.js';
 import { element, many, withStatus } from '../reply/schema.js';
@@ -103,12 +103,7 @@ const list: Operation = async (visit, accounts) => {
     root: ROOT,
     content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
     text: rows.map(({ username, status }) => `${username} ${status}`).join('\n'),
-    page: () => ({
-      template: 'table',
-      title: 'Accounts',
-      columns: ['Username', 'Status'],
-      rows: rows.map((row) => ({ cells: Object.values(row) })),
-    }),
+    page: () => tablePage('Accounts', ['Username', 'Status'], rows.map(Object.values)),
   };
 };
 

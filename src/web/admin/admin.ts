@@ -7,10 +7,13 @@ import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity, identityIn, type Identity } from '../../names/identity.js';
 import { namedUser } from '../../sessions/sign-outs.js';
 import { messageOf } from '../../text/messages.js';
+import { describeDevice } from '../reply/devices.js';
 import { commonStatus, render, type Answer } from '../reply/formats.js';
+import { tablePage } from '../reply/pages.js';
 import { invalid, notAllowed } from '../reply/refusal.js';
 import type { Reply } from '../reply/reply.js';
 import { element, many, withStatus } from '../reply/schema.js';
+import { exactTime, moment } from '../reply/times.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import { auditChange, requireAdministrator } from '../request/ownership.js';
@@ -37,42 +40,50 @@ async function chosenAccount(visit: Visit): Promise<Account> {
   throw notAllowed(`only an administrator of ${user.jurisdiction} may do this`);
 }
 
-function listing(
+function listing<Row extends Record<string, string>>(
   title: string,
   element: string,
   columns: string[],
-  rows: readonly Record<string, string>[],
+  rows: readonly Row[],
+  inWords: (row: Row) => string[],
 ): Answer {
   return {
     root: ROOT,
     content: { ...commonStatus(`${title}: ${rows.length}`), [element]: rows },
     text: rows.map((row) => Object.values(row).join('\t')).join('\n'),
-    page: () => ({
-      template: 'table',
-      title,
-      columns,
-      rows: rows.map((row) => ({ cells: Object.values(row) })),
-    }),
+    page: () => tablePage(title, columns, rows.map(inWords)),
   };
 }
 
-function done(visit: Visit, text: string): Answer {
+function done(visit: Visit, text: string, notice = text): Answer {
   auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
   return {
     root: ROOT,
     content: commonStatus(text),
     text,
-    page: () => ({ template: 'message', title: 'Done', notice: `${text}.` }),
+    page: () => ({ template: 'message', title: 'Done', notice: `${notice}.` }),
   };
 }
+
+const BLOCK_KINDS: Record<string, string> = {
+  account: 'One user at one address',
+  address: 'A whole address',
+  otp: 'One-time codes',
+};
 
 const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
   BLOCKS: async ({ jurisdiction }) =>
     listing(
       'Blocks',
       'block',
-      ['Kind', 'User', 'Address', 'Until'],
+      ['Kind', 'User', 'Address', 'Ends'],
       await listBlocks(jurisdiction),
+      ({ kind, username, address, until }) => [
+        BLOCK_KINDS[kind] ?? kind,
+        username,
+        address,
+        moment(Date.parse(until), jurisdiction.now()).words,
+      ],
     ),
   async UNBLOCK(visit) {
     refuseForgery(visit);
@@ -88,7 +99,11 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
     const account = await chosenAccount(visit);
     await endSessions(account, 'all');
     const user = identityIn(account.jurisdiction.naming, account.username);
-    return done(visit, `All credentials of ${formatIdentity(user)} are ended`);
+    return done(
+      visit,
+      `All credentials of ${formatIdentity(user)} are ended`,
+      `${account.username} is signed out everywhere`,
+    );
   },
   async HISTORY(visit) {
     const events = await historyOf(await chosenAccount(visit));
@@ -101,8 +116,14 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
     return listing(
       'Sign-ins and sign-outs',
       'event',
-      ['Event', 'Time', 'Address', 'Browser'],
+      ['Event', 'Time', 'Address', 'Device'],
       rows,
+      ({ kind, time, address, agent }) => [
+        kind === 'sign-in' ? 'Signed in' : 'Signed out',
+        `${moment(Date.parse(time), visit.jurisdiction.now()).words} (${exactTime(Date.parse(time))})`,
+        address,
+        describeDevice(agent),
+      ],
     );
   },
 };

@@ -3,6 +3,7 @@ import { isCgiVariable } from '../../config/request-variables.js';
 import { toText } from '../../expr/values.js';
 import { identityHeaders } from '../access/identity-headers.js';
 import { render } from '../reply/formats.js';
+import { tablePage } from '../reply/pages.js';
 import type { Reply } from '../reply/reply.js';
 import { requireAdministrator } from '../request/ownership.js';
 import { answering, READ_ONLY } from '../request/service.js';
@@ -36,12 +37,8 @@ async function answer(visit: Visit): Promise<Reply> {
           `${kind} ${JSON.stringify(name).slice(1, -1)}=${JSON.stringify(value)}`,
       )
       .join('\n'),
-    page: () => ({
-      template: 'table',
-      title: 'What an application receives',
-      columns: ['Kind', 'Name', 'Value'],
-      rows: rows.map((row) => ({ cells: Object.values(row) })),
-    }),
+    page: () =>
+      tablePage('What an application receives', ['Kind', 'Name', 'Value'], rows.map(Object.values)),
   });
 }
 

@@ -4,6 +4,7 @@ import { inFederationDomain } from '../../config/checks.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { render } from '../reply/formats.js';
+import { tablePage } from '../reply/pages.js';
 import type { Reply } from '../reply/reply.js';
 import { element, many } from '../reply/schema.js';
 import { servicePath } from '../request/locate.js';
@@ -65,14 +66,12 @@ async function answer(visit: Visit): Promise<Reply> {
       jurisdiction: rows,
     },
     text: rows.map(({ jname, dacs_url }) => `${jname} ${dacs_url}`).join('\n'),
-    page: () => ({
-      template: 'table',
-      title: `Jurisdictions of ${jurisdiction.naming.federation}`,
-      columns: ['Name', 'Address', 'Signs users in'],
-      rows: rows.map(({ jname, dacs_url, authenticates }) => ({
-        cells: [jname, dacs_url, authenticates],
-      })),
-    }),
+    page: () =>
+      tablePage(
+        `Jurisdictions of ${jurisdiction.naming.federation}`,
+        ['Name', 'Address', 'Signs users in'],
+        rows.map(({ jname, dacs_url, authenticates }) => [jname, dacs_url, authenticates]),
+      ),
   });
 }
 

@@ -8,8 +8,9 @@ import type { Content } from '../../text/xml.js';
 import { isYes } from '../request/arguments.js';
 import type { Visit } from '../request/visit.js';
 import type { Answer } from './formats.js';
-import { readableTime, type Page } from './pages.js';
+import type { Page } from './pages.js';
 import { element, many } from './schema.js';
+import { exactTime, moment } from './times.js';
 
 /** The content of `dacs_current_credentials`. */
 export const CREDENTIALS_SCHEMA = element(
@@ -71,11 +72,18 @@ export function identityValues(
       username: each.username,
       initial: each.username.charAt(0).toUpperCase(),
       home: each.jurisdiction,
+      place:
+        (each.jurisdiction !== jurisdiction.naming.jurisdiction ||
+          list.some((other) => other.jurisdiction !== each.jurisdiction)) &&
+        each.jurisdiction,
       identity: formatIdentity(each),
       roles: splitRoles(each.roles),
       administrator: isAdministrator(jurisdiction, [each]),
-      since: readableTime(each.authTime),
-      until: readableTime(each.expires),
+      started: moment(each.authTime, jurisdiction.now()),
+      ends: moment(each.expires, jurisdiction.now()),
+      // For templates that sites have copied.
+      since: exactTime(each.authTime),
+      until: exactTime(each.expires),
     })),
   };
 }
@@ -85,7 +93,8 @@ export function credentialsAnswer(visit: Visit, list: readonly Credentials[], pa
     root: 'dacs_current_credentials',
     content: credentialsContent(visit, list),
     text: list.map((each) => `${formatIdentity(each)} ${each.roles}`.trimEnd()).join('\n'),
-    page: () => ({ ...identityValues(visit, list), ...page }),
+    // A script that asks for no FORMAT may look for the identity in the page.
+    page: () => ({ ...identityValues(visit, list), forScripts: true, ...page }),
   };
 }
 

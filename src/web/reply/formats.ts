@@ -4,6 +4,7 @@ import { SIGN_OUT_FIRST, type Visit } from '../request/visit.js';
 import { renderPage, sentence, type Page } from './pages.js';
 import type { Refusal } from './refusal.js';
 import { reply, textReply, withHeaders, type Reply } from './reply.js';
+import { duration } from './times.js';
 import { writeXml } from './xml.js';
 
 const FORMATS = {
@@ -79,26 +80,41 @@ export function commonStatus(message: string, code = '0'): Content {
 const HEADINGS = { 800: 'Not allowed', 801: 'Invalid argument', 802: 'Internal error' } as const;
 export const INTERNAL_ERROR = 'Something went wrong on our side. Try again later.';
 
-export function alertFor({ failure: { detail } }: Pick<Refusal, 'failure'>): string {
+const TITLES = {
+  800: 'Not allowed',
+  801: 'That did not work',
+  802: 'Something went wrong',
+} as const;
+
+/** What a page says about a refusal. */
+export function alertFor({ failure: { detail }, status, headers }: Refusal): string {
+  const wait = Number(headers['retry-after']);
+  if (status === 429 && wait > 0)
+    return `There have been too many failed tries. Try again in ${duration(wait * 1000, Math.ceil)}.`;
   return detail === undefined ? INTERNAL_ERROR : sentence(detail);
+}
+
+/** The small print at the foot of a page. */
+export function helpDeskCode(code: number): string {
+  return `If you ask for help, mention code ${code}.`;
 }
 
 /** `style` replaces parts of the usual answer. */
 export async function renderRefusal(
   visit: Visit,
-  { failure, status, headers }: Refusal,
+  refusal: Refusal,
   style: Pick<Answer, 'root'> &
     Partial<Pick<Answer, 'page' | 'statusInXml'>> & { heading?: string },
 ): Promise<Reply> {
+  const { failure, status, headers } = refusal;
   const { code, detail } = failure;
   const { heading = HEADINGS[code], ...rest } = style;
   const text = `${code} ${heading}${detail === undefined ? '' : `: ${detail}`}`;
-  const alert = alertFor({ failure });
   const page = (): Page => ({
     template: 'message',
-    title: status === 404 ? 'Not found' : heading,
-    alert,
-    code: `${code} ${heading}`,
+    title: status === 404 ? 'Not found' : TITLES[code],
+    alert: alertFor(refusal),
+    code: helpDeskCode(code),
     stuck: detail?.endsWith(SIGN_OUT_FIRST),
   });
   return withHeaders(

@@ -79,6 +79,19 @@ export function sentence(text: string): string {
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
 
-export function readableTime(time: number): string {
-  return `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+/** On a phone each cell is shown beside its column's name, so it carries that too. */
+export function tablePage(
+  title: string,
+  columns: readonly string[],
+  rows: readonly (readonly unknown[])[],
+): Page {
+  return {
+    template: 'table',
+    title,
+    columns,
+    rows: rows.map((cells) => ({
+      cells,
+      fields: cells.map((value, index) => ({ label: columns[index], value })),
+    })),
+  };
 }

@@ -27,7 +27,7 @@ import { serviceSchema } from '../request/schema.js';
 import { answering, GET_OR_POST } from '../request/service.js';
 import { admitted, sessionOf, trackerOf, type Visit } from '../request/visit.js';
 import { failDelay } from './fail-delay.js';
-import { failureAlert, signInForm } from './form.js';
+import { formAfterRefusal } from './form.js';
 import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
 import { promptReply } from './prompting.js';
 import { clearRedirectState, leave, takeReturn, redirectStateOf } from './redirect-state.js';
@@ -147,14 +147,16 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
 
 async function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
   const { jurisdiction, scope, log, args } = visit;
-  const { code, reason, detail } = refusal.failure;
+  const { code, reason } = refusal.failure;
   if (!(refusal instanceof Challenge && refusal.isFirst))
     log.audit('sign-in-failed', reason, {
       code,
       username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
     });
-  const handler = ifEnabled(visit, () =>
-    handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope)),
+  let chosen: Handler | undefined;
+  const handler = ifEnabled(
+    visit,
+    () => (chosen = handlerFor(code, jurisdiction.setting('AUTH_ERROR_HANDLER', scope))),
   );
   const occasion = {
     title: 'Sign-in failed',
@@ -166,9 +168,8 @@ async function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
   if (handled) return withHeaders(handled, refusal.headers);
   const heading = `Authentication failed, ${CAUSES[code]}`;
   const page = (): Page => ({
-    ...signInForm(visit),
-    alert: failureAlert(code, detail),
-    code: `${code} ${heading}`,
+    ...formAfterRefusal(visit, refusal),
+    ...(chosen?.kind === 'reason' && { code: `${code} ${heading}` }),
   });
   return renderRefusal(visit, refusal, { root: ROOT, heading, page });
 }

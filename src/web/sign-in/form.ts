@@ -2,14 +2,14 @@ import { methodsOf } from '../../auth/methods.js';
 import { CARD_TOKEN } from '../../modules/plumbing/wire.js';
 import { withQuery, type Pairs } from '../../text/url-encoding.js';
 import { cookieShortfall } from '../reply/cookies.js';
-import { INTERNAL_ERROR } from '../reply/formats.js';
-import { hiddenFields, sentence, type Page } from '../reply/pages.js';
+import { alertFor, helpDeskCode, INTERNAL_ERROR } from '../reply/formats.js';
+import { hiddenFields, type Page } from '../reply/pages.js';
+import type { Refusal } from '../reply/refusal.js';
 import { allowedLocation, wantedReturn } from '../request/browser-rules.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 
-export function failureAlert(code: number, detail?: string): string {
-  if (detail !== undefined) return sentence(detail);
+export function failureAlert(code: number): string {
   if (code === 800) return 'That did not work. Check what you entered, and try again.';
   return code === 801 ? 'The request was not valid. Try again.' : INTERNAL_ERROR;
 }
@@ -22,6 +22,11 @@ function returnUrl(visit: Visit): string | undefined {
 
 function hasSuccessHandler({ jurisdiction }: Visit): boolean {
   return (jurisdiction.lines.get('AUTH_SUCCESS_HANDLER')?.flat().length ?? 0) > 0;
+}
+
+/** A label is written to follow "sign in with". */
+function headingFor(label: string): string {
+  return `With ${label.replace(/^(An?|The|Your) /, (word) => word.toLowerCase())}`;
 }
 
 /** The form for the method that AUTH_ID names, with links to the others. */
@@ -45,7 +50,7 @@ export function signInForm(visit: Visit): Page {
     template: 'login',
     title: 'Sign in',
     available: method !== undefined,
-    method: methods.length > 1 ? method?.label : undefined,
+    method: methods.length > 1 && method?.isNamed ? headingFor(method.label) : undefined,
     destination: destination?.hostname === view.host ? undefined : destination?.host,
     warning: destination && cookieShortfall(visit, destination),
     username: field('USERNAME'),
@@ -64,5 +69,15 @@ export function signInForm(visit: Visit): Page {
           ...pair('DACS_AUTH_SUCCESS_HANDLER', wanted),
         ]),
       })),
+  };
+}
+
+/** The form again, with what went wrong. */
+export function formAfterRefusal(visit: Visit, refusal: Refusal): Page {
+  const { code, detail } = refusal.failure;
+  return {
+    ...signInForm(visit),
+    alert: detail === undefined ? failureAlert(code) : alertFor(refusal),
+    code: helpDeskCode(code),
   };
 }
