@@ -6,20 +6,29 @@ import { isTrue } from '../expr/values.js';
 import type { Person } from '../names/user-pattern.js';
 import type { Caller, Session } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
+import { describeAssurance, meets, strictest, type Assurance } from './assurance.js';
 import { requireNoGroupRefuses, whoIs, type GroupFiles, type Who } from './groups.js';
 import type { RuleFile, Test } from './rule-file.js';
 import type { RuleSet } from './rule-set.js';
 
 /**
- * Why access is denied: no rule, by a rule, not signed in, revoked, too many credentials, an error.
+ * Why access is denied: no rule, by a rule, not signed in, revoked, too weak or old a sign-in, too
+ * many credentials, an error.
  */
-export type DenialCode = 900 | 901 | 902 | 903 | 908 | 998;
+export type DenialCode = 900 | 901 | 902 | 903 | 906 | 908 | 998;
+
+export interface Denial {
+  readonly granted: false;
+  readonly code: DenialCode;
+  readonly reason: string;
+  /** With 902 and 906: what the sign-in must be like. */
+  readonly assurance?: Assurance;
+}
 
 export type Decision =
-  | { readonly granted: true; readonly person: Person | undefined; readonly by?: Place }
-  | { readonly granted: false; readonly code: DenialCode; readonly reason: string };
+  { readonly granted: true; readonly person: Person | undefined; readonly by?: Place } | Denial;
 
-export function denial(code: DenialCode, reason: string): Decision {
+export function denial(code: DenialCode, reason: string): Denial {
   return { granted: false, code, reason };
 }
 
@@ -36,8 +45,22 @@ export function sessionDenial({ fault }: Pick<Session, 'fault'>): Decision | und
   );
 }
 
-export function refusalOf(people: readonly Person[], reason: string): Decision {
-  return denial(people.length === 0 ? 902 : 901, reason);
+export function refusalOf(
+  people: readonly Person[],
+  reason: string,
+  assurance?: Assurance,
+): Denial {
+  return people.length > 0 ? denial(901, reason) : { ...denial(902, reason), assurance };
+}
+
+/** For a request that would be granted after a stronger or newer sign-in. */
+export function stepUpDenial(
+  people: readonly Person[],
+  demander: string,
+  assurance: Assurance,
+): Denial {
+  const reason = `${demander} needs ${describeAssurance(assurance)}`;
+  return { ...denial(people.length > 0 ? 906 : 902, reason), assurance };
 }
 
 /** A caller with a request. */
@@ -128,10 +151,24 @@ async function decideBy(
         );
       trials.push(...files.flatMap((file) => trialsOf(file, reading)));
     }
+    const assurance = strictest(trials.map(({ file }) => file.assurance));
     const decision = await judgeAll(trials, asking);
-    if (!decision.granted) return decision;
+    if (!decision.granted) return decision.code === 902 ? { ...decision, assurance } : decision;
     const refuses = async (who: Who): Promise<boolean> => !(await judgeAll(trials, who)).granted;
     await requireNoGroupRefuses(groups, jurisdiction, people, refuses);
+    if (assurance) {
+      const strong = people.filter((person) => meets(person, assurance, jurisdiction.now()));
+      // One identity's second factor must not serve another, so the weak ones are left out.
+      const parties = strong.map((person) => [person]).concat(strong.length > 1 ? [strong] : []);
+      for (const party of parties) {
+        const without = await judgeAll(trials, whoIs(jurisdiction, party));
+        if (!without.granted) continue;
+        await requireNoGroupRefuses(groups, jurisdiction, party, refuses);
+        return without;
+      }
+      const files = trials.flatMap(({ file }) => (file.assurance ? file.file : []));
+      return stepUpDenial(people, [...new Set(files)].join(' with '), assurance);
+    }
     // The application is told of an identity that would get in by itself, if there is one.
     for (const person of people.length > 1 ? people : []) {
       const alone = await judgeAll(trials, whoIs(jurisdiction, [person])).catch(() => undefined);
@@ -151,18 +188,18 @@ async function decideBy(
 export async function decide(
   caller: Requester,
   rules: RuleSet,
+  host: string,
   people: readonly Person[],
 ): Promise<Decision> {
+  const filesFor = (path: string): readonly RuleFile[] => rules.patterns.match(host, path);
   const isClosed = (scope: Scope): boolean =>
     caller.jurisdiction.setting('ACS_AUTHENTICATED_ONLY', scope);
-  if (people.length === 0 && scopesOf(caller).some(isClosed))
-    return denial(902, 'ACS_AUTHENTICATED_ONLY is on');
-  return decideBy(
-    caller,
-    rules,
-    (path) => rules.patterns.match(path),
-    whoIs(caller.jurisdiction, people),
-  );
+  if (people.length === 0 && scopesOf(caller).some(isClosed)) {
+    const files = caller.readings.flatMap(({ path }) => filesFor(path));
+    const assurance = strictest(files.map((file) => file.assurance));
+    return refusalOf(people, 'ACS_AUTHENTICATED_ONLY is on', assurance);
+  }
+  return decideBy(caller, rules, filesFor, whoIs(caller.jurisdiction, people));
 }
 
 /** Decides whether a request may use one of our own services, by the files of filesForService(). */

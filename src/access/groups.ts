@@ -5,6 +5,7 @@ import type { Provided } from '../expr/scope.js';
 import { fromBoolean, toText } from '../expr/values.js';
 import { parseUserPattern, type Person } from '../names/user-pattern.js';
 import { FolderStore } from '../store/file-store.js';
+import type { SignedIn } from './assurance.js';
 
 // Group files are not read, so a user may or may not be a member. A request is granted only if it
 // would be granted either way.
@@ -27,7 +28,7 @@ export async function groupFilesOf(jurisdiction: Jurisdiction): Promise<GroupFil
 
 /** Who is asking, as rules can test it. */
 export interface Who {
-  readonly people: readonly Person[];
+  readonly people: readonly SignedIn[];
   readonly is: (name: string) => boolean;
   readonly functions: Provided;
 }

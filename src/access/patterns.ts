@@ -43,7 +43,12 @@ export class Patterns<T> {
   match(path: string): readonly T[] {
     const best = this.strict.find(path)?.[0];
     if (best === undefined) return [];
-    const others = this.loose.find(loosely(path)) ?? [];
+    const others = this.matchLoosely(path);
     return others.includes(best) ? [best] : [best, ...others];
+  }
+
+  /** What a server would choose that ignores letter case and a final slash. */
+  matchLoosely(path: string): readonly T[] {
+    return this.loose.find(loosely(path)) ?? [];
   }
 }

@@ -3,13 +3,15 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { MAX_FILE_BYTES } from '../config/parse.js';
 import { Problems, type Place } from '../config/problems.js';
 import { comesFromRequest } from '../config/request-variables.js';
-import { keyword, parseValue } from '../config/types.js';
+import { keyword, lifetime, parseValue, yesNo, type ValueType } from '../config/types.js';
 import { COOKIE_IS_PASSED } from '../config/without-effect.js';
 import { isUser } from '../credentials/identity-functions.js';
 import { asksOnlyWho, compile, compileTest, type Expression } from '../expr/compile.js';
 import { toText, type Value } from '../expr/values.js';
 import { didYouMean, messageOf } from '../text/messages.js';
 import { below, readXml, type Element } from '../text/xml.js';
+import { assuranceOf, type Assurance } from './assurance.js';
+import { parseHostPattern, type Covered } from './hosts.js';
 
 export interface Test extends Place {
   /** Absent in an empty element, which is true. */
@@ -29,13 +31,15 @@ export type Doubt = readonly [Place, string];
 export interface RuleFile {
   readonly file: string;
   /** Undefined if the file is so broken that nobody can tell what it covers. */
-  readonly patterns: readonly string[] | undefined;
+  readonly patterns: readonly Covered[] | undefined;
   readonly rules: readonly Rule[];
+  /** What `second_factor` and `max_age` demand of whoever the rules allow. */
+  readonly assurance?: Assurance;
   /** A file with any of these denies all that it covers. */
   readonly errors: readonly string[];
   /** What is allowed, but is more often a mistake that lets people in. */
   readonly doubts?: readonly Doubt[];
-  /** The decision depends on nothing but who is signed in. */
+  /** The decision depends on nothing but who is signed in, and so not on the time. */
   readonly asksOnlyWho?: boolean;
 }
 
@@ -49,9 +53,9 @@ const LOST: readonly (readonly [attribute: string, value: RegExp, loss: string])
 // Strict, because a misspelt <deny> would otherwise let people in.
 const GRAMMAR = new Map([
   ['', ['acl_rule', '']],
-  ['acl_rule', ['services rule', `status name shared xmlns ${PASSED_OVER}`]],
+  ['acl_rule', ['services rule', `status name second_factor max_age shared xmlns ${PASSED_OVER}`]],
   ['services', ['service', 'shared']],
-  ['service', ['', 'id url_pattern url_expr']],
+  ['service', ['', 'id host url_pattern url_expr']],
   ['rule', ['precondition allow deny', `id order ${PASSED_OVER}`]],
   ['precondition', ['user_list predicate', '']],
   ['user_list', ['user', '']],
@@ -107,7 +111,27 @@ class Reader {
     });
   }
 
-  pattern({ attributes: { url_pattern: pattern, url_expr: source } }: Element): string {
+  covered(element: Element): Covered {
+    const { host } = element.attributes;
+    return {
+      host: host === undefined ? '' : parseHostPattern(host),
+      pattern: this.pattern(element),
+    };
+  }
+
+  assurance(root: Element): Assurance | undefined {
+    const read = <T>(name: string, type: ValueType<T>): T | undefined => {
+      const value = root.attributes[name];
+      return value === undefined
+        ? undefined
+        : this.problems.attempt(this.place(root), `<acl_rule> ${name}`, () =>
+            parseValue(type, value),
+          );
+    };
+    return assuranceOf(read('second_factor', yesNo), read('max_age', lifetime));
+  }
+
+  private pattern({ attributes: { url_pattern: pattern, url_expr: source } }: Element): string {
     if ((pattern === undefined) === (source === undefined))
       throw new Error('give either url_pattern or url_expr');
     if (pattern !== undefined) return checkUrlPattern(pattern.trim());
@@ -197,7 +221,7 @@ export function parseRuleFile(written: string, file: string, jurisdiction: Juris
   const sections = below(root, 'services');
   for (const section of sections) reader.checkGrammar(section, 'acl_rule');
   const patterns = below(root, 'services', 'service').flatMap(
-    (each) => reader.attempt(each, () => reader.pattern(each)) ?? [],
+    (each) => reader.attempt(each, () => reader.covered(each)) ?? [],
   );
   if (patterns.length === 0)
     reader.problems.error({ file, line: 1 }, 'the file needs <services> with a valid <service>');
@@ -206,6 +230,7 @@ export function parseRuleFile(written: string, file: string, jurisdiction: Juris
     root.children.every(({ name }) => name === 'services' || name === 'rule');
   reader.checkGrammar(root, '');
   const rules = below(root, 'rule').map((each) => reader.rule(each));
+  const assurance = reader.assurance(root);
   const tests = rules.flatMap(({ predicates, allows, denies }) => [
     ...predicates,
     ...allows,
@@ -215,8 +240,11 @@ export function parseRuleFile(written: string, file: string, jurisdiction: Juris
     file,
     patterns: isKnown ? patterns : undefined,
     rules,
+    assurance,
     errors: reader.problems.errors,
     doubts: reader.doubts(root),
-    asksOnlyWho: tests.every(({ expression }) => !expression || asksOnlyWho(expression)),
+    asksOnlyWho:
+      assurance?.maxAge === undefined &&
+      tests.every(({ expression }) => !expression || asksOnlyWho(expression)),
   };
 }

@@ -7,14 +7,14 @@ import { recently } from '../store/recent.js';
 import type { Store } from '../store/store.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { groupFilesOf, type GroupFiles } from './groups.js';
-import { Patterns } from './patterns.js';
+import { HostPatterns } from './hosts.js';
 import { parseRuleFile, type Doubt, type RuleFile } from './rule-file.js';
 
 const FILE_NAME = /^acl-.+\.(\d+)$/;
 const BACKUP = /(~|\.(bak|old|orig|swp|dpkg-\w+))$/;
 
 export interface RuleSet {
-  readonly patterns: Patterns<RuleFile>;
+  readonly patterns: HostPatterns<RuleFile>;
   /** A file that may have been meant to cover anything. While there is one, all is denied. */
   readonly unreadable: RuleFile | undefined;
   /** Those of `acls`, and then those of `dacs_acls`. */
@@ -123,15 +123,15 @@ class Loader {
     const { last } = this;
     if (last && isSame(last.files, files) && isSame([...last.groups.keys()], [...groups.keys()]))
       return last;
-    const patterns = new Patterns<RuleFile>();
+    const patterns = new HostPatterns<RuleFile>();
     const warnings = files.flatMap(({ doubts = [] }) => doubts);
     for (const file of files) {
-      for (const pattern of file.patterns ?? []) {
-        const earlier = patterns.add(pattern, file);
+      for (const covered of file.patterns ?? []) {
+        const earlier = patterns.add(covered, file);
         if (earlier && earlier !== file && standard.has(earlier) === standard.has(file))
           warnings.push([
             { file: file.file, line: 1 },
-            `${pattern} has no effect here, because ${earlier.file} has it first`,
+            `${covered.host}${covered.pattern} has no effect here, because ${earlier.file} has it first`,
           ]);
       }
     }

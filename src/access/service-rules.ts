@@ -1,4 +1,4 @@
-import { Patterns } from './patterns.js';
+import { HostPatterns } from './hosts.js';
 import type { RuleFile } from './rule-file.js';
 import type { RuleSet } from './rule-set.js';
 
@@ -17,15 +17,15 @@ interface Entry {
   readonly coversAll: boolean;
 }
 
-const tables = new WeakMap<RuleSet, Patterns<Entry>>();
+const tables = new WeakMap<RuleSet, HostPatterns<Entry>>();
 
-function tableOf(rules: RuleSet, { prefixes, isBare }: ServicePaths): Patterns<Entry> {
-  const table = new Patterns<Entry>();
+function tableOf(rules: RuleSet, { prefixes, isBare }: ServicePaths): HostPatterns<Entry> {
+  const table = new HostPatterns<Entry>();
   for (const file of rules.files) {
-    for (const pattern of file.patterns ?? []) {
+    for (const { host, pattern } of file.patterns ?? []) {
       const coversAll = prefixes.some((prefix) => pattern === `${prefix}/*`);
       if (prefixes.some((prefix) => pattern.startsWith(`${prefix}/`)) && !(coversAll && isBare))
-        table.add(pattern, { file, coversAll });
+        table.add({ host, pattern }, { file, coversAll });
     }
   }
   tables.set(rules, table);
@@ -33,11 +33,22 @@ function tableOf(rules: RuleSet, { prefixes, isBare }: ServicePaths): Patterns<E
 }
 
 /** The rule files that restrict a service. A wider pattern, such as `/*`, would shut out sign-ins. */
-export function filesForService(rules: RuleSet, paths: ServicePaths, name: string): RuleFile[] {
+export function filesForService(
+  rules: RuleSet,
+  paths: ServicePaths,
+  host: string,
+  name: string,
+): RuleFile[] {
   const table = tables.get(rules) ?? tableOf(rules, paths);
-  const entries = paths.prefixes.flatMap((prefix) =>
-    [name, name + paths.suffix].flatMap((each) => table.match(`${prefix}/${each}`)),
-  );
+  const spellings = paths.prefixes.flatMap((prefix) => [
+    `${prefix}/${name}`,
+    `${prefix}/${name}${paths.suffix}`,
+  ]);
+  const entries =
+    table
+      .forHost(host)
+      .map((patterns) => spellings.flatMap((path) => patterns.match(path)))
+      .find((found) => found.length > 0) ?? [];
   const closest = entries.filter(({ coversAll }) => !coversAll);
   return [...new Set((closest.length > 0 ? closest : entries).map(({ file }) => file))];
 }

@@ -140,7 +140,8 @@ export const DIRECTIVES = {
   ACS_ERROR_HANDLER: {
     type: errorHandler,
     repeats: 'all',
-    meaning: 'The reply to a denied request, by code. Without one, 902 leads to `/login`.',
+    meaning:
+      'The reply to a denied request, by code. Without one, 902 leads to `/login`, and 906 goes where 902 does.',
   },
   ACS_AUTHENTICATED_ONLY: {
     type: yesNo,

@@ -7,6 +7,13 @@ export function rule(pattern: string, ...rules: string[]) {
   return `<acl_rule status="enabled">\n<services><service url_pattern="${pattern}"/></services>\n${whole.join('\n')}\n</acl_rule>\n`;
 }
 
+/** A rule file with more attributes on its root and on its `<service>`. */
+export function ruleWith(root: string, service: string, ...rest: Parameters<typeof rule>) {
+  return rule(...rest)
+    .replace('<acl_rule ', `<acl_rule ${root} `)
+    .replace('<service ', `<service ${service} `);
+}
+
 export const PROXIED = 'TRUSTED_PROXY "127.0.0.1"\n';
 
 /** Asks as nginx would. */

@@ -93,7 +93,7 @@ async function explain(
     return decision ?? { granted: true, person: people[0] };
   }
   const rules = await rulesOf(caller.jurisdiction);
-  const decision = await decide(caller, rules, people);
+  const decision = await decide(caller, rules, original.host, people);
   if (!decision.granted) return decision;
   return requireNoGroupRevokes(caller, rules.groups, people).then(
     () => decision,
@@ -102,15 +102,17 @@ async function explain(
 }
 
 export default command({
-  usage: '[-i IDENT]... [-ip ADDRESS] [-method METHOD] URL',
+  usage: '[-i IDENT]... [-2fa] [-age SECONDS] [-ip ADDRESS] [-method METHOD] URL',
   description:
-    'Says whether the access rules grant a request, and which line decided. The exit status is 0\nfor a grant. URL may be just a path.',
+    'Says whether the access rules grant a request, and which line decided. The exit status is 0\nfor a grant. URL may be just a path, on the host localhost.',
   flags: {
     '-i': {
       value: 'IDENT',
       meaning:
         'An identity that the request carries, such as ada or \'{u="ada",g="staff"}\'. Roles are not looked up.',
     },
+    '-2fa': { meaning: 'The identities have given a second factor.' },
+    '-age': { value: 'SECONDS', meaning: 'How long ago they signed in; 0 by default.' },
     '-ip': { value: 'ADDRESS', meaning: "The client's address; 127.0.0.1 by default." },
     '-method': { value: 'METHOD', meaning: 'GET by default.' },
   },
@@ -118,14 +120,21 @@ export default command({
   async run(line) {
     const [given] = line.operands(1);
     if (given === undefined) throw new UsageError('name the URL');
+    const age = line.get('-age') ?? '0';
+    if (!/^\d{1,10}$/.test(age))
+      throw new UsageError(`-age takes a number of seconds, not "${age}"`);
     const url = Buffer.from(given).toString('latin1');
     const original = url.startsWith('/')
       ? originalOf('https', 'localhost', url)
       : parseOriginalUrl(url);
     const work = async (jurisdiction: Jurisdiction): Promise<boolean> => {
-      const people = line
-        .all('-i')
-        .map((text) => parseConcise(text, jurisdiction.naming, jurisdiction.now()));
+      const now = jurisdiction.now();
+      const authTime = now - Number(age) * 1000;
+      const people = line.all('-i').map((text) => ({
+        ...parseConcise(text, jurisdiction.naming, now),
+        authTime,
+        secondFactorAt: line.has('-2fa') ? authTime : undefined,
+      }));
       if (people.some((person) => person.isAdministrator))
         throw new UsageError('a="a" has no effect here; name an ADMIN_IDENTITY');
       const address = checkedAddress(line.get('-ip') ?? people[0]?.ip ?? '127.0.0.1');

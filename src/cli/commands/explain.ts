@@ -106,7 +106,7 @@ export default command({
       if (outcome.kind === 'failure') print(`Refused with ${outcome.code}: ${outcome.reason}`);
       else if (outcome.kind === 'success')
         print(
-          `Identity: ${formatIdentity(outcome.credentials)}\nRoles: ${outcome.credentials.roles || 'none'}`,
+          `Identity: ${formatIdentity(outcome.credentials)}\nRoles: ${outcome.credentials.roles || 'none'}${outcome.credentials.secondFactorAt === undefined ? '' : '\nSecond factor: given'}`,
         );
       else print(`A browser would now be sent to ${outcome.url.replace(/\?.*/s, '')}`);
       return outcome.kind === 'success';

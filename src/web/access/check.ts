@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { SignedIn } from '../../access/assurance.js';
 import {
   decide,
   denial,
@@ -15,7 +16,6 @@ import { revocationsOf } from '../../credentials/revocations.js';
 import type { Namespace } from '../../expr/scope.js';
 import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity } from '../../names/identity.js';
-import type { Person } from '../../names/user-pattern.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { asRefusal } from '../reply/refusal.js';
 import { servicePath } from '../request/locate.js';
@@ -51,12 +51,17 @@ export function openCheck(
 
 /** A denial may come with headers that ask for HTTP authentication. */
 export type Checked = Decision & { readonly headers?: Readonly<Record<string, string>> };
-export type Judge = (people: readonly Person[]) => Promise<Decision>;
+export type Judge = (people: readonly SignedIn[]) => Promise<Decision>;
 
 export function byRules(visit: Visit): Judge {
   const { jurisdiction } = visit;
   return async (people) =>
-    decide(visit, recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction)), people);
+    decide(
+      visit,
+      recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction)),
+      visit.view.host,
+      people,
+    );
 }
 
 async function judgedWithGroups(visit: Visit, judge: Judge): Promise<Decision> {
@@ -79,7 +84,10 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
   // A cookie that has come only once may never come again.
   if (!session.isNew) visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
   const decision = sessionDenial(session) ?? (await judgedWithGroups(visit, judge));
-  const http = !decision.granted && decision.code === 902 ? httpAuthFor(visit) : undefined;
+  // HTTP authentication cannot give a second factor.
+  const mayChallenge =
+    !decision.granted && decision.code === 902 && !decision.assurance?.secondFactor;
+  const http = mayChallenge ? httpAuthFor(visit) : undefined;
   // The stack runs only once, and so cannot be shown each reading.
   if (!http || (readings.length > 1 && clausesSeePath(jurisdiction))) return decision;
   const { credentials } = await signInOverHttp(visit, http);

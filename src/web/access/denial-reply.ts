@@ -1,7 +1,10 @@
+import type { Denial } from '../../access/decide.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
-import { handlerReply } from '../reply/handlers.js';
+import type { Pairs } from '../../text/url-encoding.js';
+import { handlerReply, handlerUrl } from '../reply/handlers.js';
 import { renderPage } from '../reply/pages.js';
 import { textReply, withHeaders, type Reply } from '../reply/reply.js';
+import { servicePath } from '../request/locate.js';
 import { urlOf } from '../request/namespaces.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
@@ -12,32 +15,62 @@ const REASONS = {
   901: 'Your account may not see this page.',
   902: 'Sign in to see this page.',
   903: 'Your access has been revoked.',
+  906: 'Confirm who you are to see this page.',
   908: 'You are signed in too many times. Sign out, and try again.',
   998: 'Access cannot be checked just now. Try again later.',
 } as const;
 
-function handlerOf({ jurisdiction, scope }: Visit, code: number): Handler | undefined {
-  const usual =
-    code === 902
-      ? ({ kind: 'url', url: `${jurisdiction.uri.path}/login`, fromRequest: false } as const)
-      : undefined;
-  return handlerFor(code, jurisdiction.setting('ACS_ERROR_HANDLER', scope)) ?? usual;
+function pageAt(url: string): Handler & { kind: 'url' } {
+  return { kind: 'url', url, fromRequest: false };
+}
+
+function handlerOf(
+  { jurisdiction, scope }: Visit,
+  code: number,
+  login = `${jurisdiction.uri.path}/login`,
+): Handler | undefined {
+  const handlers = jurisdiction.setting('ACS_ERROR_HANDLER', scope);
+  if (code !== 902 && code !== 906) return handlerFor(code, handlers);
+  const signIn = handlerFor(902, handlers) ?? pageAt(login);
+  if (code === 902) return signIn;
+  // A fixed text that was written for other denials would leave the user with no way on.
+  return (
+    handlers.find((entry) => entry.code === '906')?.handler ??
+    (signIn.kind === 'url' ? signIn : pageAt(`${servicePath(jurisdiction)}/login`))
+  );
+}
+
+function handlerArguments({ code, assurance }: Denial, returnUrl: string): Pairs {
+  const args: [string, string][] = [
+    ['DACS_ERROR_CODE', String(code)],
+    ['DACS_ERROR_URL', returnUrl],
+  ];
+  if (assurance?.secondFactor) args.push(['SECOND_FACTOR', '1']);
+  if (assurance?.maxAge !== undefined) args.push(['MAX_AGE', String(assurance.maxAge)]);
+  return args;
+}
+
+/** Where a visitor signs in as strongly as a rule on one of our own services demands. */
+export function stepUpUrl(visit: Visit, denial: Denial, returnUrl: string): string {
+  const login = `${visit.base}/login`;
+  const handler = handlerOf(visit, denial.code, login);
+  const target = handler?.kind === 'url' ? handler : pageAt(login);
+  return handlerUrl(visit, target, handlerArguments(denial, returnUrl));
 }
 
 /** A 401 or a 403, with the handler's URL in Location. With `redirects`, a browser gets a 302 to that. */
 export async function denialReply(
   visit: Visit,
-  { code, headers = {} }: Checked & { granted: false },
+  denial: Checked & { granted: false },
   redirects: boolean,
 ): Promise<Reply> {
   const { request, view, people } = visit;
+  const { code, headers = {} } = denial;
   const isBrowser = redirects && (request.headers.accept?.includes('text/html') ?? false);
-  const status = code === 902 ? 401 : redirects && 'retry-after' in headers ? 429 : 403;
+  const status =
+    code === 902 || code === 906 ? 401 : redirects && 'retry-after' in headers ? 429 : 403;
   const title = 'Access denied';
-  const args = [
-    ['DACS_ERROR_CODE', String(code)],
-    ['DACS_ERROR_URL', urlOf(view)],
-  ] as const;
+  const args = handlerArguments(denial, urlOf(view));
   const handled =
     'www-authenticate' in headers
       ? undefined

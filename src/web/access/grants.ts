@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { RuleFile } from '../../access/rule-file.js';
 import { recentRules, type RuleSet } from '../../access/rule-set.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import type { Target } from '../../config/uri.js';
 import { asksOnlyWho } from '../../expr/compile.js';
 import { metrics } from '../../log/metrics.js';
 import { recentState, type SharedState } from '../../sessions/session.js';
@@ -76,7 +77,7 @@ function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
 export function recallGrant(
   jurisdiction: Jurisdiction,
   { headers }: IncomingMessage,
-  scheme: string,
+  { scheme, host }: Target,
   readings: readonly string[],
 ): Reply | Remember | undefined {
   const memory = memoryOf(jurisdiction);
@@ -89,7 +90,7 @@ export function recallGrant(
   )
     return undefined;
   const { byCookie } = memory;
-  const files = memory.rules.patterns.match(readings[0] ?? '');
+  const files = memory.rules.patterns.match(host, readings[0] ?? '');
   const file = files[0];
   if (!file?.asksOnlyWho || files.length > 1) return undefined;
   const found = byCookie.get(cookie);

@@ -1,23 +1,14 @@
 import type { IncomingMessage } from 'node:http';
-import { refusalOf } from '../../access/decide.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { formatIdentity } from '../../names/identity.js';
 import { splitRoles } from '../../names/roles.js';
-import { matchesUser, parseUserPattern } from '../../names/user-pattern.js';
 import { Refusal } from '../reply/refusal.js';
 import { textReply, type Reply } from '../reply/reply.js';
 import { locateApplication } from '../request/locate.js';
 import type { Site } from '../request/visit.js';
 import { check, openCheck } from './check.js';
 import { denialReply } from './denial-reply.js';
-
-/** One identity must meet all that is given. With nothing given, any identity will do. */
-export interface Requirement {
-  /** `name`, `JUR:name`, or `JUR:` for all of a jurisdiction. */
-  readonly user?: string;
-  /** `name`, or `JUR:name` for a role that another jurisdiction gives. */
-  readonly role?: string;
-}
+import { judgeBy, type Requirement } from './requirement.js';
 
 export interface DacsUser {
   /** Such as `EX::HQ:ada`. Unlike the username, it is unique in the federation. */
@@ -50,12 +41,7 @@ export function guard(
   requirement: Requirement,
 ): (request: IncomingMessage) => Promise<DacsUser | Reply> {
   const sections = sectionsOf(site, name);
-  // A misspelt or undefined key must not quietly let everyone in.
-  const patterns = Object.entries(requirement as Record<string, unknown>).map(([key, name]) => {
-    if ((key !== 'user' && key !== 'role') || typeof name !== 'string')
-      throw new Error(`a requirement has only user and role, as strings; ${key} does not fit`);
-    return parseUserPattern(key === 'user' ? name : `%${name.includes(':') ? '' : ':'}${name}`);
-  });
+  const judge = judgeBy(requirement);
   return async (request) => {
     let location;
     try {
@@ -67,16 +53,7 @@ export function guard(
       return textReply(403, '998 No jurisdiction matches this request, or its headers are faulty.');
     const { jurisdiction, view } = location;
     const visit = openCheck(site, request, jurisdiction, view, request.method ?? 'GET');
-    const checked = await check(visit, (people) => {
-      const person = people.find((each) =>
-        patterns.every((pattern) => matchesUser(pattern, each, jurisdiction.naming)),
-      );
-      return Promise.resolve(
-        person
-          ? { granted: true, person }
-          : refusalOf(people, "the application's requirement is not met"),
-      );
-    });
+    const checked = await check(visit, (people) => Promise.resolve(judge(jurisdiction, people)));
     if (!checked.granted) return denialReply(visit, checked, true);
     const {
       federation = '',

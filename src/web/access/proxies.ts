@@ -101,7 +101,7 @@ export function checkForProxy(
     if (!isTrustedProxy(jurisdiction, peer)) throw invalid(`${peer} is not a TRUSTED_PROXY`);
     refuseAliases(jurisdiction, request);
     const method = needed(request, adapter.methodHeader);
-    const known = recallGrant(jurisdiction, request, original.scheme, readings);
+    const known = recallGrant(jurisdiction, request, original, readings);
     return typeof known === 'object'
       ? known
       : ask(site, request, { jurisdiction, original, method }, adapter, known);

@@ -1,4 +1,5 @@
-import { decideForService, type Decision } from '../../access/decide.js';
+import { describeAssurance, type Assurance } from '../../access/assurance.js';
+import { decideForService, type Decision, type Denial } from '../../access/decide.js';
 import { whoIs } from '../../access/groups.js';
 import { readingsIn } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
@@ -7,10 +8,13 @@ import { failure, openFailure } from '../../auth/failure.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import type { Caller } from '../../sessions/session.js';
+import { formatOf } from '../reply/formats.js';
 import { Refusal } from '../reply/refusal.js';
 import { servicePath, servicePaths } from '../request/locate.js';
+import { urlOf } from '../request/namespaces.js';
 import { originOf, type View } from '../request/view.js';
 import { sessionOf, type Visit } from '../request/visit.js';
+import { stepUpUrl } from './denial-reply.js';
 
 type Url = Omit<View, 'address' | 'proxied'>;
 
@@ -25,7 +29,7 @@ export async function serviceDecision(
   if (name.startsWith('assets/')) return undefined;
   const { jurisdiction, scope } = caller;
   const rules = recentRules.peek(jurisdiction) ?? (await recentRules(jurisdiction));
-  const files = filesForService(rules, servicePaths(jurisdiction), name);
+  const files = filesForService(rules, servicePaths(jurisdiction), url.host, name);
   if (files.length === 0 && !rules.unreadable) return undefined;
   const asked = { origin: originOf(url), path: url.path, query: url.query };
   const readings = readingsIn(scope, asked, [`${servicePath(jurisdiction)}/${name}`]).slice(-1);
@@ -35,6 +39,21 @@ export async function serviceDecision(
     ? { ...who.functions, dacs_admin: () => 1n }
     : who.functions;
   return decideForService({ ...caller, readings }, rules, files, { ...who, functions });
+}
+
+/** Sending a browser from these to the sign-in page would go round in circles. */
+const SIGN_IN = /^(login$|dacs_authenticate$|handlers\/)/;
+
+function stepUpRefusal(visit: Visit, denial: Denial, assurance: Assurance): Refusal {
+  const { view, name, request } = visit;
+  const failed = openFailure(800, `this needs ${describeAssurance(assurance)}`);
+  const headers = { 'DACS-Error-Code': String(denial.code) };
+  if (SIGN_IN.test(name)) return new Refusal(failed, 401, headers);
+  // A service's arguments may hold a password, or make a change that must not be replayed.
+  const back = urlOf(name.startsWith('dacs_') ? { ...view, query: '' } : view);
+  const isBrowser = formatOf(visit) === 'html' && request.headers.accept?.includes('text/html');
+  const location = stepUpUrl(visit, denial, back);
+  return new Refusal(failed, isBrowser ? 302 : 401, { ...headers, location });
 }
 
 /** Throws a Refusal if an access rule denies the service. A grant adds nothing to what it allows. */
@@ -51,6 +70,7 @@ export async function enforceServiceRules(visit: Visit): Promise<void> {
   const { code, reason } = decision;
   const identity = people.map(formatIdentity).join(' ') || undefined;
   log.audit('access-denied', reason, { method, host: view.host, path: view.path, identity, code });
+  if (decision.assurance) throw stepUpRefusal(visit, decision, decision.assurance);
   throw new Refusal(
     code === 998 ? failure(802, reason) : openFailure(800, 'an access rule denies this service'),
     undefined,

@@ -1,3 +1,4 @@
+import { withQuery } from '../../text/url-encoding.js';
 import { signedInPage } from '../reply/describe-credentials.js';
 import { pageRoute } from '../reply/page-route.js';
 import { checkedLocation, wantedReturn } from '../request/browser-rules.js';
@@ -18,13 +19,15 @@ export const PAGE_ROUTES = [
     alert: failureAlert(Number(visit.args.get('DACS_ERROR_CODE') ?? 800)),
   })),
   pageRoute('/handlers/acs_failed.html', (visit) =>
-    visit.people.length === 0
-      ? { ...signInForm(visit), notice: 'Sign in to see that page.' }
-      : {
-          template: 'signed-in',
-          title: 'Access denied',
-          alert: 'Your account may not see that page.',
-        },
+    visit.args.has('SECOND_FACTOR') || visit.args.has('MAX_AGE')
+      ? withQuery(`${visit.base}/login`, visit.pairs)
+      : visit.people.length === 0
+        ? { ...signInForm(visit), notice: 'Sign in to see that page.' }
+        : {
+            template: 'signed-in',
+            title: 'Access denied',
+            alert: 'Your account may not see that page.',
+          },
   ),
   pageRoute('/handlers/signout_ok.html', () => SIGNED_OUT),
 ];
