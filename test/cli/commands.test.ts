@@ -180,9 +180,26 @@ describe('dacspasswd', async () => {
     ['-a -d bob', 'exclude each other'],
     ['-a -p', 'must be followed by'],
     ['-a -p x', 'name the user'],
+    ['-a -p x -email a@example.com,b@example.com eve', 'one address such as'],
+    ['-a -p x -name A\nB eve', 'control characters'],
+    [`-a -p x -name ${'n'.repeat(129)} eve`, 'at most 128 characters'],
+    ['-d -name A eve', 'exclude each other'],
     ['-l -format xml', 'text or json'],
   ])('refuses %s', async (line, cause) => {
     expect(await dacs(`dacspasswd ${line}`)).toMatchObject(failure(cause));
+  });
+
+  test('sets, shows and removes a profile, and asks for no password to do so', async () => {
+    const own = commandsIn(temporaryFolder(), {});
+    const passwd = (...args: string[]) => own(['dacspasswd', '-vfs', 'dacs-kwv-fs:users', ...args]);
+    await passwd('-a', '-p', 'x', '-name', ' Zoë Müller ', 'zoe');
+    await passwd('-email', 'zoe@example.com', 'zoe');
+    expect(await passwd('-dis', '-email', 'zoe', 'zoe')).toMatchObject(failure('one address'));
+    expect((await passwd('-long')).stdout).toBe(
+      'zoe enabled argon2id email=zoe@example.com name=Zoë Müller\n',
+    );
+    await passwd('-name', '', 'zoe');
+    expect((await passwd('-long')).stdout).toBe('zoe enabled argon2id email=zoe@example.com\n');
   });
 
   test('keeps simple accounts apart, and works on a named store without a configuration', async () => {

@@ -2,6 +2,8 @@ import { schemeOf } from '../../accounts/hashes/hashes.js';
 import { importHtpasswd } from '../../accounts/import.js';
 import { checkUsername } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
+import { checkProfile } from '../../accounts/profiles.js';
+import type { Profile } from '../../names/profile.js';
 import { statusOf } from '../../store/records.js';
 import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';
@@ -16,7 +18,7 @@ const FLAGS = {
   '-s': { aliases: ['-set'], meaning: "Set the account's password. This is the default." },
   '-d': { aliases: ['-del', '-delete'], meaning: 'Delete the account.' },
   '-l': { aliases: ['-list'], meaning: 'List the accounts, or just USER, a name a line.' },
-  '-long': { meaning: 'List with the status and the kind of hash.' },
+  '-long': { meaning: 'List with the status, the kind of hash and the profile.' },
   '-dis': { aliases: ['-disable'], meaning: 'Disable the account.' },
   '-ena': { aliases: ['-enable'], meaning: 'Enable the account.' },
   '-p': { value: 'PASSWORD', meaning: 'The password. Other users of this machine may see it.' },
@@ -24,6 +26,8 @@ const FLAGS = {
     value: 'FILE',
     meaning: 'Take the password from the first line of a file, or of stdin for "-".',
   },
+  '-name': { value: 'NAME', meaning: "Set the person's full name. An empty one removes it." },
+  '-email': { value: 'ADDRESS', meaning: 'Set the mail address. An empty one removes it.' },
   '-pds': { value: 'TEXT', meaning: "Set the account's private data." },
   '-pdg': { meaning: "Print the account's private data." },
   '-import': {
@@ -41,11 +45,17 @@ async function password(line: Line): Promise<string> {
   return line.get('-p') ?? (file === undefined ? askNewSecret('password') : readSecretFile(file));
 }
 
+function profileOf(line: Line): Profile {
+  return { name: line.get('-name'), email: line.get('-email') };
+}
+
 async function list(line: Line, accounts: Accounts, only: string | undefined): Promise<boolean> {
   return printListing(line, await accounts.list(only), line.has('-long'), ({ key, record }) => ({
     username: key,
     status: statusOf(record),
     hash: schemeOf(record?.hash ?? '')?.name ?? 'none',
+    email: record?.email,
+    name: record?.name,
   }));
 }
 
@@ -56,20 +66,23 @@ async function add(line: Line, accounts: Accounts, username: string): Promise<vo
   await accounts.add(username, line.has('-simple') ? undefined : await password(line), {
     enabled: !line.has('-dis'),
     data: line.get('-pds'),
+    ...profileOf(line),
   });
 }
 
 async function change(line: Line, accounts: Accounts, username: string): Promise<void> {
   const state = line.oneOf('-dis', '-ena');
   const data = line.get('-pds');
+  const setsProfile = line.has('-name') || line.has('-email');
   if (!(await accounts.find(username)))
     throw new Error(`there is no account named ${username}; add it with -a`);
-  if (line.has('-p') || line.has('-pf') || (!state && data === undefined)) {
+  if (line.has('-p') || line.has('-pf') || (!state && data === undefined && !setsProfile)) {
     if (line.has('-simple')) throw new UsageError('a simple account has no password to set');
     await accounts.setPassword(username, await password(line));
   }
   if (state) await accounts.setEnabled(username, state === '-ena');
   if (data !== undefined) await accounts.setData(username, data);
+  if (setsProfile) await accounts.setProfile(username, profileOf(line));
 }
 
 async function importFile(line: Line, accounts: Accounts, file: string): Promise<boolean> {
@@ -84,10 +97,13 @@ async function operate(line: Line, accounts: Accounts): Promise<boolean> {
     line.oneOf('-a', '-s', '-d', line.has('-l') ? '-l' : '-long', '-pdg', '-import') ?? '-s';
   const [username] = line.operands(operation === '-import' ? 0 : 1);
   if (operation !== '-a' && operation !== '-s')
-    for (const flag of ['-p', '-pf', '-pds', '-dis', '-ena'] as const) line.oneOf(operation, flag);
+    for (const flag of ['-p', '-pf', '-pds', '-name', '-email', '-dis', '-ena'] as const)
+      line.oneOf(operation, flag);
   if (operation === '-import') return importFile(line, accounts, line.get(operation) ?? '');
   if (operation === '-l' || operation === '-long') return list(line, accounts, username);
   if (username === undefined) throw new UsageError('name the user');
+  // First, so that a bad value leaves the rest of the account as it is.
+  checkProfile(profileOf(line));
   if (operation === '-a') await add(line, accounts, username);
   else if (operation === '-s') await change(line, accounts, username);
   else if (operation === '-d') await accounts.delete(username);
@@ -104,6 +120,7 @@ export default command({
   examples: [
     'dacspasswd -a ada',
     'dacspasswd -pf secret.txt ada',
+    'dacspasswd -name "Ada Lovelace" -email ada@example.com ada',
     'dacspasswd -long',
     'dacspasswd -import staff.htpasswd',
   ],
