@@ -197,6 +197,7 @@ async function finish(run: ClauseRun, success: Success): Promise<Success | Failu
       username: success.username,
       style: success.style,
       accounts: success.accounts,
+      profile: success.profile,
       lifetime,
       roles: toText(scope.get('Auth', 'ROLES') ?? ''),
     }

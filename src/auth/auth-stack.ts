@@ -3,6 +3,8 @@ import type { Assignments } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
 import type { RolesUse } from '../modules/plumbing/styles.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
+import { sameName } from '../names/identity.js';
+import type { Profile } from '../names/profile.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
 import {
@@ -43,6 +45,19 @@ function certificateEnd({ style, clause, scope, connection }: ClauseRun): number
 function vouchesForOurs({ style, clause }: ClauseRun): boolean {
   const module = builtInLike(clause.constant('URL'), AUTH_MODULES);
   return style !== 'expr' && (!module || module.hasOwnAccounts === true);
+}
+
+/** The profile goes with the name, so a clause that names somebody else drops the earlier one. */
+function profileAfter(
+  { profile }: Progress,
+  success: Success,
+  { names, jurisdiction }: ClauseRun,
+  before: Assignments,
+): Profile | undefined {
+  if (!names) return profile;
+  const earlier = toText(before.get('Auth')?.get('CURRENT_USERNAME') ?? '');
+  const isSame = sameName(success.username, earlier, jurisdiction.naming);
+  return success.profile ?? (isSame ? profile : undefined);
 }
 
 function credit(
@@ -178,7 +193,8 @@ export async function runAuthStack(
       report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
 
       if (result.kind === 'ok') {
-        progress = credit(progress, result, run, rolesUse);
+        const profile = profileAfter(progress, result, run, variables);
+        progress = { ...credit(progress, result, run, rolesUse), profile };
         continue;
       }
       for (const name of OWN_TO_A_CLAUSE) scope.set('Auth', name, variables.get('Auth')?.get(name));

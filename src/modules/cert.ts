@@ -2,6 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { path, text, yesNo } from '../config/types.js';
+import { usableProfile } from '../names/profile.js';
 import { authModule, rejected, type AuthCall, type AuthResult } from './plumbing/module.js';
 import { findProgram, runProgram, warningsOf } from './plumbing/system.js';
 import { valueIn } from './plumbing/wire.js';
@@ -97,8 +98,15 @@ export const cert = authModule({
     const reason = /^error \d+ at .*/m.exec(stderr)?.[0];
     if (reason !== undefined) return rejected(`openssl verify: ${reason}`);
     if (status !== 0) throw new Error(`openssl verify: ${stderr.split('\n')[0] ?? ''}`);
-    return options.CERT_NAME_ATTR === undefined
-      ? unmapped(call, options.CERT_ANY_USERNAME)
-      : mapped(call, options.CERT_NAME_ATTR);
+    const result =
+      options.CERT_NAME_ATTR === undefined
+        ? unmapped(call, options.CERT_ANY_USERNAME)
+        : await mapped(call, options.CERT_NAME_ATTR);
+    // With any username allowed, the certificate need not be about the user.
+    if (result.kind !== 'ok' || options.CERT_ANY_USERNAME) return result;
+    const [name, email] = ['CN', 'Email'].map((part) =>
+      valueIn(call.args, `SSL_CLIENT_S_DN_${part}`),
+    );
+    return { ...result, profile: usableProfile({ name, email }) };
   },
 });

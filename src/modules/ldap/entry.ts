@@ -4,6 +4,7 @@ import type { Expression } from '../../expr/compile.js';
 import type { Namespace, Scope } from '../../expr/scope.js';
 import { isTrue, toText } from '../../expr/values.js';
 import { foldCase } from '../../names/identity.js';
+import { usableProfile, type Profile } from '../../names/profile.js';
 import { isRoleDescriptor, joinRoles } from '../../names/roles.js';
 import type { Call } from '../plumbing/module.js';
 import type { LdapOptions } from './options.js';
@@ -86,12 +87,25 @@ function entryScope(entry: Entry, call: Call): Scope {
   });
 }
 
-/** Reads a user's name and roles from a directory entry. */
+/** What a directory entry says of its user. */
+export interface DirectoryUser {
+  readonly username: string;
+  readonly roles: string;
+  readonly profile?: Profile;
+}
+
+function profileOf(entry: Entry): Profile | undefined {
+  const first = (wanted: string): string | undefined =>
+    attributesOf(entry).find(([name]) => name.toLowerCase() === wanted)?.[1][0];
+  return usableProfile({ name: first('displayname') ?? first('cn'), email: first('mail') });
+}
+
+/** Reads a user's name, roles and profile from a directory entry. */
 export async function interpret(
   entry: Entry,
   call: Call,
   options: LdapOptions,
-): Promise<{ username: string; roles: string }> {
+): Promise<DirectoryUser> {
   const scope = entryScope(entry, call);
   const naming = options['LDAP_USERNAME_EXPR*'];
   const username = naming ? toText(await naming.run(scope)) : usernameOf(entry, options);
@@ -121,5 +135,5 @@ export async function interpret(
       }
     }
   }
-  return { username, roles: joinRoles(...roles) };
+  return { username, roles: joinRoles(...roles), profile: profileOf(entry) };
 }

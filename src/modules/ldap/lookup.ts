@@ -4,7 +4,13 @@ import { talkingTo, withDeadline } from '../plumbing/deadline.js';
 import type { Call } from '../plumbing/module.js';
 import { boundDn } from './bound-entry.js';
 import { asAdministrator, withConnection, type Route } from './connection.js';
-import { evaluateEscaped, hexEscape, interpret, wantedAttributes } from './entry.js';
+import {
+  evaluateEscaped,
+  hexEscape,
+  interpret,
+  wantedAttributes,
+  type DirectoryUser,
+} from './entry.js';
 import {
   checkLdapOptions,
   parseLdapUrl,
@@ -187,9 +193,7 @@ function find(lookup: Lookup): Promise<Found> {
  * Looks a user up in the directory, and gives their name and roles, or the reason for refusing
  * them.
  */
-export async function lookUp(
-  lookup: Lookup,
-): Promise<{ username: string; roles: string } | string> {
+export async function lookUp(lookup: Lookup): Promise<DirectoryUser | string> {
   checkLdapOptions(lookup.options);
   const found = await find(lookup);
   return typeof found === 'string' ? found : interpret(found, lookup.call, lookup.options);

@@ -1,5 +1,6 @@
 import { fromBoolean, isList, isTrue, toText, type Value } from '../../expr/values.js';
 import { isUsername } from '../../names/identity.js';
+import { usableProfile, type Profile } from '../../names/profile.js';
 import { isRoleDescriptor } from '../../names/roles.js';
 import { messageOf } from '../../text/messages.js';
 import { percentEncode } from '../../text/url-encoding.js';
@@ -43,8 +44,22 @@ function rolesIn(value: Value): string {
     .join(',');
 }
 
+/** Entra marks an address with xms_edov, and some providers write their booleans as text. */
+function isUnverified({ email_verified: verified, xms_edov: ownsDomain }: Claims): boolean {
+  return [verified, ownsDomain].some((mark) => /^(false|0)$/i.test(toText(scalar(mark) ?? 'none')));
+}
+
+function profileOf(sources: readonly Claims[]): Profile | undefined {
+  const claim = (name: string): unknown => sources.findLast((claims) => claims[name])?.[name];
+  const parts = [claim('given_name'), claim('family_name')];
+  return usableProfile({
+    name: claim('name') ?? parts.filter((part) => typeof part === 'string').join(' '),
+    email: sources.some(isUnverified) ? undefined : claim('email'),
+  });
+}
+
 /**
- * Works out the username and the roles from a provider's claims. Of two sources for one claim, the
+ * Works out the username, the roles and the profile from a provider's claims. Of two sources for one claim, the
  * later wins.
  */
 export async function identityOf(
@@ -65,5 +80,10 @@ export async function identityOf(
   }
   const username = naming && !isTrue(name) ? '' : toText(name);
   if (!isUsername(username)) return rejected('the claims give no valid username');
-  return { kind: 'ok', username, roles: rolesIn(await granting?.run(scope)) };
+  return {
+    kind: 'ok',
+    username,
+    profile: profileOf(sources),
+    roles: rolesIn(await granting?.run(scope)),
+  };
 }

@@ -1,8 +1,14 @@
 import { isName } from '../../names/identity.js';
+import { usableProfile, type Profile } from '../../names/profile.js';
 import { isRoleDescriptor } from '../../names/roles.js';
 import { AUTH_MODULES } from '../registry.js';
 import { withDeadline } from './deadline.js';
 import { rejected } from './module.js';
+
+interface CustomUser extends Profile {
+  readonly username: string;
+  readonly roles?: readonly string[];
+}
 
 export interface CustomModule {
   /** What a clause's URL calls it. Its endpoint is `local_NAME_authenticate`. */
@@ -14,7 +20,7 @@ export interface CustomModule {
     readonly auxiliary: string;
     /** The clause's OPTION lines. */
     readonly options: Readonly<Record<string, string>>;
-  }): Promise<{ readonly username: string; readonly roles?: readonly string[] } | undefined>;
+  }): Promise<CustomUser | undefined>;
 }
 
 /** Adds a module of the style `password`. Call it before the configuration is opened. */
@@ -45,7 +51,7 @@ export function registerModule(custom: CustomModule): void {
       // The module may be plain JavaScript, where any true value might be meant as a yes.
       if (typeof user.username !== 'string' || !isRoleDescriptor(roles))
         throw new Error(`${name} must give a username, and valid roles if any`);
-      return { kind: 'ok', username: user.username, roles };
+      return { kind: 'ok', username: user.username, roles, profile: usableProfile(user) };
     },
   });
 }

@@ -2,6 +2,7 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Specs } from '../../config/types.js';
 import type { Scope } from '../../expr/scope.js';
 import type { Log } from '../../log/log.js';
+import type { Profile } from '../../names/profile.js';
 import type { Pairs } from '../../text/url-encoding.js';
 import { readOptions, type OptionValues } from './options.js';
 import type { Style } from './styles.js';
@@ -24,6 +25,8 @@ export type AuthResult =
       readonly username: string;
       readonly roles?: string;
       readonly lifetime?: number;
+      /** From a directory or a provider. That of one of our own accounts is read from its store. */
+      readonly profile?: Profile;
       /** Further accounts here. Revoking their sessions revokes this one too. */
       readonly accounts?: readonly string[];
       /** The style that was used, where the clause's allows several. */

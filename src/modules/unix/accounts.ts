@@ -43,6 +43,11 @@ export async function userExists(username: string, seconds: number): Promise<boo
   return (await getent('passwd', username, seconds)) !== undefined;
 }
 
+/** The person's name, which is the first part of the account's comment field. */
+export async function fullName(username: string, seconds: number): Promise<string | undefined> {
+  return (await getent('passwd', username, seconds))?.[4]?.split(',')[0];
+}
+
 export function loadCrypt(): ReturnType<ReturnType<typeof loadLibrary>['func']> {
   return loadLibrary('libcrypt.so.1', 'libcrypt1').func(
     'const char *crypt_rn(const char *phrase, const char *setting, void *data, int size)',

@@ -1,5 +1,6 @@
 import { keyword, YES_NO } from '../../config/types.js';
 import { isUsername } from '../../names/identity.js';
+import { usableProfile } from '../../names/profile.js';
 import { isRoleDescriptor } from '../../names/roles.js';
 import { Conversation } from '../pam/conversation.js';
 import { questionsIn, type Policy } from '../pam/daemon.js';
@@ -13,7 +14,7 @@ import {
   type AuthResult,
 } from '../plumbing/module.js';
 import { findProgram, loadLibrary, runProgram, warningsOf } from '../plumbing/system.js';
-import { loadCrypt, shadowRefusal, UNREADABLE, userExists } from './accounts.js';
+import { fullName, loadCrypt, shadowRefusal, UNREADABLE, userExists } from './accounts.js';
 
 const NO_PRIVILEGE =
   'this process lacks the privilege to read the shadow passwords; add its user to the group shadow, or use pamd';
@@ -39,6 +40,22 @@ async function throughPam(
   }
 }
 
+async function checkPassword(
+  call: AuthCall,
+  usePam: boolean | 'try',
+  policy: Policy,
+): Promise<AuthResult> {
+  const { username, password, timeoutSecs, jurisdiction, log } = call;
+  if (!isUsername(username)) return rejected('the username is not valid');
+  if (usePam !== true) {
+    const reason = await shadowRefusal(username, password, timeoutSecs, jurisdiction.now());
+    if (reason !== UNREADABLE) return verdict(username, reason);
+    if (usePam === false) throw new Error(NO_PRIVILEGE);
+    log.write('warn', `trying PAM, because ${NO_PRIVILEGE}`);
+  }
+  return throughPam(call, policy);
+}
+
 export const unix = authModule({
   name: 'local_unix_authenticate',
   shortName: 'unix',
@@ -59,15 +76,11 @@ export const unix = authModule({
       ? warningsOf(() => loadLibrary('libpam.so.0', 'libpam0g'))
       : warningsOf(loadCrypt, () => findProgram('getent', 'libc-bin')),
   async authenticate(call, { USE_PAM, PAM_SERVICE: service, PAM_CONFDIR: confdir }) {
-    const { username, password, timeoutSecs, jurisdiction, log } = call;
-    if (!isUsername(username)) return rejected('the username is not valid');
-    if (USE_PAM !== true) {
-      const reason = await shadowRefusal(username, password, timeoutSecs, jurisdiction.now());
-      if (reason !== UNREADABLE) return verdict(username, reason);
-      if (USE_PAM === false) throw new Error(NO_PRIVILEGE);
-      log.write('warn', `trying PAM, because ${NO_PRIVILEGE}`);
-    }
-    return throughPam(call, { service, confdir });
+    const result = await checkPassword(call, USE_PAM, { service, confdir });
+    if (result.kind !== 'ok') return result;
+    // PAM alone needs no getent, and a name is no reason to fail.
+    const name = await fullName(result.username, call.timeoutSecs).catch(() => undefined);
+    return { ...result, profile: usableProfile({ name }) };
   },
 });
 
