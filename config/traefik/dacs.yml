@@ -15,6 +15,9 @@ http:
           - DACS-Federation
           - DACS-Roles
           - Remote-User
+          - Remote-Name
+          - Remote-Email
+          - Remote-Groups
   routers:
     dacs:
       rule: PathPrefix(`/cgi-bin/dacs/`) && !PathPrefix(`/cgi-bin/dacs/dacs_acs/`)

@@ -1,6 +1,7 @@
 import { LEVELS, type Level } from '../log/log.js';
 import { parseNetwork, type Network } from '../names/address.js';
 import { isName } from '../names/identity.js';
+import { parseRolePatterns, type RolePattern } from '../names/role-patterns.js';
 import { parseUserPattern, type UserPattern } from '../names/user-pattern.js';
 import { parseStoreUri, type StoreAddress } from '../store/open.js';
 import { integer, keyword, matching, webUrl, type ValueType } from './types.js';
@@ -23,6 +24,11 @@ export const identity: ValueType<UserPattern> = {
     if (pattern.kind !== 'user') throw new Error('name one user, as JUR:user or :user');
     return pattern;
   },
+};
+
+export const rolePatterns: ValueType<RolePattern[]> = {
+  label: 'patterns',
+  parse: parseRolePatterns,
 };
 
 export const network: ValueType<Network> = { label: 'address or CIDR', parse: parseNetwork };

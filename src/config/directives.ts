@@ -184,6 +184,13 @@ export const DIRECTIVES = {
     meaning:
       'What follows `DACS`, the federation, the jurisdiction and the username in a cookie name. One string replaces each colon.',
   },
+  ACS_HEADER_ROLES: {
+    type: kinds.rolePatterns,
+    repeats: 'section',
+    fixed: true,
+    meaning:
+      'The roles to send in DACS-Roles and Remote-Groups, such as `staff, wiki-*`. Without it all are sent. Rules always see all.',
+  },
   ACS_CREDENTIALS_LIMIT: {
     type: kinds.countOrNone,
     default: 'none',

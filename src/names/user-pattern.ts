@@ -1,8 +1,10 @@
 import { foldCase, isName, isUsername, sameName, type Identity, type Naming } from './identity.js';
+import type { Profile } from './profile.js';
 import { holdsRole, isRoleDescriptor } from './roles.js';
 
 export interface Person extends Identity {
   readonly roles: string;
+  readonly profile?: Profile;
 }
 
 /** Absent federation and jurisdiction names mean the current ones. */

@@ -31,12 +31,15 @@ test('a grant always has every identity header', async () => {
     'dacs-federation',
     'dacs-roles',
     'remote-user',
+    'remote-name',
+    'remote-email',
+    'remote-groups',
   ];
   const values = async (cookie: string) =>
     askAbout(site, '/open', cookie).then(({ headers }) => names.map((name) => headers[name]));
   expect([await values(ada), await values('')]).toEqual([
-    ['EX::HQ:ada', 'ada', 'HQ', 'EX', 'ops,x', 'ada'],
-    Array(6).fill(''),
+    ['EX::HQ:ada', 'ada', 'HQ', 'EX', 'ops,x', 'ada', '', '', 'ops,x'],
+    Array(9).fill(''),
   ]);
 });
 

@@ -8,7 +8,7 @@ import { ANYONE, startSite } from '../support/site.js';
 
 const NAMES = ['Identity', 'Username', 'Jurisdiction', 'Federation', 'Roles']
   .map((name) => `DACS-${name}`)
-  .concat('Remote-User');
+  .concat('Remote-User', 'Remote-Name', 'Remote-Email', 'Remote-Groups');
 /** All the punctuation that HTTP allows in a header's name. */
 const PUNCTUATION = "-_.!#$%&'*+^`|~";
 

@@ -17,6 +17,9 @@ export interface DacsUser {
   readonly jurisdiction: string;
   readonly username: string;
   readonly roles: readonly string[];
+  /** The person's name and mail address, if they are known. Neither proves who the user is. */
+  readonly name?: string;
+  readonly email?: string;
 }
 
 /** Were the Host header to choose, another jurisdiction's administrator could pass for ours. */
@@ -60,8 +63,14 @@ export function guard(
       jurisdiction: home = '',
       username = '',
       roles = '',
+      profile,
     } = checked.person ?? {};
     const identity = { federation, jurisdiction: home, username };
-    return { ...identity, identity: formatIdentity(identity), roles: splitRoles(roles) };
+    return {
+      ...identity,
+      ...profile,
+      identity: formatIdentity(identity),
+      roles: splitRoles(roles),
+    };
   };
 }

@@ -10,7 +10,7 @@ import { refuseAliases } from './aliases.js';
 import { byRules, check, openCheck } from './check.js';
 import { denialReply } from './denial-reply.js';
 import { recallGrant, type Remember } from './grants.js';
-import { identityHeaders } from './identity-headers.js';
+import { grantHeaders } from './identity-headers.js';
 import { originalOf, parseOriginalUrl, protectorOf, type Original } from './original-url.js';
 
 /** How one kind of proxy asks. Each reads only its own headers: the others are the visitor's to set. */
@@ -80,7 +80,8 @@ async function ask(
     const visit = openCheck(site, request, jurisdiction, view, method);
     const checked = await check(visit, byRules(visit));
     if (!checked.granted) return await denialReply(visit, checked, redirects);
-    const reply = { status: 200, headers: identityHeaders(jurisdiction, checked.person), body: '' };
+    const headers = grantHeaders(jurisdiction, checked.person, visit.log);
+    const reply = { status: 200, headers, body: '' };
     remember?.(reply, visit);
     return reply;
   } catch (error) {

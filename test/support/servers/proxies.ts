@@ -19,6 +19,8 @@ export async function startProxy(
   applications: Record<string, string>,
   /** More directives for nginx's http block. */
   more = '',
+  /** The folder that has the proxies' files. */
+  files = 'config',
 ) {
   const [folder, port] = [temporaryFolder(), await freePort()];
   const local = (text: string) =>
@@ -26,8 +28,8 @@ export async function startProxy(
       .replaceAll(':8080', `:${dacsPort}`)
       .replaceAll(':8000', `:${port}`)
       .replace(/\/etc\/(nginx\/dacs|caddy)/g, folder);
-  for (const name of readdirSync(packagePath(`config/${kind}`)))
-    writeFiles(folder, { [name]: local(packageText(`config/${kind}/${name}`)) });
+  for (const name of readdirSync(packagePath(`${files}/${kind}`)))
+    writeFiles(folder, { [name]: local(packageText(`${files}/${kind}/${name}`)) });
   const [first, ...site] = local(fromDocs(kind)).split('\n');
   const sites = Object.entries(applications).map(([host, url]) =>
     site.join('\n').replace('127.0.0.1:3000', new URL(url).host).replace('localhost', host),
