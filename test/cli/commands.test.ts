@@ -196,10 +196,10 @@ describe('dacspasswd', async () => {
     await passwd('-email', 'zoe@example.com', 'zoe');
     expect(await passwd('-dis', '-email', 'zoe', 'zoe')).toMatchObject(failure('one address'));
     expect((await passwd('-long')).stdout).toBe(
-      'zoe enabled argon2id email=zoe@example.com name=Zoë Müller\n',
+      'zoe enabled argon2 email=zoe@example.com name=Zoë Müller\n',
     );
     await passwd('-name', '', 'zoe');
-    expect((await passwd('-long')).stdout).toBe('zoe enabled argon2id email=zoe@example.com\n');
+    expect((await passwd('-long')).stdout).toBe('zoe enabled argon2 email=zoe@example.com\n');
   });
 
   test('keeps simple accounts apart, and works on a named store without a configuration', async () => {
