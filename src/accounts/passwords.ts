@@ -10,6 +10,7 @@ import { newAccountId, passwordRecords, type PasswordRecord } from './password-r
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
 import { checkProfile } from './profiles.js';
 import { sourcesOf } from './sources.js';
+import { liftBlocksAfterReset } from './throttle/throttle.js';
 
 function existing(account: PasswordRecord | undefined, username: string): PasswordRecord {
   if (!account) throw new AccountError('unknown', `there is no account named ${username}`);
@@ -104,7 +105,7 @@ export class Accounts {
     return [...taken];
   }
 
-  /** With `proof`, the change is made only if that is the password and the account is enabled. */
+  /** With `proof`, the change is made only if that is the password and the account is enabled. Without, it is an administrator's reset. */
   async setPassword(username: string, password: string, proof?: string): Promise<void> {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
@@ -116,6 +117,8 @@ export class Accounts {
       if (proof !== undefined && (!account.enabled || account.hash !== before?.hash)) throw refusal;
       return { ...account, hash };
     });
+    const holder = proof === undefined && (await this.holder(username));
+    if (holder) await liftBlocksAfterReset(holder);
   }
 
   setEnabled(username: string, enabled: boolean): Promise<void> {

@@ -8,6 +8,7 @@ import { Holdings, type FactorKind } from '../holdings.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
+import { liftBlocksAfterReset } from '../throttle/throttle.js';
 
 export const USUAL_SIZE = 10;
 // Without the characters that are easily taken for each other on paper.
@@ -116,6 +117,7 @@ export class Grids {
       return { ...fresh, enabled: old?.enabled ?? true, pin: pin === undefined ? old?.pin : hash };
     });
     await endSessions(account, 'others');
+    await liftBlocksAfterReset(account);
   }
 
   async setEnabled(account: Account, enabled: boolean): Promise<void> {
@@ -128,5 +130,6 @@ export class Grids {
     await this.get(account);
     await this.update(account, () => undefined);
     await endSessions(account, 'all');
+    await liftBlocksAfterReset(account);
   }
 }

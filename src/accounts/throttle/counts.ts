@@ -2,7 +2,7 @@ import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
 import { entriesOf, getAll } from '../../store/entries.js';
-import { flatFormat, Records, type RecordFormat } from '../../store/records.js';
+import { DamagedRecordError, flatFormat, Records, type RecordFormat } from '../../store/records.js';
 import type { Account, Owner } from '../account.js';
 import { OWNER, readObject } from '../held.js';
 
@@ -229,11 +229,16 @@ export class Counts {
     );
   }
 
-  async all(): Promise<Count[]> {
+  async all(damaged: 'throw' | 'skip' = 'throw'): Promise<Count[]> {
     const counts: Count[] = [];
     for await (const page of entriesOf(this.buckets.store, PREFIX)) {
-      for (const [key, text] of page)
-        counts.push(...(this.buckets.decode(text, key)?.counts ?? []));
+      for (const [key, text] of page) {
+        try {
+          counts.push(...(this.buckets.decode(text, key)?.counts ?? []));
+        } catch (error) {
+          if (damaged === 'throw' || !(error instanceof DamagedRecordError)) throw error;
+        }
+      }
     }
     return counts;
   }

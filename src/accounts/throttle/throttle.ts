@@ -176,3 +176,19 @@ export async function liftBlocks(
   if (found.length > 0) await countsOf(jurisdiction).remove(found);
   return found.filter(({ until }) => until > jurisdiction.now()).length;
 }
+
+/**
+ * Forgets the guesses at an account, from every address, once an administrator has replaced one of
+ * its secrets. The owner's own change lifts nothing, or a stolen session could guess without end.
+ */
+export async function liftBlocksAfterReset(account: Account): Promise<void> {
+  if (account.session) return;
+  const name = plainName(account.username);
+  const fits = ({ kind, username, owner }: Count): boolean =>
+    kind !== 'address' && username === name && (!owner || account.isHomeOf(owner));
+  const byStore = new Map(account.jurisdictions.map((each) => [each.store('state'), each]));
+  for (const counts of [...byStore.values()].map(countsOf)) {
+    const found = (await counts.all('skip')).filter(fits);
+    if (found.length > 0) await counts.remove(found);
+  }
+}

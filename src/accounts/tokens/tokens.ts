@@ -8,6 +8,7 @@ import type { Holdings } from '../holdings.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
+import { liftBlocksAfterReset } from '../throttle/throttle.js';
 import { codeAt, movingFactor } from './otp.js';
 import { DEMO_SLOTS, demoKey, realTokenStores, type TokenStores } from './stores.js';
 import { USUAL_DEVICE, type Mode, type Token } from './token.js';
@@ -205,11 +206,13 @@ export class Tokens {
     this.checkPinRule(hash);
     await this.change(account, (token) => ({ ...token, pin: hash }), mode);
     await endSessions(account, 'others');
+    await liftBlocksAfterReset(account);
   }
 
   async setRecoveryCodes(account: Account, hashes: string[], mode?: Mode): Promise<void> {
     await this.change(account, (token) => ({ ...token, recovery: hashes }), mode);
     await endSessions(account, 'others');
+    await liftBlocksAfterReset(account);
   }
 
   async setEnabled(account: Account, enabled: boolean, mode?: Mode): Promise<void> {
@@ -220,6 +223,7 @@ export class Tokens {
   async delete(account: Account, mode?: Mode): Promise<void> {
     await this.change(account, () => undefined, mode);
     await endSessions(account, 'all');
+    await liftBlocksAfterReset(account);
   }
 
   /** The code that the device should show. That of a counter is spent by this. */

@@ -1,6 +1,7 @@
 import { Account } from '../../accounts/account.js';
 import { endSessions } from '../../accounts/end-sessions.js';
 import { sealSecret } from '../../accounts/stored-secrets.js';
+import { liftBlocksAfterReset } from '../../accounts/throttle/throttle.js';
 import { parseOtpauth, toOtpauth } from '../../accounts/tokens/otpauth.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import type { Token } from '../../accounts/tokens/token.js';
@@ -73,6 +74,7 @@ export async function create(line: TokenLine, tokens: Tokens, account: Account):
   const draft = await draftOf(line, tokens);
   checkMode(line, draft.mode ?? 'totp');
   await tokens.create(account, key, draft);
+  await liftBlocksAfterReset(account);
   await announce(line, tokens, account, !given || line.has('-rnd') ? key : undefined);
 }
 
@@ -107,6 +109,7 @@ export async function set(
     await tokens.change(account, (token) => revised(token, draft, secret));
     if ((secret ?? draft.pin) !== undefined || draft.enabled === false)
       await endSessions(account, 'all');
+    if ((secret ?? draft.pin) !== undefined) await liftBlocksAfterReset(account);
     await announce(line, tokens, account, line.has('-rnd') ? key : undefined);
   }
 }

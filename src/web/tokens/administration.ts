@@ -1,4 +1,5 @@
 import type { Account } from '../../accounts/account.js';
+import { liftBlocksAfterReset } from '../../accounts/throttle/throttle.js';
 import { randomKey } from '../../accounts/tokens/tokens.js';
 import { required } from '../request/arguments.js';
 import { administered, auditChange, requireAdministrator } from '../request/ownership.js';
@@ -28,6 +29,7 @@ export const create: Operation = async (visit, tokens) => {
   const { username } = account;
   const key = visit.args.get('KEY') ? givenKey(visit) : randomKey();
   const token = await tokens.create(account, key, await draftOf(visit, tokens));
+  await liftBlocksAfterReset(account);
   auditChange(visit, 'token', 'the token is created', username);
   return createdAnswer(token, key, () => managePage(visit));
 };
