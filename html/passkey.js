@@ -8,6 +8,11 @@ const MESSAGES = {
   SecurityError: 'Passkeys work only on a site that has a name, not an IP address.',
 };
 
+// A browser does not say why a key was turned down.
+if (options.authenticatorSelection?.residentKey === 'required')
+  MESSAGES.NotAllowedError = MESSAGES.ConstraintError =
+    'No passkey was made. It needs a device that can store one and that asks for a PIN or a fingerprint, which older security keys cannot. Press the button to try again.';
+
 async function ask() {
   if (!window.isSecureContext) throw new Error('Passkeys need HTTPS.');
   if (!window.PublicKeyCredential?.parseRequestOptionsFromJSON)

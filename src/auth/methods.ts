@@ -106,3 +106,10 @@ export function usesModule(jurisdiction: Jurisdiction, module: Description): boo
     (clause) => builtInLike(clause.constant('URL'), AUTH_MODULES) === module,
   );
 }
+
+export function usesAsSecondFactor(jurisdiction: Jurisdiction, module: Description): boolean {
+  return stacksOf(jurisdiction).auth.some(
+    (clause) =>
+      isSecondFactor(clause) && builtInLike(clause.constant('URL'), AUTH_MODULES) === module,
+  );
+}

@@ -20,6 +20,7 @@ interface Pending {
   readonly unique: string;
   readonly challenge: string;
   readonly handle: string;
+  readonly mustWorkAlone?: boolean;
 }
 
 /** One passkey serves every host that shares the cookie. */
@@ -35,10 +36,13 @@ export async function beginEnrolment(
   account: Account,
   { unique }: Credentials,
   origin: URL,
+  /** The site takes passkeys only in place of a password, so a key that can do less is of no use. */
+  mustWorkAlone = false,
 ): Promise<{ ticket: string; options: string }> {
   const { jurisdiction } = passkeys;
   const held = (await passkeys.find(account))?.passkeys ?? [];
   const handle = held[0]?.handle ?? randomBytes(32).toString('base64url');
+  const wish = mustWorkAlone ? 'required' : 'preferred';
   const options = await generateRegistrationOptions({
     rpName: jurisdiction.variable('site_name') ?? jurisdiction.naming.jurisdiction,
     rpID: rpIdOf(jurisdiction, origin),
@@ -46,9 +50,9 @@ export async function beginEnrolment(
     userID: new Uint8Array(Buffer.from(handle, 'base64url')),
     timeout: CHALLENGE_SECS * 1000,
     excludeCredentials: held.map(({ id }) => ({ id })),
-    authenticatorSelection: { residentKey: 'preferred', userVerification: 'preferred' },
+    authenticatorSelection: { residentKey: wish, userVerification: wish },
   });
-  const pending: Pending = { unique, handle, challenge: options.challenge };
+  const pending: Pending = { unique, handle, challenge: options.challenge, mustWorkAlone };
   return {
     ticket: await issueTicket(jurisdiction, 'challenge', JSON.stringify(pending), CHALLENGE_SECS),
     options: JSON.stringify(options),
@@ -62,6 +66,18 @@ async function passwordAccountsOf(
   const names = [username, ...accounts];
   const found = await Promise.all(names.map((name) => Accounts.of(jurisdiction).find(name)));
   return names.filter((_, index) => found[index]);
+}
+
+/** A sign-in by passkey alone names no key to the browser, and demands a PIN or a fingerprint. */
+function checkWorksAlone(isVerified: boolean, response: string): void {
+  const { clientExtensionResults } = JSON.parse(response) as Partial<RegistrationResponseJSON>;
+  const refuse = (lack: string): AccountError =>
+    new AccountError(
+      'refused',
+      `that key ${lack}, so it could not sign you in here; use another key or device`,
+    );
+  if (!isVerified) throw refuse('did not ask for a PIN or a fingerprint');
+  if (clientExtensionResults?.credProps?.rk === false) throw refuse('cannot store a passkey');
 }
 
 /** Verifies the browser's response, and stores the new passkey. */
@@ -90,9 +106,11 @@ export async function finishEnrolment(
       expectedRPID: rpId,
       requireUserVerification: false,
     });
-  const credential = (await verify().catch(() => undefined))?.registrationInfo?.credential;
-  if (!credential)
+  const made = (await verify().catch(() => undefined))?.registrationInfo;
+  if (!made)
     throw new AccountError('refused', "the authenticator's answer is not valid for this site");
+  if (pending.mustWorkAlone) checkWorksAlone(made.userVerified, given.response);
+  const { credential } = made;
   // The library passes these on as the browser sent them.
   const transports: unknown[] = [credential.transports ?? []].flat().slice(0, 8);
   await passkeys.add(account, {

@@ -1,6 +1,6 @@
 import type { RouteOptions } from 'fastify';
 import { Passkeys } from '../../accounts/passkeys/passkeys.js';
-import { usesModule } from '../../auth/methods.js';
+import { usesAsSecondFactor, usesModule } from '../../auth/methods.js';
 import { passkey as passkeyModule } from '../../modules/passkey.js';
 import { characterCount } from '../../text/decode.js';
 import { lazily } from '../../text/lazily.js';
@@ -67,6 +67,7 @@ const begin: Operation = async (visit, passkeys, owner) => {
     owner.account,
     owner.session,
     new URL(originOf(visit.view)),
+    !usesAsSecondFactor(visit.jurisdiction, passkeyModule),
   );
   const hidden = hiddenFields([
     ['OPERATION', 'ADD'],
