@@ -49,7 +49,7 @@ test('the return URL survives a wrong password and another method, in two tabs a
   expect([first.url(), second.url(), await second.locator('.who strong').allInnerTexts()]).toEqual([
     wanted,
     wanted,
-    ['ada', 'guest'],
+    ['guest'],
   ]);
 });
 

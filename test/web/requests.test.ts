@@ -141,7 +141,12 @@ test.each(['HTML', 'TEXT', 'JSON', 'XML'])(
       tries.map((args) => site.post('dacs_authenticate', { ...args, FORMAT, DACS_BROWSER: '1' })),
     );
     expect(
-      new Set(replies.map(({ status, text, cookie }) => `${status} ${cookie} ${text}`)).size,
+      new Set(
+        replies.map(
+          ({ status, text, cookie }) =>
+            `${status} ${cookie} ${text.replace(/(name="USERNAME".*) value="\w+"/, '$1')}`,
+        ),
+      ).size,
     ).toBe(1);
     expect(replies[0]).toMatchObject({
       status: FORMAT === 'XML' ? 200 : 403,

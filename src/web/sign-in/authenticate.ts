@@ -31,6 +31,7 @@ import { formAfterRefusal } from './form.js';
 import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
 import { promptReply } from './prompting.js';
 import { clearRedirectState, leave, takeReturn, redirectStateOf } from './redirect-state.js';
+import { signOutOthers } from './signout.js';
 
 const ROOT = 'dacs_auth_reply';
 const CAUSES = {
@@ -80,9 +81,11 @@ async function succeed(
     sameIdentity(other, credentials, jurisdiction.naming),
   );
   if (replaced && cookies.length > 0) await signOut(jurisdiction, replaced);
+  const isReplacing = cookies.length > 0 && args.get('REPLACE') === '1';
+  if (isReplacing) cookies.push(...(await signOutOthers(visit, issued)));
   // An earlier selection must not hide the identity that has just signed in.
   const isSelecting = args.get('OPERATION')?.toUpperCase() === 'SELECT';
-  if (cookies.length > 0 && (isSelecting || session.hasSelection)) {
+  if (cookies.length > 0 && !isReplacing && (isSelecting || session.hasSelection)) {
     cookies.push(
       setCookie(
         visit,
@@ -185,6 +188,7 @@ export const authenticateRoute: RouteOptions = {
       AUXILIARY: 'A PIN, a second factor or a challenge.',
       AUTH_ID: 'The id of a user_sufficient clause.',
       DACS_BROWSER: 'With 1, the reply sets the cookie.',
+      REPLACE: 'With 1, whoever else is signed in at this browser is signed out.',
       DACS_AUTH_SUCCESS_HANDLER: 'A URL to redirect to after a success.',
       ENABLE_AUTH_HANDLERS: 'With 1, the configured handlers apply.',
       AUTH_TRANSID: 'The transid of the prompts that are being answered.',

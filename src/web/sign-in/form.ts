@@ -1,23 +1,18 @@
 import { methodsOf } from '../../auth/methods.js';
 import { CARD_TOKEN } from '../../modules/plumbing/wire.js';
+import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
 import { withQuery, type Pairs } from '../../text/url-encoding.js';
 import { cookieShortfall } from '../reply/cookies.js';
 import { alertFor, helpDeskCode, INTERNAL_ERROR } from '../reply/formats.js';
 import { hiddenFields, type Page } from '../reply/pages.js';
 import type { Refusal } from '../reply/refusal.js';
-import { allowedLocation, wantedReturn } from '../request/browser-rules.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
+import { returnUrl } from './destination.js';
 
 export function failureAlert(code: number): string {
   if (code === 800) return 'That did not work. Check what you entered, and try again.';
   return code === 801 ? 'The request was not valid. Try again.' : INTERNAL_ERROR;
-}
-
-/** Where the form leads after a sign-in. A URL that may not be followed is dropped. */
-function returnUrl(visit: Visit): string | undefined {
-  const wanted = wantedReturn(visit) ?? visit.args.get('DACS_ERROR_URL');
-  return wanted ? allowedLocation(visit, wanted) : undefined;
 }
 
 function hasSuccessHandler({ jurisdiction }: Visit): boolean {
@@ -38,10 +33,12 @@ export function signInForm(visit: Visit): Page {
   const next = wanted ?? (hasSuccessHandler(visit) ? undefined : `${base}/account?signed_in=1`);
   const pair = (name: string, value: string | undefined): Pairs => (value ? [[name, value]] : []);
   const destination = wanted === undefined ? undefined : new URL(wanted, originOf(view));
+  const keepsOthers = args.get('REPLACE') === '0';
   const hiddenFor = (id: string | undefined): object[] =>
     hiddenFields([
       ['DACS_BROWSER', '1'],
       ['ENABLE_AUTH_HANDLERS', '1'],
+      ['REPLACE', keepsOthers ? '0' : '1'],
       ...pair('AUTH_ID', id),
       ...pair('DACS_AUTH_SUCCESS_HANDLER', next),
     ]);
@@ -54,6 +51,7 @@ export function signInForm(visit: Visit): Page {
     destination: destination?.hostname === view.host ? undefined : destination?.host,
     warning: destination && cookieShortfall(visit, destination),
     username: field('USERNAME'),
+    typedName: field('USERNAME') && args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
     password: field('PASSWORD'),
     auxiliary: field('AUXILIARY'),
     card: field(CARD_TOKEN),
@@ -67,9 +65,32 @@ export function signInForm(visit: Visit): Page {
         url: withQuery(`${base}/login`, [
           ...pair('AUTH_ID', id),
           ...pair('DACS_AUTH_SUCCESS_HANDLER', wanted),
+          ...pair('REPLACE', keepsOthers ? '0' : undefined),
         ]),
       })),
   };
+}
+
+/**
+ * The form, with a way straight on for someone who has signed in since it was opened, as in another
+ * tab. That is a link, since a redirect would loop where the cookie does not reach the application.
+ */
+export function formOrOnward(visit: Visit): Page {
+  const { args, people, base } = visit;
+  const form = signInForm(visit);
+  const url = returnUrl(visit);
+  const wantsMore =
+    ['SECOND_FACTOR', 'MAX_AGE', 'REPLACE'].some((name) => args.has(name)) ||
+    !isSignedOutCode(args.get('DACS_ERROR_CODE') ?? '902') ||
+    // The account page sends its user here for a fresh sign-in.
+    url === `${base}/account`;
+  const name = people[0]?.username;
+  return { ...form, onward: url && name && !wantsMore && !form.warning && { url, name } };
+}
+
+/** Whether an access check gave this code for want of a session. */
+export function isSignedOutCode(code: string | undefined): boolean {
+  return code === '902' || code === '909';
 }
 
 /** The form again, with what went wrong. */

@@ -2,8 +2,8 @@ import { withQuery } from '../../text/url-encoding.js';
 import { signedInPage } from '../reply/describe-credentials.js';
 import { pageRoute } from '../reply/page-route.js';
 import { checkedLocation, wantedReturn } from '../request/browser-rules.js';
-import { failureAlert, signInForm } from './form.js';
-import { SIGNED_OUT } from './signout.js';
+import { failureAlert, formOrOnward, isSignedOutCode, signInForm } from './form.js';
+import { signedOutPage } from './signout.js';
 
 /** The sign-in form, and the pages under `/handlers/` that stock configurations point to. */
 export const PAGE_ROUTES = [
@@ -11,23 +11,23 @@ export const PAGE_ROUTES = [
   pageRoute('/login', (visit) => {
     const wanted = wantedReturn(visit) ?? visit.args.get('DACS_ERROR_URL');
     if (wanted) checkedLocation(visit, wanted, 'the return URL');
-    return signInForm(visit);
+    return formOrOnward(visit);
   }),
   pageRoute('/handlers/auth_ok.html', ({ people }) => signedInPage(people)),
   pageRoute('/handlers/auth_failed.html', (visit) => ({
     ...signInForm(visit),
     alert: failureAlert(Number(visit.args.get('DACS_ERROR_CODE') ?? 800)),
   })),
-  pageRoute('/handlers/acs_failed.html', (visit) =>
-    visit.args.has('SECOND_FACTOR') || visit.args.has('MAX_AGE')
-      ? withQuery(`${visit.base}/login`, visit.pairs)
-      : visit.people.length === 0
-        ? { ...signInForm(visit), notice: 'Sign in to see that page.' }
-        : {
-            template: 'signed-in',
-            title: 'Access denied',
-            alert: 'Your account may not see that page.',
-          },
-  ),
-  pageRoute('/handlers/signout_ok.html', () => SIGNED_OUT),
+  pageRoute('/handlers/acs_failed.html', (visit) => {
+    const { args, base, pairs, people } = visit;
+    if (args.has('SECOND_FACTOR') || args.has('MAX_AGE')) return withQuery(`${base}/login`, pairs);
+    if (people.length === 0) return { ...signInForm(visit), notice: 'Sign in to see that page.' };
+    if (isSignedOutCode(args.get('DACS_ERROR_CODE'))) return formOrOnward(visit);
+    return {
+      template: 'signed-in',
+      title: 'Access denied',
+      alert: 'Your account may not see that page.',
+    };
+  }),
+  pageRoute('/handlers/signout_ok.html', signedOutPage),
 ];

@@ -12,6 +12,7 @@ import { checkedLocation } from '../request/browser-rules.js';
 import { servicePath } from '../request/locate.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
+import { returnUrl, signInUrl } from './destination.js';
 
 /** The arguments that shape the final reply, and so must come back with the answers. */
 export const CARRIED = [
@@ -22,6 +23,7 @@ export const CARRIED = [
   'COOKIE_SYNTAX',
   'OPERATION',
   'AUTH_ID',
+  'REPLACE',
 ];
 
 const ITEM_TYPE = 'local_pam_authenticate';
@@ -73,6 +75,7 @@ async function formPage(visit: Visit, { transid, prompts, style }: Prompting): P
       title: 'Sign in with a passkey',
       script: 'passkey.js',
       service: 'dacs_authenticate',
+      signInUrl: signInUrl(visit, returnUrl(visit)),
       options,
       field,
       hidden,

@@ -1,8 +1,9 @@
 import type { RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
+import type { Issued } from '../../auth/issue.js';
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
 import { federationKeys } from '../../credentials/keys.js';
-import { formatIdentity, sameName, type Identity } from '../../names/identity.js';
+import { formatIdentity, sameIdentity, sameName, type Identity } from '../../names/identity.js';
 import { verify } from '../../sessions/cache.js';
 import { readSession } from '../../sessions/session.js';
 import { hasEnded, signOut } from '../../sessions/sign-outs.js';
@@ -10,13 +11,20 @@ import { cookieExpiry, removeCookies } from '../reply/cookies.js';
 import { CREDENTIALS_SCHEMA, credentialsAnswer } from '../reply/describe-credentials.js';
 import { formatOf, render } from '../reply/formats.js';
 import { handlerReply } from '../reply/handlers.js';
-import { withCookies, type Reply } from '../reply/reply.js';
+import type { Page } from '../reply/pages.js';
+import { withCookies, type Reply, type ReplyCookie } from '../reply/reply.js';
 import { refuseOtherSites } from '../request/browser-rules.js';
 import { serviceSchema } from '../request/schema.js';
 import { answering, GET_OR_POST } from '../request/service.js';
 import { trackerOf, type Visit } from '../request/visit.js';
+import { referringPage, returnUrl, signInUrl } from './destination.js';
 
-export const SIGNED_OUT = { template: 'signed-out', title: 'You are signed out' };
+const TITLE = 'You are signed out';
+
+export function signedOutPage(visit: Visit): Page {
+  const destination = returnUrl(visit) ?? referringPage(visit);
+  return { template: 'signed-out', title: TITLE, signInUrl: signInUrl(visit, destination) };
+}
 
 export const FILTERS = {
   DACS_USERNAME: 'Only credentials with this name.',
@@ -37,10 +45,12 @@ export function passesFilters(
   );
 }
 
-async function answer(visit: Visit): Promise<Reply> {
-  const { jurisdiction, scope, log } = visit;
-  refuseOtherSites(visit);
-  cookieExpiry(visit);
+/** Ends the sessions of the request's cookies that are chosen. The caller removes those cookies. */
+export async function signOutCookies(
+  visit: Visit,
+  isChosen: (identity: Identity | undefined) => boolean,
+): Promise<{ removed: string[]; kept: Cookie[]; ended: number }> {
+  const { jurisdiction, log } = visit;
   const removed: string[] = [];
   const kept: Cookie[] = [];
   let ended = 0;
@@ -51,7 +61,7 @@ async function answer(visit: Visit): Promise<Reply> {
       await federationKeys(jurisdiction),
       cookie,
     )?.credentials;
-    if (!passesFilters(visit, credentials)) {
+    if (!isChosen(credentials)) {
       kept.push(cookie);
       continue;
     }
@@ -66,8 +76,33 @@ async function answer(visit: Visit): Promise<Reply> {
     recordEvent(visit, 'sign-out', credentials);
     ended++;
   }
+  return { removed, kept, ended };
+}
+
+/** Makes a new sign-in the browser's only one, and returns the cookies that remove the others. */
+export async function signOutOthers(
+  visit: Visit,
+  { credentials, cookie }: Issued,
+): Promise<ReplyCookie[]> {
+  const { removed } = await signOutCookies(
+    visit,
+    (other) => !other || !sameIdentity(other, credentials, visit.jurisdiction.naming),
+  );
+  return removeCookies(
+    visit,
+    removed.filter((name) => name !== cookie.name),
+  );
+}
+
+async function answer(visit: Visit): Promise<Reply> {
+  const { jurisdiction, scope } = visit;
+  refuseOtherSites(visit);
+  cookieExpiry(visit);
+  const { removed, kept, ended } = await signOutCookies(visit, (each) =>
+    passesFilters(visit, each),
+  );
   const usesHandler = ended > 0 && formatOf(visit) === 'html';
-  const occasion = { title: SIGNED_OUT.title, status: 200, args: [] };
+  const occasion = { title: TITLE, status: 200, args: [] };
   const reply =
     (await handlerReply(
       visit,
@@ -79,7 +114,7 @@ async function answer(visit: Visit): Promise<Reply> {
       credentialsAnswer(
         visit,
         kept.length > 0 ? (await readSession(visit, kept)).all : [],
-        SIGNED_OUT,
+        signedOutPage(visit),
       ),
     ));
   return withCookies(reply, removeCookies(visit, removed));
@@ -90,7 +125,10 @@ export const signoutRoute: RouteOptions = {
   url: '/dacs_signout',
   schema: serviceSchema({
     summary: 'End credentials, and list those that remain',
-    args: FILTERS,
+    args: {
+      ...FILTERS,
+      DACS_AUTH_SUCCESS_HANDLER: 'Where "Sign in again" on the page leads in the end.',
+    },
     root: 'dacs_current_credentials',
     content: CREDENTIALS_SCHEMA,
   }),

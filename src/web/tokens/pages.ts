@@ -72,6 +72,6 @@ export async function pageBehind(visit: Visit): Promise<Page> {
   return people.length > 0
     ? accountPage(visit)
     : /^SET_PIN$/i.test(args.get('OPERATION') ?? '')
-      ? PIN_PAGE
+      ? { ...PIN_PAGE, typedName: args.get('USERNAME'), isCounter: args.get('MODE') === 'hotp' }
       : { template: 'message', title: 'Your token' };
 }
