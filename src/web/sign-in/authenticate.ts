@@ -172,7 +172,7 @@ async function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
   const heading = `Authentication failed, ${CAUSES[code]}`;
   const page = (): Page => ({
     ...formAfterRefusal(visit, refusal),
-    ...(chosen?.kind === 'reason' && { code: `${code} ${heading}` }),
+    ...(chosen?.kind === 'plain' && { code: `${code} ${heading}` }),
   });
   return renderRefusal(visit, refusal, { root: ROOT, heading, page });
 }
