@@ -13,17 +13,17 @@ export function softPasskey(
   let [count, handle] = [0, ''];
   const head = (rpId: string, flags: number, counter: number) =>
     Buffer.concat([hash('sha256', rpId, 'buffer'), Buffer.from([flags, 0, 0, 0, counter])]);
-  const whole = (response: object) =>
+  const whole = (response: object, clientExtensionResults = {}) =>
     JSON.stringify({
       id: text(id),
       rawId: text(id),
       type: 'public-key',
-      clientExtensionResults: {},
+      clientExtensionResults,
       response,
     });
   return {
     id: text(id),
-    create(options: string, wrong = {}) {
+    create(options: string, { isVerified = true, rk = true, ...wrong } = {}) {
       const { challenge, rp, user } = JSON.parse(options);
       handle = user.id;
       const [x, y] = ['x', 'y'].map(
@@ -43,27 +43,30 @@ export function softPasskey(
       );
       const authData = new Uint8Array(
         Buffer.concat([
-          head(rp.id, PRESENT | VERIFIED | ATTESTED, 0),
+          head(rp.id, PRESENT | (isVerified ? VERIFIED : 0) | ATTESTED, 0),
           Buffer.alloc(16),
           Buffer.from([0, id.length]),
           id,
           key,
         ]),
       );
-      return whole({
-        clientDataJSON: text(
-          JSON.stringify({ type: 'webauthn.create', challenge, origin, ...wrong }),
-        ),
-        attestationObject: text(
-          isoCBOR.encode(
-            new Map<string, any>([
-              ['fmt', 'none'],
-              ['attStmt', new Map()],
-              ['authData', authData],
-            ]),
+      return whole(
+        {
+          clientDataJSON: text(
+            JSON.stringify({ type: 'webauthn.create', challenge, origin, ...wrong }),
           ),
-        ),
-      });
+          attestationObject: text(
+            isoCBOR.encode(
+              new Map<string, any>([
+                ['fmt', 'none'],
+                ['attStmt', new Map()],
+                ['authData', authData],
+              ]),
+            ),
+          ),
+        },
+        { credProps: { rk } },
+      );
     },
     get(options: string, wrong: Record<string, any> = {}) {
       const {
