@@ -1,0 +1,61 @@
+import fc from 'fast-check';
+import { expect, test, vi } from 'vitest';
+import { Changes } from '../../src/sessions/changes.js';
+import { groupedWrites } from '../../src/store/grouped-writes.js';
+import { MemoryStore } from '../../src/store/memory-store.js';
+
+/** The same items, as another process has them. */
+const alias = (store) => ({
+  location: 'alias',
+  get: (key) => store.get(key),
+  update: (keys, change) => store.update(keys, change),
+});
+
+test('a key is never said to be spared once its change has been heard of', async () => {
+  const step = fc.record({
+    by: fc.constantFrom('us', 'other', 'first release', 'damage'),
+    key: fc.constantFrom('a', 'b', 'c'),
+    times: fc.constantFrom(1, 1, 1, 140),
+    listens: fc.boolean(),
+  });
+  await fc.assert(
+    fc.asyncProperty(fc.array(step, { maxLength: 8 }), async (steps) => {
+      const store = new MemoryStore();
+      const [us, other] = [Changes.of(store), Changes.of(alias(store) as any)];
+      const since = [{ count: us.count, changed: new Set<string>() }];
+      for (const [index, { by, key, times, listens }] of steps.entries()) {
+        if (by === 'us' || by === 'other')
+          for (let n = 0; n < times; n++) await (by === 'us' ? us : other).make([key]);
+        else
+          await store.update('endings', () =>
+            by === 'damage' ? `{${index}` : JSON.stringify({ v: 1, stamp: `old${index}` }),
+          );
+        for (const { changed } of since) changed.add(key);
+        if (listens) await us.catchUp();
+        if (!listens && by !== 'us') continue;
+        for (const { count, changed } of since)
+          for (const each of changed) expect(us.spares([each], count)).toBe(false);
+        since.push({ count: us.count, changed: new Set() });
+      }
+    }),
+    { numRuns: 60 },
+  );
+});
+
+test('other keys are spared, whichever process makes the change', async () => {
+  const store = new MemoryStore();
+  const us = Changes.of(store);
+  await us.make(['a']);
+  await Changes.of(alias(store) as any).make(['b']);
+  await us.catchUp();
+  expect(['a', 'b', 'c'].map((key) => us.spares([key], 0))).toEqual([false, false, true]);
+});
+
+test('writes that come together share one update, and a failure stops no later one', async () => {
+  const store = new MemoryStore();
+  const update = vi.spyOn(store, 'update').mockRejectedValueOnce(new Error('disk full'));
+  const write = groupedWrites(store);
+  await expect(write('lost', '0')).rejects.toThrow('disk full');
+  await Promise.all(['a', 'b', 'c'].map((key) => write(key, key)));
+  expect([update.mock.calls.length, await store.keys()]).toEqual([2, ['a', 'b', 'c']]);
+});
