@@ -13,9 +13,9 @@ import type { RuleSet } from './rule-set.js';
 
 /**
  * Why access is denied: no rule, by a rule, not signed in, revoked, too weak or old a sign-in, too
- * many credentials, an error.
+ * many credentials, an unused session, an error.
  */
-export type DenialCode = 900 | 901 | 902 | 903 | 906 | 908 | 998;
+export type DenialCode = 900 | 901 | 902 | 903 | 906 | 908 | 909 | 998;
 
 export interface Denial {
   readonly granted: false;

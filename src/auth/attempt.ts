@@ -78,6 +78,7 @@ function attemptOf(
     redirectState,
     digest,
     cannotAnswer,
+    held: caller.held,
     dacsauth,
     args,
     startedAt,

@@ -1,4 +1,5 @@
 import { lifetime as lifetimeType, parseValue } from '../config/types.js';
+import type { Credentials } from '../credentials/credentials.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText, type Value } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
@@ -41,6 +42,8 @@ export type Interruption = AuthResult & { kind: 'prompt' | 'redirect' };
 export interface Candidate extends Caller {
   /** There will be no further request to answer a prompt, so nothing is to be kept for one. */
   readonly cannotAnswer?: boolean;
+  /** The good credentials that the browser has already. */
+  readonly held?: readonly Credentials[];
 }
 
 /** A caller with all that the clauses of a stack need. */

@@ -2,6 +2,7 @@ import { identityFunctions } from '../credentials/identity-functions.js';
 import { toText } from '../expr/values.js';
 import { identityIn, isUsername } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
+import type { RoleSources } from '../sessions/records.js';
 import type { Attempt } from './attempt.js';
 import { failure, type Failure } from './failure.js';
 import type { Progress } from './progress.js';
@@ -21,6 +22,8 @@ export interface Identified {
   readonly person: Person;
   /** No Roles clause has failed. */
   readonly areWhole: boolean;
+  /** Undefined if no Roles clause has run. */
+  readonly sources: RoleSources | undefined;
 }
 
 /** Gives the user whom a successful Auth stack has named, with their roles. */
@@ -42,6 +45,17 @@ export async function identify(
   });
   const known = actingAs(attempt, withRoles(progress.roles));
   const clauses = progress.rolesAreSet ? [] : stacksOf(jurisdiction).roles;
-  const { roles, areWhole } = await runRolesStack(clauses, known, identity, progress.roles);
-  return { known, person: withRoles(roles), areWhole };
+  const { roles, areWhole, outcomes } = await runRolesStack(
+    clauses,
+    known,
+    identity,
+    progress.roles,
+  );
+  const sources = { initial: progress.roles, clauses: outcomes, issued: roles, areWhole };
+  return {
+    known,
+    person: withRoles(roles),
+    areWhole,
+    sources: clauses.length > 0 ? sources : undefined,
+  };
 }

@@ -21,6 +21,8 @@ export interface Progress {
   readonly secondFactorAt?: number;
   /** What the modules that have vouched for the user know of them. */
   readonly profile?: Profile;
+  /** Only a second factor is being added, to a session that the browser holds. */
+  readonly stepsUp?: boolean;
   readonly checks: readonly SecretCheck[];
 }
 

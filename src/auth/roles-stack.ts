@@ -5,6 +5,7 @@ import { invokeRoles } from '../modules/plumbing/invoke.js';
 import { overridden, rolesCallOf, standardArguments } from '../modules/plumbing/wire.js';
 import { formatIdentity, type Identity } from '../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
+import type { RoleSources } from '../sessions/records.js';
 import type { Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
@@ -12,13 +13,30 @@ import type { RolesClause } from './clause.js';
 import { ROLES_DIRECTIVES } from './clause-directives.js';
 import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-options.js';
 
-/** Rejects on an error in INIT*, URL*, OPTION* or EXIT*. Other errors mean no roles. */
+/** The parts of a clause that are not to run again, with what they gave before. */
+export interface Settled {
+  readonly applies?: boolean;
+  readonly roles?: string;
+}
+
+export interface RolesResult {
+  readonly roles: string;
+  /** No clause has failed. */
+  readonly areWhole: boolean;
+  readonly outcomes: RoleSources['clauses'];
+}
+
+/**
+ * Null if the clause does not apply. Rejects on an error in INIT*, URL*, OPTION* or EXIT*. Other
+ * errors mean no roles.
+ */
 async function runRolesClause(
   clause: RolesClause,
   caller: Caller,
   standard: Pairs,
   failed: () => void,
-): Promise<string> {
+  settled: Settled,
+): Promise<string | null> {
   const { scope, log } = caller;
   const none = (error: unknown): string => {
     failed();
@@ -26,8 +44,14 @@ async function runRolesClause(
     return '';
   };
   resetOptions(scope, standard);
-  if (clause.has('PREDICATE') && !isTrue(await clause.run('PREDICATE', scope).catch(none)))
-    return '';
+  const applies =
+    settled.applies ??
+    (!clause.has('PREDICATE') || isTrue(await clause.run('PREDICATE', scope).catch(none)));
+  if (!applies) return null;
+  if (settled.roles !== undefined) {
+    scope.set('Auth', 'LAST_ROLES', settled.roles);
+    return settled.roles;
+  }
   const written = applyOptions(clause, scope);
   await clause.run('INIT*', scope);
   const target = clause.has('EXPR')
@@ -66,20 +90,29 @@ export async function runRolesStack(
   caller: Caller,
   identity: Identity,
   initial: string,
-): Promise<{ roles: string; areWhole: boolean }> {
+  settled: (clause: RolesClause) => Settled = () => ({}),
+): Promise<RolesResult> {
   const { scope, log } = caller;
   const standard = describeUser(scope, identity);
   scope.set('Auth', 'LAST_ROLES', initial);
   scope.set('Auth', 'CURRENT_ROLES', initial);
   let roles = initial;
   let areWhole = true;
+  const outcomes: [string, string | null][] = [];
   for (const clause of clauses) {
     try {
-      const more = await runRolesClause(clause, caller, standard, () => (areWhole = false));
-      const all = joinRoles(toText(scope.get('Auth', 'CURRENT_ROLES')), more);
+      const more = await runRolesClause(
+        clause,
+        caller,
+        standard,
+        () => (areWhole = false),
+        settled(clause),
+      );
+      const all = joinRoles(toText(scope.get('Auth', 'CURRENT_ROLES')), more ?? '');
       if (!isRoleDescriptor(all))
         throw new Error('${Auth::CURRENT_ROLES} is not a valid list of roles');
       roles = all;
+      outcomes.push([clause.id, more]);
       log.write('debug', 'a Roles clause', {
         clause: clause.id,
         result: 'roles',
@@ -95,5 +128,5 @@ export async function runRolesStack(
       scope.set('Auth', 'CURRENT_ROLES', roles);
     }
   }
-  return { roles, areWhole };
+  return { roles, areWhole, outcomes };
 }

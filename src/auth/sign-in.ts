@@ -67,7 +67,7 @@ async function admit(attempt: Attempt, progress: Progress): Promise<Issued | Fai
   const revocation = await findRevocation(revocations, 'sign-in', [person], known);
   if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
 
-  return issueCredentials(known, person, progress);
+  return issueCredentials(identified, progress);
 }
 
 function asFailure({ log }: Caller, error: unknown): Failure {

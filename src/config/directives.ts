@@ -72,6 +72,16 @@ export const DIRECTIVES = {
     type: lifetime,
     meaning: 'Overrides AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS.',
   },
+  AUTH_REMEMBER_SECS: {
+    type: integer(0),
+    default: '0',
+    meaning: 'How long "Stay signed in" lasts. With 0, it is not offered.',
+  },
+  ACS_INACTIVITY_LIMIT_SECS: {
+    type: integer(0),
+    default: '0',
+    meaning: 'A session that is not used for this long ends. With 0, there is no limit.',
+  },
   AUTH_CREDENTIALS_ADMIN_LIFETIME_SECS: {
     type: lifetime,
     default: '20',
@@ -209,7 +219,7 @@ export const DIRECTIVES = {
   },
   ROLE_STRING_MAX_LENGTH: {
     type: integer(0),
-    default: '1024',
+    default: '262144',
     meaning: 'A sign-in whose roles are longer than this fails.',
   },
   TOKEN_REQUIRES_PIN: {

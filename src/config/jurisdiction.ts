@@ -140,6 +140,11 @@ export class Jurisdiction {
     return names.every((name) => this.constants.has(name));
   }
 
+  /** Whether every directive has. */
+  get isAllConstant(): boolean {
+    return this.constants.size === this.lines.size;
+  }
+
   variable(name: string, scope = this.variables.scope()): string | undefined {
     const value = scope.get('Conf', name);
     return value === undefined ? undefined : toText(value);

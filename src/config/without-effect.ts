@@ -1,14 +1,11 @@
 export const COOKIE_IS_PASSED =
   'the application gets the sign-in cookie, and could act as the user';
-const NEVER_IDLE = 'an unused session does not end early, but lasts as long as its credentials';
 
 /** Directives that would restrict, with what the site loses. A final `*` stands for any suffix. */
 export const NOT_ENFORCED: Readonly<Record<string, string>> = {
   ACS_FAIL: 'the expression does not run after a denial, so nothing that it counts is counted',
-  ACS_INACTIVITY_LIMIT_SECS: NEVER_IDLE,
   'ACS_POST_*': "rules never see the arguments in a request's body, and no body is refused",
   ACS_SUCCESS: 'the expression does not run after a grant, so nothing that it counts is counted',
-  ACS_TRACK_ACTIVITY: NEVER_IDLE,
   ALLOW_HTTP_COOKIE: `whatever it says, ${COOKIE_IS_PASSED}`,
   AUTH_SINGLE_COOKIE: 'each identity has its own cookie; ACS_CREDENTIALS_LIMIT limits their number',
   'INFOCARD_*': 'it puts no limit on cards here; only the options of an infocard clause do',
@@ -22,8 +19,8 @@ export const NOT_ENFORCED: Readonly<Record<string, string>> = {
 
 /** Directives that load with a warning, and whose absence lets nobody in. */
 export const WITHOUT_EFFECT: readonly string[] = `
-  ACCEPT_ALIEN_CREDENTIALS ACS_EMIT_APPROVAL ACS_PRE_AUTH AUTH_AGENT_ALLOW_ADMIN_IDENTITY
-  AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_PROG LOG_FORMAT NOTICES_*
+  ACCEPT_ALIEN_CREDENTIALS ACS_EMIT_APPROVAL ACS_PRE_AUTH ACS_TRACK_ACTIVITY
+  AUTH_AGENT_ALLOW_ADMIN_IDENTITY AUTH_TRANSFER_* COMPAT_MODE COOKIE_HTTPONLY CSS_PATH DTD_BASE_URL HTTP_PROG LOG_FORMAT NOTICES_*
   PASSWORD_SALT_PREFIX PERMIT_CHAINING PROXY_EXEC_* SSL_PROG* STATUS_LINE TEMP_DIRECTORY
   TRACE_LEVEL UPROXY_APPROVED VERBOSE_LEVEL XSD_BASE_URL`
   .trim()

@@ -8,6 +8,7 @@ export const localRoles = rolesModule({
   shortName: 'roles',
   summary: 'Roles from the item type `roles`, usually a file of `user:role,role` lines.',
   options: {},
+  isLive: true,
   roles: async ({ jurisdiction, username }) =>
     tidyRoles((await jurisdiction.store('roles').get(username)) ?? ''),
 });

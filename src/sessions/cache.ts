@@ -3,7 +3,10 @@ import { cookieName, type Cookie } from '../credentials/cookies.js';
 import { openCredentials, type Credentials } from '../credentials/credentials.js';
 import type { KeyRing } from '../credentials/keys.js';
 import { BoundedMap } from '../store/bounded-map.js';
-import { signOutsSoFar, hasEnded } from './sign-outs.js';
+import type { Standing } from './standing.js';
+
+// The one cache of sessions. What the stores have said of a session is kept until one of the keys
+// that it was read from changes; its roles and profile are kept for a second and a half.
 
 const CACHE_SIZE = 5000;
 
@@ -11,9 +14,8 @@ const CACHE_SIZE = 5000;
 export interface Verified {
   readonly name: string;
   readonly credentials: Credentials;
-  /** signOutStamp() and signOutsSoFar() before the store last said that they have not ended. */
-  stamp: string | undefined;
-  signOuts: number;
+  /** What the stores last said of it, if that was good. */
+  standing?: Standing;
 }
 
 const caches = new WeakMap<
@@ -34,30 +36,8 @@ export function verify(
   if (!verified) {
     const credentials = openCredentials(keys, value);
     if (credentials?.federation !== jurisdiction.naming.federation) return undefined;
-    verified = {
-      name: cookieName(jurisdiction, credentials),
-      credentials,
-      stamp: undefined,
-      signOuts: 0,
-    };
+    verified = { name: cookieName(jurisdiction, credentials), credentials };
     cache.cookies.set(value, verified);
   }
   return verified.name === name ? verified : undefined;
-}
-
-export function isKnownAlive(verified: Verified, stamp: string | undefined): boolean {
-  return stamp !== undefined && verified.stamp === stamp && verified.signOuts === signOutsSoFar();
-}
-
-/** Asks the store. The stamp must have been read before. */
-export async function isStillAlive(
-  jurisdiction: Jurisdiction,
-  verified: Verified,
-  stamp: string | undefined,
-): Promise<boolean> {
-  const signOuts = signOutsSoFar();
-  const isAlive = !(await hasEnded(jurisdiction, verified.credentials));
-  verified.stamp = isAlive ? stamp : undefined;
-  verified.signOuts = signOuts;
-  return isAlive;
 }

@@ -6,10 +6,11 @@ import { revocationInAnyReading, scopesOf, type Asker } from '../credentials/rea
 import { revocationsOf, type Revocation } from '../credentials/revocations.js';
 import { formatIdentity, sameIdentity } from '../names/identity.js';
 import { recently } from '../store/recent.js';
-import { DamagedRecordError } from '../store/records.js';
-import { isKnownAlive, isStillAlive, verify, type Verified } from './cache.js';
+import { verify } from './cache.js';
+import { Changes } from './changes.js';
 import { applySelection } from './selection.js';
-import { signOutStamp } from './sign-outs.js';
+import { IDLE, isCurrent, standingOf, type Inquiry, type Standing } from './standing.js';
+import { idleLimitMs, noteUse } from './use.js';
 
 /** Who is asking, as far as the engine needs to know. */
 export interface Caller extends Asker {
@@ -30,8 +31,13 @@ export interface Session {
   readonly credentials: readonly Credentials[];
   readonly all: readonly Credentials[];
   readonly hasSelection: boolean;
-  /** One of the cookies has not been found good before. */
-  readonly isNew: boolean;
+  /** A cookie is left out because its session was not used for too long. */
+  readonly hasIdled: boolean;
+  /**
+   * Whether the same cookies would still give this result, under the same keys, revocations and
+   * settings. Absent if that depends on who sends them, or if they may never come again.
+   */
+  readonly holdsAt?: (now: number) => boolean;
   /** Set if the request as a whole must be refused. */
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
@@ -40,14 +46,16 @@ export interface SharedState {
   readonly keys: KeyRing;
   readonly revocations: readonly Revocation[];
   /** Undefined while the store cannot be read, which matters only to those who have a cookie. */
-  readonly stamp: string | undefined;
+  readonly changes: Changes | undefined;
 }
 
 async function stateOf(jurisdiction: Jurisdiction): Promise<SharedState> {
   return {
     keys: await federationKeys(jurisdiction),
     revocations: await revocationsOf(jurisdiction),
-    stamp: await signOutStamp(jurisdiction).catch(() => undefined),
+    changes: await Changes.of(jurisdiction.store('state'))
+      .catchUp()
+      .catch(() => undefined),
   };
 }
 
@@ -69,18 +77,21 @@ function reasonInCookie(caller: Caller, credentials: Credentials): string | unde
   return isMoved ? 'they were issued to another User-Agent' : undefined;
 }
 
-async function reasonInStore(
-  { jurisdiction, log }: Caller,
-  verified: Verified,
-  stamp: string | undefined,
-): Promise<string | undefined> {
-  try {
-    return (await isStillAlive(jurisdiction, verified, stamp)) ? undefined : 'they have been ended';
-  } catch (error) {
-    if (!(error instanceof DamagedRecordError)) throw error;
-    log.write('error', error.message);
-    return 'their state cannot be read';
-  }
+function isTiedToSender({ jurisdiction, scope }: Caller): boolean {
+  return Boolean(
+    jurisdiction.setting('VERIFY_IP', scope) || jurisdiction.setting('VERIFY_UA', scope),
+  );
+}
+
+/** Counts the request as a use. Returns until when the session needs no further look. */
+function use(caller: Caller, { stored, credentials }: Standing): number {
+  const due = stored ? noteUse(caller, stored, idleLimitMs(caller, stored.record)) : Infinity;
+  return Math.min(due, credentials.expires);
+}
+
+/** A function of its own, so that it keeps nothing of the request alive. */
+function holding(standings: Standing[], changes: Changes, until: number): Session['holdsAt'] {
+  return (now) => now < until && standings.every((each) => isCurrent(each, changes, now));
 }
 
 /**
@@ -88,16 +99,17 @@ async function reasonInStore(
  * what other processes have changed in the last moment may be missed.
  */
 export async function readSession(
-  caller: Caller,
+  caller: Caller & Inquiry,
   cookies: readonly Cookie[],
   mayLag = false,
 ): Promise<Session> {
   const { jurisdiction, log } = caller;
   const isRecent = mayLag || cookies.length === 0;
-  const { keys, revocations, stamp } = isRecent
+  const { keys, revocations, changes } = isRecent
     ? (recentState.peek(jurisdiction) ?? (await recentState(jurisdiction)))
     : await stateOf(jurisdiction);
-  const all: Credentials[] = [];
+  const standings: Standing[] = [];
+  const reasons: string[] = [];
   let isNew = false;
   for (const cookie of cookies) {
     const verified = verify(jurisdiction, keys, cookie);
@@ -105,21 +117,27 @@ export async function readSession(
       log.write('debug', 'a cookie is ignored: it holds no authentic credentials');
       continue;
     }
-    const { credentials } = verified;
-    isNew ||= verified.stamp === undefined;
-    let reason = reasonInCookie(caller, credentials);
-    if (!(mayLag && isKnownAlive(verified, stamp)))
-      reason ??= await reasonInStore(caller, verified, stamp);
-    if (revocations.length > 0)
-      reason ??=
-        (await revocationInAnyReading(revocations, 'credentials', [credentials], caller)) &&
-        'they are revoked';
-    if (reason === undefined) all.push(credentials);
-    else
-      log.write('debug', `credentials are ignored: ${reason}`, {
-        identity: formatIdentity(credentials),
-      });
+    const { credentials: sealed, standing: known } = verified;
+    isNew ||= !known;
+    let found =
+      reasonInCookie(caller, sealed) ??
+      (await standingOf(caller, sealed, mayLag ? known : undefined, changes));
+    verified.standing = typeof found === 'string' ? undefined : found;
+    if (
+      typeof found !== 'string' &&
+      revocations.length > 0 &&
+      (await revocationInAnyReading(revocations, 'credentials', [found.credentials], caller))
+    )
+      found = 'they are revoked';
+    if (typeof found !== 'string') standings.push(found);
+    else {
+      reasons.push(found);
+      log.write('debug', `credentials are ignored: ${found}`, { identity: formatIdentity(sealed) });
+    }
   }
+  const all = standings.map(({ credentials }) => credentials);
+  const until = Math.min(...standings.map((each) => use(caller, each)));
+  const isRepeatable = !isNew && reasons.length === 0 && !isTiedToSender(caller);
   const selected =
     cookies.length > all.length ? applySelection(jurisdiction, keys, cookies, all) : undefined;
   const credentials = selected ?? all;
@@ -147,7 +165,8 @@ export async function readSession(
     credentials: fault ? [] : credentials,
     all,
     hasSelection: selected !== undefined,
-    isNew,
+    hasIdled: reasons.includes(IDLE),
+    holdsAt: isRepeatable && changes ? holding(standings, changes, until) : undefined,
     fault,
   };
 }

@@ -1,18 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { newUnique, type Credentials } from '../credentials/credentials.js';
+import type { Credentials } from '../credentials/credentials.js';
 import { foldCase, sameName, type Identity } from '../names/identity.js';
 import { parseUserPattern } from '../names/user-pattern.js';
 import { getAll } from '../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
+import { changesAround } from './changes.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
-/** Revokes the sessions issued up to a time, except the one whose id is `spared`. */
-type Cutoff = readonly [identity: string, time: number, spared?: string];
+/** Revokes the sessions issued up to a time, except the one with a `spared` cookie or session id. */
+type Cutoff = readonly [identity: string, time: number, ...spared: string[]];
 
-function cuts([, time, spared]: Cutoff, { authTime, unique }: Credentials): boolean {
-  return authTime <= time && unique !== spared;
+/** What a revocation goes by, which a session's record has too. */
+type Revocable = Pick<
+  Credentials,
+  keyof Identity | 'accounts' | 'marks' | 'authTime' | 'unique' | 'sessionId'
+>;
+
+function cuts([, time, ...spared]: Cutoff, { authTime, unique, sessionId }: Revocable): boolean {
+  return authTime <= time && !spared.some((id) => id === unique || id === sessionId);
 }
 
 function isCutoff(value: unknown): value is Cutoff {
@@ -26,40 +33,15 @@ const CUTOFFS: RecordFormat<{ cutoffs: readonly Cutoff[] }> = {
     Array.isArray(cutoffs) && cutoffs.every(isCutoff) ? { cutoffs } : undefined,
 };
 
-// Stores already hold the stamp under this key, so it must not be renamed.
-const STAMP_KEY = 'endings';
-const STAMP = flatFormat<{ stamp: string }>(1, { stamp: 'string' });
-let signOuts = 0;
-
-/** Changes whenever this process has revoked a session, so that its caches can tell at once. */
-export function signOutsSoFar(): number {
-  return signOuts;
-}
-
-/**
- * Changes whenever any process revokes a session. While it stays the same, none has been revoked.
- */
-export async function signOutStamp(jurisdiction: Jurisdiction): Promise<string> {
-  return (await jurisdiction.store('state').get(STAMP_KEY)) ?? '';
-}
-
-/**
- * A cookie is valid at every jurisdiction of its federation, so each must learn of its revocation.
- */
 async function end<T extends object>(
   jurisdictions: readonly Jurisdiction[],
   format: RecordFormat<T>,
   keys: readonly string[],
   change: (current: T | undefined, key: string) => T,
 ): Promise<void> {
-  const members = jurisdictions.flatMap(({ federation }) => federation);
-  for (const store of new Set(members.map((member) => member.store('state')))) {
+  for (const [store, changes] of changesAround(jurisdictions)) {
     const records = new Records(store, format);
-    const stamp = new Records(store, STAMP).encode({ stamp: newUnique() });
-    await store.update([...keys, STAMP_KEY], (text, key) =>
-      key === STAMP_KEY ? stamp : records.encode(change(records.decode(text, key), key)),
-    );
-    signOuts++;
+    await changes.make(keys, (text, key) => records.encode(change(records.decode(text, key), key)));
   }
 }
 
@@ -70,7 +52,7 @@ function cutoffKey(identity: string): string {
 /** Revokes a session, and so every copy of its cookie. */
 export async function signOut(
   jurisdiction: Jurisdiction,
-  { unique, expires }: Credentials,
+  { unique, expires }: Pick<Credentials, 'unique' | 'expires'>,
 ): Promise<void> {
   await end([jurisdiction], SIGN_OUT, [`signout/${unique}`], () => ({ expires }));
 }
@@ -94,7 +76,9 @@ export async function cutOff(
       .map((name): Cutoff => {
         const old = before.find(([other]) => other === name);
         const time = Math.max(now, old?.[1] ?? 0);
-        return spared && !(old && cuts(old, spared)) ? [name, time, spared.unique] : [name, time];
+        return spared && !(old && cuts(old, spared))
+          ? [name, time, spared.unique, spared.sessionId ?? spared.unique]
+          : [name, time];
       });
     return { cutoffs: [...before.filter(([name]) => !names.includes(name)), ...fresh] };
   });
@@ -102,17 +86,25 @@ export async function cutOff(
   await sleep(2);
 }
 
+function cutoffNames({ federation, jurisdiction, username, accounts, marks }: Revocable): string[] {
+  return [`${federation}::${jurisdiction}`, ...marks].flatMap((place) =>
+    [username, ...accounts].map((name) => `${place}:${name}`),
+  );
+}
+
+/** The keys of the `state` store that can revoke a session. */
+export function revocationKeys(credentials: Revocable): string[] {
+  return [`signout/${credentials.unique}`, ...cutoffNames(credentials).map(cutoffKey)];
+}
+
 /** Whether a session has been revoked, by a sign-out or a cutoff. */
 export async function hasEnded(
   jurisdiction: Jurisdiction,
-  credentials: Credentials,
+  credentials: Revocable,
 ): Promise<boolean> {
   const store = jurisdiction.store('state');
-  const { federation, jurisdiction: issuer, username, accounts, marks, unique } = credentials;
-  const names = [`${federation}::${issuer}`, ...marks].flatMap((place) =>
-    [username, ...accounts].map((name) => `${place}:${name}`),
-  );
-  const [signedOut, ...texts] = await getAll(store, [`signout/${unique}`, ...names.map(cutoffKey)]);
+  const names = cutoffNames(credentials);
+  const [signedOut, ...texts] = await getAll(store, revocationKeys(credentials));
   const isCut = (name: string, index: number): boolean =>
     texts[index] !== undefined &&
     (new Records(store, CUTOFFS).decode(texts[index], cutoffKey(name))?.cutoffs ?? []).some(

@@ -1,5 +1,6 @@
 import { flushHistory } from '../accounts/history.js';
 import { openLog } from '../config/logging.js';
+import { flushUses } from '../sessions/use.js';
 import { flatFormat, Records, sweepExpired } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { messageOf } from '../text/messages.js';
@@ -51,7 +52,7 @@ export function keepHouse(site: () => Site): () => Promise<void> {
   const timer = setInterval(() => void sweep(site()), INTERVAL_MS).unref();
   return async () => {
     clearInterval(timer);
-    await flushHistory();
+    await Promise.all([flushHistory(), flushUses()]);
     await site().configuration.stores.close();
   };
 }

@@ -365,21 +365,21 @@ describe('roles', () => {
     expect(await site.signIn({})).toBe(`HQ:ada ${result}`);
   });
 
-  test.each([
-    ['', 1025, 'ROLE_STRING_MAX_LENGTH'],
-    ['ROLE_STRING_MAX_LENGTH 9000', 3000, '4096 bytes'],
-  ])('are never cut short (%#)', async (limit, length, cause) => {
-    const site = await startSite(`${limit}\n${ANYONE}`);
-    const reply = await site.post('dacs_authenticate', {
-      USERNAME: 'ada',
-      ROLES: 'r'.repeat(length),
-      DACS_BROWSER: '1',
-    });
-    expect([reply.status, reply.cookies, reply.text]).toEqual([
-      503,
-      [],
-      expect.stringContaining(cause),
-    ]);
-    expect(await site.signIn({ USERNAME: 'ada', ROLES: 'r'.repeat(1024) })).toHaveLength(1031);
-  });
+  test.each([['ROLE_STRING_MAX_LENGTH 1024', 1025, 'ROLE_STRING_MAX_LENGTH']])(
+    'are never cut short (%#)',
+    async (limit, length, cause) => {
+      const site = await startSite(`${limit}\n${ANYONE}`);
+      const reply = await site.post('dacs_authenticate', {
+        USERNAME: 'ada',
+        ROLES: 'r'.repeat(length),
+        DACS_BROWSER: '1',
+      });
+      expect([reply.status, reply.cookies, reply.text]).toEqual([
+        503,
+        [],
+        expect.stringContaining(cause),
+      ]);
+      expect(await site.signIn({ USERNAME: 'ada', ROLES: 'r'.repeat(1024) })).toHaveLength(1031);
+    },
+  );
 });

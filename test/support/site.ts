@@ -4,6 +4,7 @@ import { Accounts } from '../../src/accounts/passwords.js';
 import { loadConfiguration } from '../../src/config/load.js';
 import { flushHistory } from '../../src/accounts/history.js';
 import { generateKeys } from '../../src/credentials/keys.js';
+import { flushUses } from '../../src/sessions/use.js';
 import { packageText } from '../../src/text/package-file.js';
 import { prepareToServe } from '../../src/web/readiness.js';
 import { createServer } from '../../src/web/server.js';
@@ -71,7 +72,7 @@ export function load(home: string, more = {}) {
     warn: () => {},
     ...more,
   });
-  atEnd(() => flushHistory().then(() => configuration.stores.close()));
+  atEnd(() => Promise.all([flushHistory(), flushUses()]).then(() => configuration.stores.close()));
   return configuration;
 }
 

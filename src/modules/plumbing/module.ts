@@ -93,7 +93,12 @@ export interface AuthModule extends Description, AuthTraits {
   authenticate(call: AuthCall): Promise<AuthResult>;
 }
 
-export interface RolesModule extends Description {
+interface RolesTraits {
+  /** It answers at once from this machine, so sessions in use can keep asking it. */
+  readonly isLive?: boolean;
+}
+
+export interface RolesModule extends Description, RolesTraits {
   check(options: Pairs, jurisdiction: Jurisdiction): string[];
   /** A role descriptor. */
   roles(call: Call): Promise<string>;
@@ -104,7 +109,7 @@ interface AuthDefinition<S extends Specs> extends Description<S>, AuthTraits {
   readonly authenticate: (call: AuthCall, options: OptionValues<S>) => Promise<AuthResult>;
 }
 
-interface RolesDefinition<S extends Specs> extends Description<S> {
+interface RolesDefinition<S extends Specs> extends Description<S>, RolesTraits {
   readonly check?: (options: OptionValues<S>) => string[];
   readonly roles: (call: Call, options: OptionValues<S>) => Promise<string>;
 }

@@ -16,6 +16,7 @@ import { revocationsOf } from '../../credentials/revocations.js';
 import type { Namespace } from '../../expr/scope.js';
 import { metrics, secondsSince } from '../../log/metrics.js';
 import { formatIdentity } from '../../names/identity.js';
+import type { Session } from '../../sessions/session.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { asRefusal } from '../reply/refusal.js';
 import { servicePath } from '../request/locate.js';
@@ -49,8 +50,12 @@ export function openCheck(
   return openVisit(site, request, location, [], { method, Args: queryNamespace(view.query) });
 }
 
-/** A denial may come with headers that ask for HTTP authentication. */
-export type Checked = Decision & { readonly headers?: Readonly<Record<string, string>> };
+export type Checked = Decision & {
+  /** With a denial: headers that ask for HTTP authentication. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** With a grant that rests on the cookies alone. */
+  readonly holdsAt?: Session['holdsAt'];
+};
 export type Judge = (people: readonly SignedIn[]) => Promise<Decision>;
 
 export function byRules(visit: Visit): Judge {
@@ -81,15 +86,16 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
     return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
-  // A cookie that has come only once may never come again.
-  if (!session.isNew) visit.goodUntil = Math.min(...session.all.map(({ expires }) => expires));
   const decision = sessionDenial(session) ?? (await judgedWithGroups(visit, judge));
+  if (decision.granted) return { ...decision, holdsAt: session.holdsAt };
   // HTTP authentication cannot give a second factor.
-  const mayChallenge =
-    !decision.granted && decision.code === 902 && !decision.assurance?.secondFactor;
+  const mayChallenge = decision.code === 902 && !decision.assurance?.secondFactor;
   const http = mayChallenge ? httpAuthFor(visit) : undefined;
   // The stack runs only once, and so cannot be shown each reading.
-  if (!http || (readings.length > 1 && clausesSeePath(jurisdiction))) return decision;
+  if (!http || (readings.length > 1 && clausesSeePath(jurisdiction)))
+    return decision.code === 902 && session.hasIdled
+      ? { ...decision, code: 909, reason: 'the session has not been used for too long' }
+      : decision;
   const { credentials } = await signInOverHttp(visit, http);
   people.push(credentials);
   const revocations = await revocationsOf(jurisdiction);

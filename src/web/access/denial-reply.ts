@@ -17,8 +17,11 @@ const REASONS = {
   903: 'Your access has been revoked.',
   906: 'Confirm who you are to see this page.',
   908: 'You are signed in too many times. Sign out, and try again.',
+  909: 'You were away for a while. Sign in again to see this page.',
   998: 'Access cannot be checked just now. Try again later.',
 } as const;
+
+const ASK_TO_SIGN_IN = [902, 906, 909];
 
 function pageAt(url: string): Handler & { kind: 'url' } {
   return { kind: 'url', url, fromRequest: false };
@@ -30,12 +33,12 @@ function handlerOf(
   login = `${jurisdiction.uri.path}/login`,
 ): Handler | undefined {
   const handlers = jurisdiction.setting('ACS_ERROR_HANDLER', scope);
-  if (code !== 902 && code !== 906) return handlerFor(code, handlers);
+  if (!ASK_TO_SIGN_IN.includes(code)) return handlerFor(code, handlers);
   const signIn = handlerFor(902, handlers) ?? pageAt(login);
   if (code === 902) return signIn;
   // A fixed text that was written for other denials would leave the user with no way on.
   return (
-    handlers.find((entry) => entry.code === '906')?.handler ??
+    handlers.find((entry) => entry.code === String(code))?.handler ??
     (signIn.kind === 'url' ? signIn : pageAt(`${servicePath(jurisdiction)}/login`))
   );
 }
@@ -67,8 +70,11 @@ export async function denialReply(
   const { request, view, people } = visit;
   const { code, headers = {} } = denial;
   const isBrowser = redirects && (request.headers.accept?.includes('text/html') ?? false);
-  const status =
-    code === 902 || code === 906 ? 401 : redirects && 'retry-after' in headers ? 429 : 403;
+  const status = ASK_TO_SIGN_IN.includes(code)
+    ? 401
+    : redirects && 'retry-after' in headers
+      ? 429
+      : 403;
   const title = 'Access denied';
   const args = handlerArguments(denial, urlOf(view));
   const handled =

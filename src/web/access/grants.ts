@@ -5,14 +5,14 @@ import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Target } from '../../config/uri.js';
 import { asksOnlyWho } from '../../expr/compile.js';
 import { metrics } from '../../log/metrics.js';
-import { recentState, type SharedState } from '../../sessions/session.js';
-import { signOutsSoFar } from '../../sessions/sign-outs.js';
+import { recentState, type Session, type SharedState } from '../../sessions/session.js';
 import { BoundedMap } from '../../store/bounded-map.js';
 import type { Reply } from '../reply/reply.js';
 import type { Visit } from '../request/visit.js';
 
 // Nothing is decided here. A grant is repeated only while all that it rested on is the same: the
-// cookies, the scheme, the rule file, the keys, the revocations, and the ended credentials.
+// cookies and their sessions, the scheme, the rule file, the keys and the revocations.
+// docs/performance.md has what that gains.
 
 const CACHE_SIZE = 2500;
 const MAX_COOKIE_LENGTH = 4096;
@@ -20,53 +20,34 @@ const MAX_FILES = 32;
 
 interface Grants {
   readonly scheme: string;
-  /** When the first of the credentials expires. */
-  readonly expires: number;
+  readonly holdsAt: (now: number) => boolean;
   readonly replies: Map<RuleFile, Reply>;
 }
 
 interface Memory {
   readonly rules: RuleSet;
   readonly state: SharedState;
-  readonly signOuts: number;
   /** Undefined if this configuration's grants depend on more. */
   readonly byCookie: BoundedMap<string, Grants> | undefined;
 }
 
-export type Remember = (reply: Reply, visit: Visit) => void;
+export type Remember = (reply: Reply, visit: Visit, holdsAt: Session['holdsAt']) => void;
 
 const memories = new WeakMap<Jurisdiction, Memory>();
 
 function memoryOf(jurisdiction: Jurisdiction): Memory | undefined {
   const rules = recentRules.peek(jurisdiction);
   const state = recentState.peek(jurisdiction);
-  if (!rules || state?.stamp === undefined) return undefined;
+  if (!rules || !state?.changes) return undefined;
   const known = memories.get(jurisdiction);
-  const { keys, revocations, stamp } = known?.state ?? {};
-  if (
-    known?.rules === rules &&
-    known.signOuts === signOutsSoFar() &&
-    keys === state.keys &&
-    revocations === state.revocations &&
-    stamp === state.stamp
-  )
+  const { keys, revocations } = known?.state ?? {};
+  if (known?.rules === rules && keys === state.keys && revocations === state.revocations)
     return known;
   const isRepeatable =
-    jurisdiction.isConstant(
-      'SECURE_MODE',
-      'VERIFY_IP',
-      'VERIFY_UA',
-      'ACS_AUTHENTICATED_ONLY',
-      'ACS_CREDENTIALS_LIMIT',
-      'LOG_LEVEL',
-    ) &&
-    !jurisdiction.setting('VERIFY_IP') &&
-    !jurisdiction.setting('VERIFY_UA') &&
-    state.revocations.every(({ test }) => asksOnlyWho(test));
+    jurisdiction.isAllConstant && state.revocations.every(({ test }) => asksOnlyWho(test));
   const memory = {
     rules,
     state,
-    signOuts: signOutsSoFar(),
     byCookie: isRepeatable ? new BoundedMap<string, Grants>(CACHE_SIZE) : undefined,
   };
   memories.set(jurisdiction, memory);
@@ -94,16 +75,15 @@ export function recallGrant(
   const file = files[0];
   if (!file?.asksOnlyWho || files.length > 1) return undefined;
   const found = byCookie.get(cookie);
-  const grants = found?.scheme === scheme && found.expires > jurisdiction.now() ? found : undefined;
+  const grants = found?.scheme === scheme && found.holdsAt(jurisdiction.now()) ? found : undefined;
   const known = grants?.replies.get(file);
   if (known) metrics.record?.({ name: 'access', result: 'granted', seconds: 0 });
   return (
     known ??
-    ((reply, { log, goodUntil }) => {
+    ((reply, { log }, holdsAt) => {
       // Each grant is a line at that level.
-      if (goodUntil === 0 || log.takes('debug') || memoryOf(jurisdiction) !== memory) return;
-      if (!grants)
-        byCookie.set(cookie, { scheme, expires: goodUntil, replies: new Map([[file, reply]]) });
+      if (!holdsAt || log.takes('debug') || memoryOf(jurisdiction) !== memory) return;
+      if (!grants) byCookie.set(cookie, { scheme, holdsAt, replies: new Map([[file, reply]]) });
       else if (grants.replies.size < MAX_FILES) grants.replies.set(file, reply);
     })
   );

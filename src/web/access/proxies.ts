@@ -82,7 +82,7 @@ async function ask(
     if (!checked.granted) return await denialReply(visit, checked, redirects);
     const headers = grantHeaders(jurisdiction, checked.person, visit.log);
     const reply = { status: 200, headers, body: '' };
-    remember?.(reply, visit);
+    remember?.(reply, visit, checked.holdsAt);
     return reply;
   } catch (error) {
     return fault(site, request, error);

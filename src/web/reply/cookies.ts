@@ -27,6 +27,7 @@ export const PLAIN_COOKIE: CookieSerializeOptions = {
   httpOnly: true,
   sameSite: 'lax',
   partitioned: false,
+  priority: undefined,
   signed: false,
   encode: undefined,
 };
@@ -56,8 +57,10 @@ function optionsOf(
   };
 }
 
-export function setCookie(visit: Visit, cookie: Cookie): ReplyCookie {
-  return { ...cookie, options: optionsOf(visit, cookieDomain(visit)) };
+/** Without `lastsUntil`, the browser drops the cookie when it closes. */
+export function setCookie(visit: Visit, cookie: Cookie, lastsUntil?: number): ReplyCookie {
+  const maxAge = lastsUntil && Math.ceil((lastsUntil - visit.jurisdiction.now()) / 1000);
+  return { ...cookie, options: { ...optionsOf(visit, cookieDomain(visit)), maxAge } };
 }
 
 /** A name that comes twice is held both for the domain and for the host alone. */

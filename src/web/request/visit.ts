@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { readingsIn, unknownReading } from '../../access/path-scopes.js';
 import { readingsOf } from '../../access/paths.js';
 import { storeFunctions } from '../../accounts/functions.js';
+import { refreshSession } from '../../auth/live-roles.js';
 import { dacsauth } from '../../auth/standalone/function.js';
 import type { Configuration } from '../../config/load.js';
 import { atLeastAsDetailed, openLog, type LogChoices } from '../../config/logging.js';
@@ -13,6 +14,7 @@ import type { Namespace } from '../../expr/scope.js';
 import type { Value } from '../../expr/values.js';
 import { userTracker, visitorTracker } from '../../log/tracker.js';
 import { readSession, type Caller, type Session } from '../../sessions/session.js';
+import type { Inquiry } from '../../sessions/standing.js';
 import type { Pairs } from '../../text/url-encoding.js';
 import { invalid, notAllowed } from '../reply/refusal.js';
 import { servicePath, type Location } from './locate.js';
@@ -31,7 +33,7 @@ export interface SiteOptions {
 }
 
 /** One request to a service. */
-export interface Visit extends Caller, Location {
+export interface Visit extends Caller, Location, Pick<Inquiry, 'refresh'> {
   readonly request: IncomingMessage;
   readonly method: string;
   readonly readings: readonly Reading[];
@@ -40,8 +42,6 @@ export interface Visit extends Caller, Location {
   readonly args: Map<string, string>;
   /** What user() sees. Empty until signedIn() has checked the cookies. */
   readonly people: Credentials[];
-  /** Until when an access check's grant may be repeated; 0 for not at all. */
-  goodUntil: number;
 }
 
 export function trackerOf(visit: Caller, credentials?: Credentials): string {
@@ -109,7 +109,7 @@ export function openVisit(
     scope,
     readings: paths ? readingsIn(scope, asked, paths) : [unknownReading(scope, view.path)],
     log,
-    goodUntil: 0,
+    refresh: refreshSession,
     address: view.address,
     userAgent: request.headers['user-agent'] ?? '',
     connection: () => Env.certificate,

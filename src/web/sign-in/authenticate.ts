@@ -5,6 +5,7 @@ import type { Issued } from '../../auth/issue.js';
 import { signIn } from '../../auth/sign-in.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
 import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
+import { saveRecord } from '../../sessions/records.js';
 import { selectionCookie } from '../../sessions/selection.js';
 import type { Session } from '../../sessions/session.js';
 import { signOut } from '../../sessions/sign-outs.js';
@@ -74,8 +75,10 @@ async function succeed(
   next: string | undefined,
 ): Promise<Reply> {
   const { jurisdiction, args, log } = visit;
-  const { credentials, cookie } = issued;
-  const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie)] : [];
+  const { credentials, cookie, record } = issued;
+  const lastsUntil = credentials.isLasting ? credentials.expires : undefined;
+  const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie, lastsUntil)] : [];
+  if (cookies.length > 0) await saveRecord(jurisdiction, record);
   // The browser drops the cookie that this replaces, after which it could never be signed out.
   const replaced = session.all.find((other) =>
     sameIdentity(other, credentials, jurisdiction.naming),
@@ -134,7 +137,7 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
     visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
   const outcome = http
     ? await signInOverHttp(visit, http)
-    : await signIn(Object.assign(visit, { redirectState: away }), visit.args);
+    : await signIn(Object.assign(visit, { redirectState: away, held: session.all }), visit.args);
   if (outcome.kind === 'success')
     return withCookies(
       await succeed(visit, session, outcome, next),
@@ -189,6 +192,7 @@ export const authenticateRoute: RouteOptions = {
       AUTH_ID: 'The id of a user_sufficient clause.',
       DACS_BROWSER: 'With 1, the reply sets the cookie.',
       REPLACE: 'With 1, whoever else is signed in at this browser is signed out.',
+      REMEMBER: 'With 1, the user stays signed in for AUTH_REMEMBER_SECS.',
       DACS_AUTH_SUCCESS_HANDLER: 'A URL to redirect to after a success.',
       ENABLE_AUTH_HANDLERS: 'With 1, the configured handlers apply.',
       AUTH_TRANSID: 'The transid of the prompts that are being answered.',

@@ -1,0 +1,76 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { sameName } from '../names/identity.js';
+import { recordsOf, type Stored } from '../sessions/records.js';
+import { hasEnded, signOut } from '../sessions/sign-outs.js';
+import { lastUseOf } from '../sessions/use.js';
+import { DamagedRecordError } from '../store/records.js';
+import type { Account } from './account.js';
+
+/** A session as its owner or an administrator sees it. Times are milliseconds since the epoch. */
+export interface SessionSummary {
+  readonly id: string;
+  readonly address: string;
+  readonly userAgent: string;
+  readonly started: number;
+  readonly lastUse: number;
+  readonly expires: number;
+  readonly isLasting: boolean;
+  /** It is the one that asks. */
+  readonly isCurrent: boolean;
+}
+
+async function isLive(issuer: Jurisdiction, stored: Stored): Promise<boolean> {
+  const { record } = stored;
+  const { expires, endedIdle, idleSecs, isLasting } = record;
+  const isIdle = !isLasting && idleSecs > 0 && issuer.now() - lastUseOf(stored) > idleSecs * 1000;
+  if (expires <= issuer.now() || endedIdle || isIdle) return false;
+  return hasEnded(issuer, record).then(
+    (isEnded) => !isEnded,
+    (error: unknown) => {
+      if (error instanceof DamagedRecordError) return false;
+      throw error;
+    },
+  );
+}
+
+async function liveSessions(account: Account): Promise<[Jurisdiction, Stored][]> {
+  const { jurisdictions, username } = account;
+  const live: [Jurisdiction, Stored][] = [];
+  for (const store of new Set(jurisdictions.map((each) => each.store('state')))) {
+    for (const stored of await recordsOf(store, username)) {
+      const { record } = stored;
+      const issuer = jurisdictions.find(
+        ({ fullName, naming }) =>
+          fullName === `${record.federation}::${record.jurisdiction}` &&
+          sameName(record.username, username, naming),
+      );
+      if (issuer && (await isLive(issuer, stored))) live.push([issuer, stored]);
+    }
+  }
+  return live;
+}
+
+/** The account's live sessions that have a record, the last used first. */
+export async function sessionsOf(account: Account): Promise<SessionSummary[]> {
+  const summaries = (await liveSessions(account)).map(([, stored]): SessionSummary => {
+    const { sessionId, ip, userAgent, authTime, expires, isLasting = false } = stored.record;
+    return {
+      id: sessionId,
+      address: ip,
+      userAgent,
+      started: authTime,
+      lastUse: lastUseOf(stored),
+      expires,
+      isLasting,
+      isCurrent: sessionId === account.session?.sessionId,
+    };
+  });
+  return summaries.sort((a, b) => b.lastUse - a.lastUse);
+}
+
+/** Ends one of the account's sessions. False if it has none with this id. */
+export async function endSession(account: Account, id: string): Promise<boolean> {
+  const found = (await liveSessions(account)).filter(([, { record }]) => record.sessionId === id);
+  for (const [issuer, { record }] of found) await signOut(issuer, record);
+  return found.length > 0;
+}

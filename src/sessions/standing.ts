@@ -1,0 +1,139 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Credentials } from '../credentials/credentials.js';
+import type { Asker } from '../credentials/readings.js';
+import type { Log } from '../log/log.js';
+import { DamagedRecordError } from '../store/records.js';
+import { messageOf } from '../text/messages.js';
+import type { Changes } from './changes.js';
+import {
+  amendRecord,
+  findRecord,
+  issuersOf,
+  recordKey,
+  type SessionRecord,
+  type Stored,
+} from './records.js';
+import { hasEnded, revocationKeys } from './sign-outs.js';
+import { idleLimitMs, lastUseOf } from './use.js';
+
+/** So that an edit reaches every process within two seconds. */
+const REFRESH_MS = 1500;
+
+export const IDLE = 'they have not been used for too long';
+
+export type Refreshed = Pick<SessionRecord, 'roles' | 'name' | 'email'>;
+
+/** Works out a session's roles and profile as they are now. Undefined if the roles cannot be known. */
+export type Refresh = (
+  issuer: Jurisdiction,
+  record: SessionRecord,
+  log: Log,
+) => Promise<Refreshed | undefined>;
+
+export interface Inquiry extends Asker {
+  readonly refresh: Refresh;
+}
+
+/** What the stores said, and from which keys. */
+interface Found {
+  readonly stored: Stored | undefined;
+  readonly keys: readonly string[];
+  /** The count of changes just before they were read. */
+  readonly count: number;
+}
+
+/** A session that has not ended, with its present roles and profile. */
+export interface Standing extends Found {
+  readonly credentials: Credentials;
+  /** When those were worked out. Undefined if they cannot change. */
+  readonly refreshedAt: number | undefined;
+}
+
+/** Whether what is known of a session may still be used. */
+export function isCurrent(standing: Standing, changes: Changes, now: number): boolean {
+  const { keys, count, refreshedAt = now } = standing;
+  return Math.abs(now - refreshedAt) < REFRESH_MS && changes.spares(keys, count);
+}
+
+function looksIdle(asker: Asker, stored: Stored | undefined): boolean {
+  if (!stored) return false;
+  return asker.jurisdiction.now() - lastUseOf(stored) > idleLimitMs(asker, stored.record);
+}
+
+function complain({ log }: Asker, error: unknown): void {
+  log.write('error', `a session's record is not updated: ${messageOf(error)}`);
+}
+
+async function find(asker: Asker, sealed: Credentials, count: number): Promise<Found | string> {
+  const { jurisdiction, log } = asker;
+  const { username, sessionId } = sealed;
+  let isEnded, stored;
+  try {
+    [isEnded, stored] = await Promise.all([
+      hasEnded(jurisdiction, sealed),
+      findRecord(jurisdiction, sealed),
+    ]);
+  } catch (error) {
+    if (!(error instanceof DamagedRecordError)) throw error;
+    log.write('error', error.message);
+    return 'their state cannot be read';
+  }
+  if (isEnded || (stored && stored.record.unique !== sealed.unique)) return 'they have been ended';
+  if (sealed.needsRecord && !stored) return 'their roles are in a record that this server lacks';
+  if (stored?.record.endedIdle) return IDLE;
+  if (stored && looksIdle(asker, stored)) {
+    // Or a jurisdiction without the limit could bring it back to life.
+    await amendRecord(jurisdiction, stored, { endedIdle: true }).catch((error: unknown) =>
+      complain(asker, error),
+    );
+    return IDLE;
+  }
+  const own = sessionId === undefined ? [] : [recordKey(username, sessionId)];
+  return { stored, keys: [...revocationKeys(sealed), ...own], count };
+}
+
+async function refreshed(
+  inquiry: Inquiry,
+  sealed: Credentials,
+  found: Found,
+): Promise<Standing | string> {
+  const { jurisdiction, refresh, log } = inquiry;
+  const { stored } = found;
+  if (!stored) return { ...found, credentials: sealed, refreshedAt: undefined };
+  const { record } = stored;
+  const issuer =
+    record.sources || record.hasStoredProfile
+      ? issuersOf(jurisdiction, sealed).find(({ uri }) => uri.text === record.section)
+      : undefined;
+  const refreshedAt = issuer && jurisdiction.now();
+  const present = issuer ? await refresh(issuer, record, log) : record;
+  if (!present) return 'their roles cannot be read';
+  const { roles, name, email } = present;
+  // For the servers that share the store, and cannot work them out.
+  if (roles !== record.roles || name !== record.name || email !== record.email)
+    await amendRecord(jurisdiction, stored, { roles, name, email }).catch((error: unknown) =>
+      complain(inquiry, error),
+    );
+  return { ...found, credentials: { ...sealed, roles, profile: { name, email } }, refreshedAt };
+}
+
+/**
+ * A session as it stands, or why it is no good. What is `known` is used as far as it still holds.
+ * Without `changes` nothing can be known to hold, now or later.
+ */
+export async function standingOf(
+  inquiry: Inquiry,
+  sealed: Credentials,
+  known: Standing | undefined,
+  changes: Changes | undefined,
+): Promise<Standing | string> {
+  // Only the store knows whether another process has seen it used.
+  if (known && changes?.spares(known.keys, known.count) && !looksIdle(inquiry, known.stored)) {
+    const found = { ...known, count: changes.count };
+    return isCurrent(found, changes, inquiry.jurisdiction.now())
+      ? found
+      : refreshed(inquiry, sealed, found);
+  }
+  const found = await find(inquiry, sealed, changes?.count ?? -Infinity);
+  return typeof found === 'string' ? found : refreshed(inquiry, sealed, found);
+}

@@ -1,0 +1,77 @@
+import { scopesOf, type Asker } from '../credentials/readings.js';
+import type { Log } from '../log/log.js';
+import { BoundedMap } from '../store/bounded-map.js';
+import { DamagedRecordError } from '../store/records.js';
+import type { Store } from '../store/store.js';
+import { messageOf } from '../text/messages.js';
+import { sessionRecords, type SessionRecord, type Stored } from './records.js';
+
+const COARSEST_MS = 60_000;
+const BATCH_MS = 1000;
+
+/** The uses that this process has noted, by key, whether or not they have been written yet. */
+const noted = new BoundedMap<string, number>(20_000);
+const batches = new Map<Store, { uses: Map<string, number>; log: Log; timer: NodeJS.Timeout }>();
+const writing = new Set<Promise<void>>();
+
+/** The shortest of the issuer's limit on inactivity and this jurisdiction's, or else Infinity. */
+export function idleLimitMs(asker: Asker, { idleSecs, isLasting }: SessionRecord): number {
+  if (isLasting) return Infinity;
+  const limits = scopesOf(asker).map((scope) =>
+    asker.jurisdiction.setting('ACS_INACTIVITY_LIMIT_SECS', scope),
+  );
+  return Math.min(...[idleSecs, ...limits].filter((seconds) => seconds > 0)) * 1000;
+}
+
+export function lastUseOf({ key, record }: Stored): number {
+  return Math.max(record.lastUse, noted.get(key) ?? 0);
+}
+
+function write(store: Store): void {
+  const batch = batches.get(store);
+  if (!batch) return;
+  batches.delete(store);
+  clearTimeout(batch.timer);
+  const records = sessionRecords(store);
+  const written = store
+    .update([...batch.uses.keys()], (text, key) => {
+      try {
+        const record = records.decode(text, key);
+        const lastUse = batch.uses.get(key) ?? 0;
+        return record && record.lastUse < lastUse ? records.encode({ ...record, lastUse }) : text;
+      } catch (error) {
+        if (error instanceof DamagedRecordError) return text;
+        throw error;
+      }
+    })
+    .catch((error: unknown) =>
+      batch.log.write('error', `the use of sessions is not recorded: ${messageOf(error)}`),
+    )
+    .finally(() => writing.delete(written));
+  writing.add(written);
+}
+
+export async function flushUses(): Promise<void> {
+  for (const store of [...batches.keys()]) write(store);
+  await Promise.all(writing);
+}
+
+/**
+ * Notes that a session is in use, at most once in a minute or a twentieth of its limit, for a later
+ * write with others. Returns when the next note is due.
+ */
+export function noteUse({ jurisdiction, log }: Asker, stored: Stored, limitMs: number): number {
+  const [now, period] = [jurisdiction.now(), Math.min(COARSEST_MS, limitMs / 20)];
+  const due = lastUseOf(stored) + period;
+  if (now < due) return due;
+  const { store, key } = stored;
+  noted.set(key, now);
+  const batch = batches.get(store) ?? {
+    uses: new Map<string, number>(),
+    log,
+    timer: setTimeout(() => write(store), Math.min(BATCH_MS, period)).unref(),
+  };
+  batch.uses.set(key, now);
+  batches.set(store, batch);
+  return now + period;
+}
