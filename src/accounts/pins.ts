@@ -14,3 +14,6 @@ export async function pinFits(given: string, hash: string | undefined): Promise<
   const matches = given !== '' && (await verifyPassword(given, hash ?? DECOY_HASH));
   return matches || hash === undefined;
 }
+
+/** The least that users may choose for themselves. */
+export const MIN_PIN = { L: 4, C: 0, D: 0, P: 0 };

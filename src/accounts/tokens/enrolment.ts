@@ -1,3 +1,4 @@
+import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Credentials } from '../../credentials/credentials.js';
 import { sealHere, unsealHere } from '../../credentials/local-seal.js';
 import type { Account } from '../account.js';
@@ -42,12 +43,26 @@ export async function resumeEnrolment(
 export function describeEnrolment(
   tokens: Tokens,
   username: string,
-  { key }: Enrolment,
+  { key }: Pick<Enrolment, 'key'>,
 ): { uri: string; typed: string } {
   return {
     uri: toOtpauth(username, { ...USUAL_DEVICE, issuer: tokens.issuer }, key),
     typed: toBase32(key).replace(/.{4}(?!$)/g, '$& '),
   };
+}
+
+/** Throws unless the code shows that the app has the key. */
+export function matchFirstCode(
+  jurisdiction: Jurisdiction,
+  key: Buffer,
+  code: string,
+): NonNullable<ReturnType<typeof findCodes>> {
+  const match = findCodes(USUAL_DEVICE, key, code, jurisdiction.now(), 1);
+  if (match) return match;
+  throw new AccountError(
+    'refused',
+    "that is not the new app's code; check the clock of the device, and try again",
+  );
 }
 
 /** Stores the token, and returns its recovery codes. `mayReplace` rejects unless the old one may go. */
@@ -57,12 +72,7 @@ export async function confirmEnrolment(
   { key, code, pin }: { key: Buffer; code: string; pin: string },
   mayReplace: () => Promise<void>,
 ): Promise<{ token: Token; codes: string[] }> {
-  const match = findCodes(USUAL_DEVICE, key, code, tokens.jurisdiction.now(), 1);
-  if (!match)
-    throw new AccountError(
-      'refused',
-      "that is not the new app's code; check the clock of the device, and try again",
-    );
+  const match = matchFirstCode(tokens.jurisdiction, key, code);
   const old = await tokens.find(account);
   if (old && (await tokens.keyOf(old)).equals(key))
     throw new AccountError('refused', 'this app is set up already');

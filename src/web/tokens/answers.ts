@@ -4,6 +4,7 @@ import { statusOf } from '../../store/records.js';
 import type { Content } from '../../text/xml.js';
 import { commonStatus, type Answer } from '../reply/formats.js';
 import type { Page } from '../reply/pages.js';
+import { qrImage } from '../reply/qr-image.js';
 
 export const ROOT = 'dacs_token';
 
@@ -22,11 +23,6 @@ export function tokenFields(token: Token): Record<string, string | undefined> {
     ...(mode === 'hotp' ? { counter: String(next) } : { time_step: String(step) }),
     recovery_codes: String(recovery.length),
   };
-}
-
-export async function qrImage(uri: string): Promise<string> {
-  const { default: qr } = await import('qrcode');
-  return `data:image/svg+xml;base64,${Buffer.from(await qr.toString(uri, { type: 'svg' })).toString('base64')}`;
 }
 
 export function tokenAnswer(

@@ -1,5 +1,6 @@
 import type { Account } from '../../accounts/account.js';
 import { checkNewPassword } from '../../accounts/password-rules.js';
+import { MIN_PIN } from '../../accounts/pins.js';
 import { byReason, codesOf, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
 import { readDevice, readKey } from '../../accounts/tokens/settings.js';
 import { spend, type Proof } from '../../accounts/tokens/spend.js';
@@ -11,7 +12,6 @@ import { required } from '../request/arguments.js';
 import { actsAsAdministrator } from '../request/ownership.js';
 import type { Visit } from '../request/visit.js';
 
-const MIN_PIN = { L: 4, C: 0, D: 0, P: 0 };
 const DEVICE_ARGUMENTS = [
   ['mode', 'MODE'],
   ['algorithm', 'DIGEST_NAME'],

@@ -10,11 +10,12 @@ import {
 import { newRecoveryCodes } from '../../accounts/tokens/spend.js';
 import type { Tokens } from '../../accounts/tokens/tokens.js';
 import type { Page } from '../reply/pages.js';
+import { qrImage } from '../reply/qr-image.js';
 import { invalid, notAllowed } from '../reply/refusal.js';
 import { required } from '../request/arguments.js';
 import { auditChange, authorityOver, owned, type Owned } from '../request/ownership.js';
 import type { Visit } from '../request/visit.js';
-import { qrImage, recoveryAnswer, tokenAnswer } from './answers.js';
+import { recoveryAnswer, tokenAnswer } from './answers.js';
 import { pageBehind } from './pages.js';
 import { modeOf, newPin, prove, type Operation } from './request.js';
 
