@@ -28,6 +28,14 @@ export function factorStores(jurisdiction: Jurisdiction): FactorStore[] {
   return stores as unknown as FactorStore[];
 }
 
+/** Whether an account has a factor of any kind anywhere in its home, even one that cannot be used. */
+export async function hasAnyFactor(account: Account): Promise<boolean> {
+  for (const { holdings, keysOf } of account.jurisdictions.flatMap(factorStores))
+    for (const key of await keysOf(account.username))
+      if (await holdings.isDemanded(account, key)) return true;
+  return false;
+}
+
 /** Before a password account is deleted: leaves nothing that the next owner of its name could inherit. */
 export async function releaseFactors(given: Account): Promise<void> {
   const account = await given.identified();

@@ -1,5 +1,6 @@
 import { MAX_PASSWORD_LENGTH } from '../accounts/password-rules.js';
 import { unquote } from '../config/types.js';
+import type { Credentials } from '../credentials/credentials.js';
 import { fromStored, toStored } from '../expr/stored-values.js';
 import { toText } from '../expr/values.js';
 import type { Prompt } from '../modules/plumbing/module.js';
@@ -16,11 +17,14 @@ import type { Pairs } from '../text/url-encoding.js';
 import type { Candidate, StackCaller } from './auth-clause.js';
 import type { StackResult } from './auth-stack.js';
 import type { AuthClause } from './clause.js';
+import { badDemand } from './demands.js';
+import type { Choice } from './factor-choice.js';
 import { failure, openFailure, type Failure } from './failure.js';
 import { START, type Progress } from './progress.js';
-import { isSecondFactor } from './second-factor.js';
+import { isAlternative, isSecondFactor } from './second-factor.js';
 import type { Dacsauth } from './secret-tracker.js';
 import { stacksOf } from './stacks.js';
+import { progressOf, sessionToStepUp, steppedUpSession } from './step-up.js';
 import { resume, suspend, type Transaction } from './transactions.js';
 
 const FIRST_SECRETS = ['PASSWORD', CARD_TOKEN];
@@ -44,6 +48,13 @@ export interface Prompting {
   readonly transid: string;
   readonly prompts: readonly Prompt[];
   readonly style: Style;
+  /** The user's other second factors. */
+  readonly others: readonly Choice[];
+  /** The wrong answer that is being asked for again. */
+  readonly mistake?: Failure;
+  readonly stepsUp: boolean;
+  /** As it was typed, for the log. */
+  readonly username?: string;
   /** PAM_HANDLER_URL, and whether it stands in the configuration as it is. */
   readonly handler?: { readonly url: string; readonly isFixed: boolean };
 }
@@ -78,6 +89,7 @@ function attemptOf(
     redirectState,
     digest,
     cannotAnswer,
+    mayRetry: caller.mayRetry,
     held: caller.held,
     dacsauth,
     args,
@@ -88,25 +100,55 @@ function attemptOf(
 }
 
 /** Starts a new sign-in from a request's arguments. */
-export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth): Attempt {
-  const attempt = attemptOf(caller, dacsauth, args, caller.jurisdiction.now(), START, []);
+export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth, from = START): Attempt {
+  const attempt = attemptOf(caller, dacsauth, args, caller.jurisdiction.now(), from, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
   attempt.scope.set('Auth', 'CURRENT_USERNAME', '');
   return attempt;
 }
 
-/** Starts a sign-in, or resumes the one that AUTH_TRANSID names. */
+function beginStepUp(
+  caller: Candidate,
+  args: ReadonlyMap<string, string>,
+  dacsauth: Dacsauth,
+  session: Credentials,
+): Attempt {
+  // As USERNAME, so that wrong codes count against the account.
+  const named = new Map(args).set('USERNAME', session.username);
+  const attempt = begin(caller, [...named], dacsauth, progressOf(caller.jurisdiction, session));
+  attempt.scope.set('Auth', 'CURRENT_USERNAME', session.username);
+  return attempt;
+}
+
+/** A reload may have changed the stack while the sign-in waited. */
+function fitsStack({ jurisdiction }: Candidate, { progress, clause }: Transaction): boolean {
+  const reached = stacksOf(jurisdiction).auth[progress.next];
+  return progress.factor === undefined
+    ? reached?.id === clause
+    : reached !== undefined && isAlternative(reached);
+}
+
+/** Starts a sign-in or a step-up, or resumes the one that AUTH_TRANSID names. */
 export async function openAttempt(
   caller: Candidate,
   args: ReadonlyMap<string, string>,
   dacsauth: Dacsauth,
 ): Promise<Attempt | Failure> {
   const id = args.get('AUTH_TRANSID');
-  if (!id) return begin(caller, [...args], dacsauth);
-  const saved = await resume(caller.jurisdiction, id);
-  if (!saved || stacksOf(caller.jurisdiction).auth[saved.progress.next]?.id !== saved.clause) {
-    return failure(800, 'AUTH_TRANSID is unknown, spent or expired');
+  if (!id) {
+    const session = sessionToStepUp(caller, args);
+    return (
+      badDemand(args) ??
+      (session ? beginStepUp(caller, args, dacsauth, session) : begin(caller, [...args], dacsauth))
+    );
   }
+  const saved = await resume(caller.jurisdiction, id);
+  if (!saved || !fitsStack(caller, saved))
+    return failure(800, 'AUTH_TRANSID is unknown, spent or expired');
+  if (saved.progress.stepsUp && !steppedUpSession(caller, saved.progress))
+    return failure(800, 'the step-up belongs to another session, or to one that has ended');
+  const factor = args.get('AUTH_FACTOR');
+  const switches = factor && saved.progress.factor !== undefined && factor !== saved.clause;
   const prefix = args.get('AUTH_PROMPT_VAR_PREFIX') || PROMPT_VAR_PREFIX;
   const answers = saved.varnames.map(
     ([given, wanted]) =>
@@ -126,8 +168,8 @@ export async function openAttempt(
     dacsauth,
     saved.args,
     saved.startedAt,
-    { ...START, ...saved.progress },
-    [['AUTH_TRANSID', saved.transid], ...answers],
+    { ...START, ...saved.progress, ...(switches ? { factor } : {}) },
+    switches ? [] : [['AUTH_TRANSID', saved.transid], ...answers],
   );
   for (const [namespace, variables] of Object.entries(saved.variables)) {
     for (const [name, value] of variables) attempt.scope.set(namespace, name, fromStored(value));
@@ -224,7 +266,11 @@ export async function awaitAnswers(
   );
   const transid = await save(attempt, paused, paused.transid, varnames, paused.seconds);
   const { style } = paused.clause.value('STYLE', attempt.scope);
-  return { kind: 'prompt', transid, prompts, style, handler: handlerOf(attempt, paused.clause) };
+  const { others, mistake } = paused;
+  const username = valueIn(attempt.args, 'USERNAME');
+  const stepsUp = paused.progress.stepsUp === true;
+  const handler = handlerOf(attempt, paused.clause);
+  return { kind: 'prompt', transid, prompts, style, others, mistake, stepsUp, username, handler };
 }
 
 /** Saves a sign-in until the user comes back from a redirect to another site. */

@@ -5,7 +5,12 @@ import { isTrue, toText, type Value } from '../expr/values.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { externalAuthModule } from '../modules/plumbing/external.js';
 import { invokeAuth } from '../modules/plumbing/invoke.js';
-import { rejected, type AuthResult, type Description } from '../modules/plumbing/module.js';
+import {
+  rejected,
+  type AuthModule,
+  type AuthResult,
+  type Description,
+} from '../modules/plumbing/module.js';
 import { isCard, needsUsername, redirectsAway, type Style } from '../modules/plumbing/styles.js';
 import {
   authCallOf,
@@ -42,6 +47,8 @@ export type Interruption = AuthResult & { kind: 'prompt' | 'redirect' };
 export interface Candidate extends Caller {
   /** There will be no further request to answer a prompt, so nothing is to be kept for one. */
   readonly cannotAnswer?: boolean;
+  /** A person is typing, who is asked again after a wrong code. */
+  readonly mayRetry?: boolean;
   /** The good credentials that the browser has already. */
   readonly held?: readonly Credentials[];
 }
@@ -68,6 +75,8 @@ export interface ClauseRun extends StackCaller {
   readonly answers: Pairs;
   /** The failure of an earlier required clause, after which nothing can let the user in. */
   readonly lost: Failure | undefined;
+  /** Runs in place of the clause's module, to enrol the user. */
+  readonly standIn?: AuthModule;
 }
 
 function isYes(scope: Scope, name: string): boolean {
@@ -164,7 +173,8 @@ async function authenticate(
     ...contextOf(run),
     ...run.answers,
   ]);
-  const module = target instanceof URL ? externalAuthModule(target, style) : target;
+  const module =
+    run.standIn ?? (target instanceof URL ? externalAuthModule(target, style) : target);
   const call = authCallOf(run, args, style);
   // The prompt is still shown, since its absence would tell that the password was wrong.
   if (run.lost && takesCodes(target) && (style !== 'prompted' || call.answers.length > 0))

@@ -8,7 +8,6 @@ import type { Profile } from '../names/profile.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { Pairs } from '../text/url-encoding.js';
 import {
-  runAuthClause,
   type Interruption,
   type Success,
   type ClauseRun,
@@ -17,14 +16,18 @@ import {
 import type { AuthClause } from './clause.js';
 import { conclude, count, isEnabled } from './control.js';
 import { revocationBefore } from './early-revocation.js';
+import { planFactor, type Choice, type Plan } from './factor-choice.js';
 import { fault, type Failure, type Fault } from './failure.js';
 import { START, type Progress } from './progress.js';
-import { firstFactorUser, isExcused, isSecondFactor } from './second-factor.js';
+import { runWithRetry, type Retried } from './retry.js';
+import { firstFactorUser, isAlternative, isSecondFactor } from './second-factor.js';
 
 interface Pause {
   readonly clause: AuthClause;
   /** As they were before the clause, which starts again when the user answers. */
   readonly variables: Assignments;
+  readonly others: readonly Choice[];
+  readonly mistake?: Failure;
 }
 
 export type StackResult = { readonly progress: Progress } & (
@@ -60,6 +63,23 @@ function profileAfter(
   return success.profile ?? (isSame ? profile : undefined);
 }
 
+/** When the user whom the stack names has given a second factor, now that a clause has succeeded. */
+function secondFactorTime(
+  { secondFactorAt }: Progress,
+  success: Success,
+  { clause, scope, jurisdiction, names }: ClauseRun,
+  before: Assignments,
+): number | undefined {
+  if (isSecondFactor(clause)) return jurisdiction.now();
+  const isCurrent = (name: string): boolean =>
+    sameName(name, toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''), jurisdiction.naming);
+  // A passkey that comes first has checked a PIN or a fingerprint too.
+  const isPasskey = builtInLike(clause.constant('URL'), AUTH_MODULES)?.shortName === 'passkey';
+  if (isPasskey && (names || isCurrent(success.username))) return jurisdiction.now();
+  const earlier = toText(before.get('Auth')?.get('CURRENT_USERNAME') ?? '');
+  return isCurrent(earlier) ? secondFactorAt : undefined;
+}
+
 function credit(
   progress: Progress,
   success: Success,
@@ -75,8 +95,7 @@ function credit(
   }
   const control = run.clause.value('CONTROL', run.scope);
   return {
-    next: progress.next,
-    checks: progress.checks,
+    ...progress,
     tally: count(progress.tally, control, undefined),
     identified: progress.identified || (run.clause.constant('FLAGS')?.includes('ident') ?? false),
     styles: [...progress.styles, success.style ?? run.style],
@@ -113,17 +132,23 @@ function asRefused(progress: Progress, earlier: readonly AuthClause[], why: Fail
   };
 }
 
-async function reasonToSkip(
+/** What to do on reaching a clause. The first of the alternative second factors stands for all. */
+async function planFor(
   clause: AuthClause,
+  clauses: readonly AuthClause[],
   caller: StackCaller,
   progress: Progress,
-): Promise<string | undefined> {
+): Promise<Plan> {
   const { scope } = caller;
-  if (progress.tally.closed) return 'an earlier clause has ended the stack';
+  const skip = (reason: string): Plan => ({ kind: 'skip', reason });
+  if (progress.tally.closed) return skip('an earlier clause has ended the stack');
   const authId = toText(scope.get('Args', 'AUTH_ID') ?? '') || undefined;
   if (!isEnabled(clause.value('CONTROL', scope), clause.id, authId))
-    return 'AUTH_ID does not choose it';
-  return (await isExcused(clause, caller, progress)) ? 'the user has not enrolled' : undefined;
+    return skip('AUTH_ID does not choose it');
+  if (!isAlternative(clause)) return { kind: 'ask', clause, others: [] };
+  return progress.hasChosen
+    ? skip('the choice of a second factor has been made')
+    : planFactor(clauses, clause, caller, progress);
 }
 
 function clauseRunOf(
@@ -145,6 +170,7 @@ function clauseRunOf(
     redirectState,
     digest,
     cannotAnswer: caller.cannotAnswer,
+    mayRetry: caller.mayRetry,
     dacsauth: caller.dacsauth,
     clause,
     style: clause.value('STYLE', scope).style,
@@ -155,8 +181,23 @@ function clauseRunOf(
   };
 }
 
+async function carryOut(
+  plan: Exclude<Plan, { kind: 'skip' }>,
+  run: ClauseRun,
+  { offeredKey, mistakes = 0 }: Progress,
+): Promise<Retried & Pick<Progress, 'offeredKey'>> {
+  if (plan.kind === 'refuse') return { result: plan.failure, checks: [] };
+  if (plan.kind === 'ask') return runWithRetry(run, mistakes);
+  const { enrolmentModule, randomKey } = await import('./enrolment.js');
+  const key = offeredKey === undefined ? randomKey() : Buffer.from(offeredKey, 'hex');
+  const answers = offeredKey === undefined ? [] : run.answers;
+  const done = await runWithRetry({ ...run, answers, standIn: enrolmentModule(key) }, mistakes);
+  return { ...done, offeredKey: key.toString('hex') };
+}
+
 /**
- * Runs the Auth clauses from `from.next` on. The answers are for the first of them. Never rejects.
+ * Runs the Auth clauses from `from.next` on. The answers are for the clause that has asked. Never
+ * rejects.
  */
 export async function runAuthStack(
   clauses: readonly AuthClause[],
@@ -166,42 +207,58 @@ export async function runAuthStack(
   revocations: readonly Revocation[] = [],
 ): Promise<StackResult> {
   const { scope } = caller;
+  const asker = from.factor ?? clauses[from.next]?.id;
   let progress = from;
   try {
-    for (const [index, clause] of clauses.entries()) {
+    for (const [index, reached] of clauses.entries()) {
       if (index < from.next) continue;
-      let skip = await reasonToSkip(clause, caller, progress);
+      let plan = await planFor(reached, clauses, caller, progress);
       const revoked =
-        !skip && (await revocationBefore(clauses.slice(index), caller, progress, revocations));
+        plan.kind !== 'skip' &&
+        (await revocationBefore(clauses.slice(index), caller, progress, revocations));
       if (revoked) {
         progress = asRefused(progress, clauses.slice(0, index), revoked);
-        if (progress.tally.closed) skip = revoked.reason;
+        plan = await planFor(reached, clauses, caller, progress);
       }
-      if (skip) {
-        report(caller, clause, 'skipped', skip);
+      const hasChosen = progress.hasChosen === true || isAlternative(reached);
+      if (plan.kind === 'skip') {
+        report(caller, reached, 'skipped', plan.reason);
+        progress = { ...progress, hasChosen };
         continue;
       }
 
+      const { clause } = plan;
       const control = clause.value('CONTROL', scope);
       const { rolesUse } = clause.value('STYLE', scope);
-      const run = clauseRunOf(clause, caller, progress, index === from.next ? answers : []);
+      const run = clauseRunOf(clause, caller, progress, clause.id === asker ? answers : []);
       scope.set('Auth', 'ROLES', undefined);
       const variables = scope.assignments();
-      const { result, checks } = await runAuthClause(run);
-      progress = { ...progress, checks: [...progress.checks, ...checks] };
+      const { result, checks, mistake, offeredKey } = await carryOut(plan, run, progress);
+      progress = { ...progress, offeredKey, checks: [...progress.checks, ...checks] };
       if (result.kind === 'fault') return { ...result, progress };
       report(caller, clause, result.kind, result.kind === 'failure' ? result.reason : undefined);
 
       if (result.kind === 'ok') {
         const profile = profileAfter(progress, result, run, variables);
-        progress = { ...credit(progress, result, run, rolesUse), profile };
+        const secondFactorAt = secondFactorTime(progress, result, run, variables);
+        progress = {
+          ...credit(progress, result, run, rolesUse),
+          profile,
+          secondFactorAt,
+          hasChosen,
+        };
         continue;
       }
       for (const name of OWN_TO_A_CLAUSE) scope.set('Auth', name, variables.get('Auth')?.get(name));
-      if (result.kind !== 'failure')
-        return { ...result, clause, variables, progress: { ...progress, next: index } };
+      if (result.kind !== 'failure') {
+        const mistakes = (progress.mistakes ?? 0) + (mistake ? 1 : 0);
+        const factor = isAlternative(clause) ? clause.id : undefined;
+        const others = plan.kind === 'ask' ? plan.others : [];
+        progress = { ...progress, next: index, factor, mistakes };
+        return { ...result, clause, variables, others, mistake, progress };
+      }
       const failed = { ...result, reason: `${clause.id}: ${result.reason}` };
-      progress = { ...progress, tally: count(progress.tally, control, failed) };
+      progress = { ...progress, hasChosen, tally: count(progress.tally, control, failed) };
     }
   } catch (error) {
     return { ...fault(error), progress };

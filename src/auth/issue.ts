@@ -127,7 +127,7 @@ export async function issueCredentials(
   };
   const credentials: Credentials = {
     ...shared,
-    authStyle: describeStyles(progress.styles),
+    authStyle: describeStyles(progress.styles, kept?.authStyle),
     uaHash: hashUserAgent(attempt.userAgent),
     profile,
   };

@@ -54,12 +54,16 @@ function labelsOf(clause: AuthClause): Readonly<Record<string, string | undefine
   );
 }
 
-function fieldOf(name: string, clauses: readonly AuthClause[]): Field | undefined {
-  const users = clauses.filter(
-    (clause) =>
-      name in labelsOf(clause) ||
-      [...argumentsNeeded(clause), ...argumentsRead(clause)].includes(name),
+/** Whether a clause takes anything from this argument of the request. */
+export function usesArgument(clause: AuthClause, name: string): boolean {
+  return (
+    name in labelsOf(clause) ||
+    [...argumentsNeeded(clause), ...argumentsRead(clause)].includes(name)
   );
+}
+
+function fieldOf(name: string, clauses: readonly AuthClause[]): Field | undefined {
+  const users = clauses.filter((clause) => usesArgument(clause, name));
   const [label, other] = new Set(users.map((clause) => labelsOf(clause)[name]));
   if (users.length === 0) return undefined;
   const required = clauses.every(

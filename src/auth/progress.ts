@@ -19,10 +19,20 @@ export interface Progress {
   readonly notAfter?: number;
   /** When the user gave a second factor. */
   readonly secondFactorAt?: number;
-  /** What the modules that have vouched for the user know of them. */
-  readonly profile?: Profile;
   /** Only a second factor is being added, to a session that the browser holds. */
   readonly stepsUp?: boolean;
+  /** That session's `unique`. */
+  readonly steppedUp?: string;
+  /** The alternative second factor that is being asked for, by its clause's id. */
+  readonly factor?: string;
+  /** The alternative second factors have had their turn. */
+  readonly hasChosen?: boolean;
+  /** The key, in hex, of the token that the user is setting up. */
+  readonly offeredKey?: string;
+  /** How many wrong codes have been asked for again. */
+  readonly mistakes?: number;
+  /** What the modules that have vouched for the user know of them. */
+  readonly profile?: Profile;
   readonly checks: readonly SecretCheck[];
 }
 

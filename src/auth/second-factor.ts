@@ -1,20 +1,26 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { toText } from '../expr/values.js';
 import type { AuthModule } from '../modules/plumbing/module.js';
+import { token } from '../modules/token.js';
 import type { Caller } from '../sessions/session.js';
 import type { AuthClause } from './clause.js';
 import { fault } from './clause-checks.js';
 import type { Progress } from './progress.js';
 
+export function hasFlag(clause: AuthClause, flag: string): boolean {
+  return clause.constant('FLAGS')?.includes(flag) ?? false;
+}
+
 export function isSecondFactor(clause: AuthClause): boolean {
-  return clause.constant('FLAGS')?.includes('second_factor') ?? false;
+  return hasFlag(clause, 'second_factor');
 }
 
-function isOptIn(clause: AuthClause): boolean {
-  return clause.constant('FLAGS')?.includes('if_enrolled') ?? false;
+/** A second factor that not everybody has. Of several such, a user gives one. */
+export function isAlternative(clause: AuthClause): boolean {
+  return ['if_enrolled', 'enrol', 'on_demand'].some((flag) => hasFlag(clause, flag));
 }
 
-function enrolmentTest(clause: AuthClause): AuthModule['isEnrolled'] {
+export function enrolmentTest(clause: AuthClause): AuthModule['isEnrolled'] {
   const target = clause.constant('URL');
   return target instanceof URL ? undefined : target?.isEnrolled;
 }
@@ -29,18 +35,23 @@ export function firstFactorUser({ scope }: Caller, { tally }: Pick<Progress, 'ta
     : '';
 }
 
-/**
- * Whether an if_enrolled clause is skipped because the user has not enrolled. It then neither
- * succeeds nor fails, so it can never let anyone in by itself.
- */
-export async function isExcused(
+function checkAlternative(
   clause: AuthClause,
-  caller: Caller,
-  progress: Progress,
-): Promise<boolean> {
-  const isEnrolled = isOptIn(clause) ? enrolmentTest(clause) : undefined;
-  const username = isEnrolled ? firstFactorUser(caller, progress) : '';
-  return username !== '' && (await isEnrolled?.(caller.jurisdiction, username)) === false;
+  clauses: readonly AuthClause[],
+  jurisdiction: Jurisdiction,
+): void {
+  const report = (message: string): void => fault(clause, jurisdiction, message);
+  if (hasFlag(clause, 'if_enrolled') && !(isSecondFactor(clause) && enrolmentTest(clause)))
+    report('if_enrolled needs second_factor, and a built-in module that users enrol in');
+  if (hasFlag(clause, 'on_demand') && !isSecondFactor(clause))
+    report('on_demand needs second_factor');
+  if (!hasFlag(clause, 'enrol')) return;
+  const isPrompted = clause.constant('STYLE')?.style === 'prompted';
+  if (!isSecondFactor(clause) || clause.constant('URL') !== token || !isPrompted)
+    report('enrol needs second_factor, URL "token" and STYLE "prompted"');
+  if (hasFlag(clause, 'if_enrolled')) report('enrol and if_enrolled exclude each other');
+  if (!clauses.slice(clauses.findIndex(isAlternative)).every(isAlternative))
+    report('with enrol, the second factors that everybody must give come before the others');
 }
 
 /** Reports second factors that are misplaced in a stack, or that a user could skip. */
@@ -49,13 +60,7 @@ export function checkSecondFactors(
   jurisdiction: Jurisdiction,
 ): void {
   for (const [index, clause] of clauses.entries()) {
-    if (isOptIn(clause) && !(isSecondFactor(clause) && enrolmentTest(clause))) {
-      fault(
-        clause,
-        jurisdiction,
-        'if_enrolled needs second_factor, and a built-in module that users enrol in',
-      );
-    }
+    checkAlternative(clause, clauses, jurisdiction);
     if (!isSecondFactor(clause)) continue;
     if (!clause.constant('CONTROL')?.startsWith('requi'))
       fault(clause, jurisdiction, 'a second factor needs CONTROL "required" or "requisite"');

@@ -3,13 +3,13 @@ import { BusyError } from '../accounts/hashes/queue.js';
 import type { Subject } from '../accounts/throttle/counts.js';
 import { guessesAt, throttled } from '../accounts/throttle/throttle.js';
 import { countUnfinished, refuseTooManyUnfinished } from '../accounts/throttle/unfinished.js';
-import { findRevocation, needsRoles } from '../credentials/revocations.js';
 import { metrics, secondsSince } from '../log/metrics.js';
 import { redirectsAway } from '../modules/plumbing/styles.js';
 import { PROMPT_VAR_PREFIX, valueIn } from '../modules/plumbing/wire.js';
 import type { Person } from '../names/user-pattern.js';
 import { recentState, type Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
+import { admit, type Admitted } from './admit.js';
 import {
   awaitAnswers,
   awaitReturn,
@@ -22,16 +22,14 @@ import {
 import { Aborted, type Candidate } from './auth-clause.js';
 import { runAuthStack, type StackResult } from './auth-stack.js';
 import { failure, fault, type Failure, type Fault } from './failure.js';
-import { actingAs, identify } from './identify.js';
-import { issueCredentials, type Issued } from './issue.js';
-import type { Progress } from './progress.js';
+import { actingAs } from './identify.js';
 import { SecretTracker } from './secret-tracker.js';
 import { stacksOf } from './stacks.js';
 import { dacsauth } from './standalone/function.js';
 import { verdictOn, type SecretCheck } from './verdict.js';
 
 export type Outcome =
-  | Issued
+  | Admitted
   | Failure
   | Prompting
   | AwaitedReturn
@@ -52,22 +50,6 @@ async function runAuthSuccess(attempt: Attempt, person: Person): Promise<void> {
   } catch (error) {
     log.write('error', `AUTH_SUCCESS: ${messageOf(error)}`);
   }
-}
-
-async function admit(attempt: Attempt, progress: Progress): Promise<Issued | Failure> {
-  const { jurisdiction } = attempt;
-  const identified = await identify(attempt, progress);
-  if ('kind' in identified) return identified;
-  const { known, person, areWhole } = identified;
-
-  // After the roles, so that a line can name one.
-  const { revocations } = await recentState(jurisdiction);
-  if (!areWhole && revocations.some((each) => needsRoles(each, jurisdiction)))
-    return failure(802, 'a Roles clause has failed, and the revocation list needs the roles');
-  const revocation = await findRevocation(revocations, 'sign-in', [person], known);
-  if (revocation) return failure(800, `refused by ${revocation.file}:${revocation.line}`);
-
-  return issueCredentials(identified, progress);
 }
 
 function asFailure({ log }: Caller, error: unknown): Failure {
@@ -121,7 +103,7 @@ function outcomeOf({ outcome }: Decision): Outcome {
 }
 
 const NO_SECRET =
-  /^(AUTH_ID|FORMAT|OPERATION|COOKIE_SYNTAX|ENABLE_AUTH_HANDLERS|DACS_(BROWSER|VERSION|JURISDICTION|ERROR_URL|AUTH_SUCCESS_HANDLER))$/;
+  /^(AUTH_ID|SECOND_FACTOR|MAX_AGE|FORMAT|OPERATION|COOKIE_SYNTAX|ENABLE_AUTH_HANDLERS|DACS_(BROWSER|VERSION|JURISDICTION|ERROR_URL|AUTH_SUCCESS_HANDLER))$/;
 
 /**
  * What a failure counts against. A passkey or a provider involves no name and no guess, and one

@@ -16,6 +16,8 @@ export interface Prompt {
   readonly varname?: string;
   /** Lets a browser offer a code that it has. */
   readonly isCode?: boolean;
+  /** The label is a new token's otpauth link, or its key for typing. */
+  readonly shows?: 'link' | 'key';
 }
 
 /** What an authentication module answers. A reason goes to the log, never to the user. */

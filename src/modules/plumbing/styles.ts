@@ -56,11 +56,10 @@ export function needsUsername(style: Style): boolean {
   return needsPassword(style) || style === 'simple' || style === 'tgma';
 }
 
-/** The auth_style attribute of credentials. */
-export function describeStyles(styles: readonly Style[]): string {
-  return [...new Set(styles)]
-    .map((style) => (style === 'password' ? 'passwd,password' : style))
-    .join(',');
+/** The auth_style attribute of credentials. A step-up adds to the `earlier` one. */
+export function describeStyles(styles: readonly Style[], earlier?: string): string {
+  const words = styles.flatMap((style) => (style === 'password' ? ['passwd', style] : style));
+  return [...new Set([...(earlier ? earlier.split(',') : []), ...words])].join(',');
 }
 
 /**

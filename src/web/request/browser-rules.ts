@@ -42,8 +42,8 @@ export function wantedReturn({ args }: Visit): string | undefined {
   return (handler === 'DACS_ERROR_URL' ? args.get(handler) : handler) || undefined;
 }
 
-/** Refuses a request that a browser says comes from another site. */
-export function refuseOtherSites(visit: Visit): void {
+/** Whether a browser says that the request comes from another site. */
+export function isFromOtherSite(visit: Visit): boolean {
   const { origin } = visit.request.headers;
   const site = header(visit.request, 'sec-fetch-site');
   const url = URL.parse(origin ?? '');
@@ -54,7 +54,11 @@ export function refuseOtherSites(visit: Visit): void {
       : url
         ? isFriendly(visit, url)
         : site === 'same-origin';
-  if (!passes)
+  return !passes;
+}
+
+export function refuseOtherSites(visit: Visit): void {
+  if (isFromOtherSite(visit))
     throw invalid('the request comes from another site, which REDIRECT_ALLOW does not name');
 }
 

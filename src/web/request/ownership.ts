@@ -1,11 +1,11 @@
 import { Account } from '../../accounts/account.js';
+import { isRecentSignIn } from '../../auth/demands.js';
+import { hasUnshownFactor } from '../../auth/step-up.js';
 import type { Credentials } from '../../credentials/credentials.js';
 import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity, identityIn, sameIdentity, sameName } from '../../names/identity.js';
 import { notAllowed } from '../reply/refusal.js';
 import type { Visit } from './visit.js';
-
-const RECENT_MS = 10 * 60_000;
 
 // These look at the identities that signedIn() has found.
 
@@ -32,6 +32,8 @@ export interface Authority {
   readonly isAdministrator: boolean;
   /** The owner has signed in just now. A cookie that was stolen, or left in a browser, has not. */
   readonly isRecent: boolean;
+  /** The owner has a factor that this session has not shown, and so may not change their factors. */
+  readonly owesFactor: boolean;
 }
 
 /**
@@ -50,17 +52,22 @@ export async function authorityOver(
       isNamed(person.username) || (subject === 'password' && person.accounts.some(isNamed)),
   );
   const name = session && subject === 'factors' ? session.username : username;
+  const account = await Account.of(jurisdiction, name, session);
+  const owesFactor = subject === 'factors' && (await hasUnshownFactor(account));
   return {
-    account: await Account.of(jurisdiction, name, session),
-    isAdministrator: actsAsAdministrator(visit),
-    isRecent: session !== undefined && jurisdiction.now() - session.authTime < RECENT_MS,
+    account,
+    isAdministrator: !owesFactor && actsAsAdministrator(visit),
+    isRecent: !owesFactor && session !== undefined && isRecentSignIn(jurisdiction, session),
+    owesFactor,
   };
 }
 
 /** The account, if the request is an administrator's. */
 export async function administered(visit: Visit, username: string): Promise<Account> {
   requireAdministrator(visit);
-  return (await authorityOver(visit, username)).account;
+  const { account, owesFactor } = await authorityOver(visit, username);
+  if (owesFactor) throw notAllowed('give your second factor to manage your own factors');
+  return account;
 }
 
 export interface Owned {
@@ -70,8 +77,9 @@ export interface Owned {
 
 /** The account, if the request is its owner's. Naming a `change` demands a recent sign-in too. */
 export async function owned(visit: Visit, username: string, change?: string): Promise<Owned> {
-  const { account, isRecent } = await authorityOver(visit, username);
+  const { account, isRecent, owesFactor } = await authorityOver(visit, username);
   if (!account.session) throw notAllowed(`sign in as ${username} to do this`);
+  if (change !== undefined && owesFactor) throw notAllowed(`give your second factor to ${change}`);
   if (change !== undefined && !isRecent) throw notAllowed(`sign in again to ${change}`);
   return { account, session: account.session };
 }

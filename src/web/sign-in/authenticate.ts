@@ -1,17 +1,19 @@
 import type { FastifyRequest, RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
+import type { Admitted } from '../../auth/admit.js';
 import { failure } from '../../auth/failure.js';
-import type { Issued } from '../../auth/issue.js';
 import { signIn } from '../../auth/sign-in.js';
+import { sessionToStepUp } from '../../auth/step-up.js';
 import { handlerFor, type Handler } from '../../config/handlers.js';
 import { formatIdentity, MAX_USERNAME_LENGTH, sameIdentity } from '../../names/identity.js';
 import { saveRecord } from '../../sessions/records.js';
 import { selectionCookie } from '../../sessions/selection.js';
 import type { Session } from '../../sessions/session.js';
 import { signOut } from '../../sessions/sign-outs.js';
+import type { Pairs } from '../../text/url-encoding.js';
 import { cookieExpiry, setCookie } from '../reply/cookies.js';
 import { credentialsAnswer, signedInPage } from '../reply/describe-credentials.js';
-import { render, renderRefusal } from '../reply/formats.js';
+import { formatOf, render, renderRefusal } from '../reply/formats.js';
 import { handlerReply } from '../reply/handlers.js';
 import type { Page } from '../reply/pages.js';
 import { Refusal } from '../reply/refusal.js';
@@ -21,6 +23,7 @@ import { present } from '../request/arguments.js';
 import {
   allowedLocation,
   checkedLocation,
+  refuseForgery,
   refuseOtherSites,
   wantedReturn,
 } from '../request/browser-rules.js';
@@ -28,7 +31,7 @@ import { serviceSchema } from '../request/schema.js';
 import { answering, GET_OR_POST } from '../request/service.js';
 import { admitted, sessionOf, trackerOf, type Visit } from '../request/visit.js';
 import { failDelay } from './fail-delay.js';
-import { formAfterRefusal } from './form.js';
+import { demandArguments, formAfterRefusal } from './form.js';
 import { Challenge, httpAuthFor, signInOverHttp } from './http-auth.js';
 import { promptReply } from './prompting.js';
 import { clearRedirectState, leave, takeReturn, redirectStateOf } from './redirect-state.js';
@@ -45,7 +48,7 @@ function ifEnabled({ args }: Visit, choose: () => Handler | undefined): () => Ha
   return () => (args.get('ENABLE_AUTH_HANDLERS') === '1' ? choose() : undefined);
 }
 
-async function successReply(visit: Visit, { credentials }: Issued): Promise<Reply> {
+async function successReply(visit: Visit, { credentials }: Admitted): Promise<Reply> {
   const { jurisdiction, scope } = visit;
   const handler = ifEnabled(visit, () => jurisdiction.setting('AUTH_SUCCESS_HANDLER', scope));
   const page = signedInPage([credentials]);
@@ -68,16 +71,40 @@ async function successReply(visit: Visit, { credentials }: Issued): Promise<Repl
   });
 }
 
+/** Shows the recovery codes of a user who has just enrolled, in place of the usual reply. */
+function enrolledReply(
+  visit: Visit,
+  { credentials }: Admitted,
+  codes: readonly string[],
+  usual: Reply,
+): Promise<Reply> {
+  const next = usual.headers.location;
+  const page = { template: 'recovery-codes', title: 'Recovery codes', codes, next };
+  const { content, text } = credentialsAnswer(visit, [credentials], page);
+  return render(visit, {
+    root: ROOT,
+    content: {
+      dacs_current_credentials: content,
+      recovery_code: codes.map((value) => ({ value })),
+    },
+    text: [text, ...codes.map((code) => `recovery_code ${code}`)].join('\n'),
+    page: () => ({ ...page, notice: 'Your authenticator app is set up.' }),
+  });
+}
+
 async function succeed(
   visit: Visit,
   session: Session,
-  issued: Issued,
+  issued: Admitted,
   next: string | undefined,
 ): Promise<Reply> {
   const { jurisdiction, args, log } = visit;
   const { credentials, cookie, record } = issued;
   const lastsUntil = credentials.isLasting ? credentials.expires : undefined;
-  const cookies = args.get('DACS_BROWSER') === '1' ? [setCookie(visit, cookie, lastsUntil)] : [];
+  const cookies =
+    args.get('DACS_BROWSER') === '1' || issued.stepsUp
+      ? [setCookie(visit, cookie, lastsUntil)]
+      : [];
   if (cookies.length > 0) await saveRecord(jurisdiction, record);
   // The browser drops the cookie that this replaces, after which it could never be signed out.
   const replaced = session.all.find((other) =>
@@ -99,21 +126,24 @@ async function succeed(
       ),
     );
   }
-  const reply = next === undefined ? await successReply(visit, issued) : redirect(next);
-  log.audit('sign-in', 'signed in', {
+  const usual = next === undefined ? await successReply(visit, issued) : redirect(next);
+  const { recoveryCodes } = issued;
+  const reply = recoveryCodes ? await enrolledReply(visit, issued, recoveryCodes, usual) : usual;
+  log.audit('sign-in', issued.stepsUp ? 'a second factor is given' : 'signed in', {
     identity: formatIdentity(credentials),
     auth_style: credentials.authStyle,
     tracker: trackerOf(visit, credentials),
   });
-  recordEvent(visit, 'sign-in', credentials);
+  if (!issued.stepsUp) recordEvent(visit, 'sign-in', credentials);
   return withCookies(reply, cookies);
 }
 
 /** The caller's return URL, for a second try, unless it may not be followed. */
-function returnArguments(visit: Visit): [string, string][] {
-  return present(visit, ['DACS_AUTH_SUCCESS_HANDLER', 'DACS_ERROR_URL']).filter(
+function returnArguments(visit: Visit): Pairs {
+  const urls = present(visit, ['DACS_AUTH_SUCCESS_HANDLER', 'DACS_ERROR_URL']).filter(
     ([, value]) => value === 'DACS_ERROR_URL' || allowedLocation(visit, value) !== undefined,
   );
+  return [...urls, ...demandArguments(visit)];
 }
 
 async function answer(visit: Visit, { server, headers }: FastifyRequest): Promise<Reply> {
@@ -132,19 +162,31 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
   if (session.fault === 'denied') throw new Refusal(failure(800, 'access has been revoked'));
   admitted(visit, session);
 
+  const held = session.all;
+  // A step-up rests on the cookie, which a browser also sends when a link is followed.
+  if (sessionToStepUp({ ...visit, held }, visit.args)) refuseForgery(visit);
+
   const away = redirectStateOf(visit, returning);
+  const mayRetry = formatOf(visit) === 'html' && visit.args.get('DACS_BROWSER') === '1';
   const http =
     visit.args.has('USERNAME') || visit.args.has('AUTH_TRANSID') ? undefined : httpAuthFor(visit);
   const outcome = http
     ? await signInOverHttp(visit, http)
-    : await signIn(Object.assign(visit, { redirectState: away, held: session.all }), visit.args);
+    : await signIn(Object.assign(visit, { redirectState: away, held, mayRetry }), visit.args);
   if (outcome.kind === 'success')
     return withCookies(
       await succeed(visit, session, outcome, next),
       clearRedirectState(visit, returning),
     );
   if (outcome.kind === 'awaited-return') return leave(visit, outcome, away().state);
-  if (outcome.kind === 'prompt') return promptReply(visit, outcome);
+  if (outcome.kind === 'prompt') {
+    if (outcome.mistake) {
+      const { reason, code } = outcome.mistake;
+      visit.log.audit('sign-in-failed', reason, { code, username: outcome.username });
+      await failDelay(visit, arrival);
+    }
+    return promptReply(visit, outcome);
+  }
   if (outcome.kind === 'redirect')
     return redirect(checkedLocation(visit, outcome.url, "a module's redirect_url"));
   await failDelay(visit, arrival);
@@ -195,13 +237,24 @@ export const authenticateRoute: RouteOptions = {
       REMEMBER: 'With 1, the user stays signed in for AUTH_REMEMBER_SECS.',
       DACS_AUTH_SUCCESS_HANDLER: 'A URL to redirect to after a success.',
       ENABLE_AUTH_HANDLERS: 'With 1, the configured handlers apply.',
+      SECOND_FACTOR:
+        "With 1, a second factor is asked for. With a session's cookie and no PASSWORD, nothing else is.",
+      MAX_AGE: 'The greatest age, in seconds, of a session that SECOND_FACTOR may add to.',
+      AUTH_FACTOR: 'The id of the clause whose second factor the user prefers to give.',
       AUTH_TRANSID: 'The transid of the prompts that are being answered.',
       AUTH_PROMPT_VAR1: 'An answer. Each prompt names its own argument.',
     },
     root: ROOT,
     content: {
       oneOf: [
-        holding('dacs_current_credentials', ref('dacs_current_credentials')),
+        element(
+          '',
+          {
+            dacs_current_credentials: ref('dacs_current_credentials'),
+            recovery_code: many(element('value')),
+          },
+          ['dacs_current_credentials'],
+        ),
         holding('prompts', element('transid', { prompt: many(element('type label? varname?')) })),
       ],
     },

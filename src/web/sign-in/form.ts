@@ -1,3 +1,4 @@
+import { badDemand, DEMAND_ARGUMENTS } from '../../auth/demands.js';
 import { methodsOf } from '../../auth/methods.js';
 import { CARD_TOKEN } from '../../modules/plumbing/wire.js';
 import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
@@ -6,6 +7,7 @@ import { cookieShortfall } from '../reply/cookies.js';
 import { alertFor, helpDeskCode, INTERNAL_ERROR } from '../reply/formats.js';
 import { hiddenFields, type Page } from '../reply/pages.js';
 import type { Refusal } from '../reply/refusal.js';
+import { present } from '../request/arguments.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { returnUrl } from './destination.js';
@@ -13,6 +15,11 @@ import { returnUrl } from './destination.js';
 export function failureAlert(code: number): string {
   if (code === 800) return 'That did not work. Check what you entered, and try again.';
   return code === 801 ? 'The request was not valid. Try again.' : INTERNAL_ERROR;
+}
+
+/** What an access rule has demanded, for the next form to pass on. */
+export function demandArguments(visit: Visit): Pairs {
+  return badDemand(visit.args) ? [] : present(visit, DEMAND_ARGUMENTS);
 }
 
 function hasSuccessHandler({ jurisdiction }: Visit): boolean {
@@ -41,6 +48,7 @@ export function signInForm(visit: Visit): Page {
       ['REPLACE', keepsOthers ? '0' : '1'],
       ...pair('AUTH_ID', id),
       ...pair('DACS_AUTH_SUCCESS_HANDLER', next),
+      ...demandArguments(visit),
     ]);
   const field = (name: string): object | undefined => method?.fields.get(name);
   return {
@@ -66,6 +74,7 @@ export function signInForm(visit: Visit): Page {
           ...pair('AUTH_ID', id),
           ...pair('DACS_AUTH_SUCCESS_HANDLER', wanted),
           ...pair('REPLACE', keepsOthers ? '0' : undefined),
+          ...demandArguments(visit),
         ]),
       })),
   };

@@ -4,14 +4,15 @@ import { pageRoute } from '../reply/page-route.js';
 import { checkedLocation, wantedReturn } from '../request/browser-rules.js';
 import { failureAlert, formOrOnward, isSignedOutCode, signInForm } from './form.js';
 import { signedOutPage } from './signout.js';
+import { stepUpPage } from './step-up.js';
 
 /** The sign-in form, and the pages under `/handlers/` that stock configurations point to. */
 export const PAGE_ROUTES = [
   pageRoute('/', ({ base, people }) => `${base}/${people.length > 0 ? 'account' : 'login'}`),
-  pageRoute('/login', (visit) => {
+  pageRoute('/login', async (visit) => {
     const wanted = wantedReturn(visit) ?? visit.args.get('DACS_ERROR_URL');
     if (wanted) checkedLocation(visit, wanted, 'the return URL');
-    return formOrOnward(visit);
+    return (await stepUpPage(visit)) ?? formOrOnward(visit);
   }),
   pageRoute('/handlers/auth_ok.html', ({ people }) => signedInPage(people)),
   pageRoute('/handlers/auth_failed.html', (visit) => ({

@@ -1,11 +1,13 @@
 import type { Prompting } from '../../auth/attempt.js';
+import { DEMAND_ARGUMENTS } from '../../auth/demands.js';
 import { asLocation } from '../../config/handlers.js';
 import { DACS_VERSION } from '../../config/version.js';
 import { promptsContent } from '../../modules/plumbing/replies.js';
 import { PROMPT_VAR_PREFIX } from '../../modules/plumbing/wire.js';
 import { withQuery, type Pairs } from '../../text/url-encoding.js';
-import { render } from '../reply/formats.js';
+import { formatOf, render } from '../reply/formats.js';
 import { hiddenFields, type Page } from '../reply/pages.js';
+import { qrImage } from '../reply/qr-image.js';
 import { redirect, type Reply } from '../reply/reply.js';
 import { present } from '../request/arguments.js';
 import { checkedLocation } from '../request/browser-rules.js';
@@ -24,7 +26,10 @@ export const CARRIED = [
   'OPERATION',
   'AUTH_ID',
   'REPLACE',
+  ...DEMAND_ARGUMENTS,
 ];
+
+export const STEP_UP_TITLE = 'Confirm that it is you';
 
 const ITEM_TYPE = 'local_pam_authenticate';
 
@@ -66,29 +71,53 @@ async function itemsOf({ jurisdiction }: Visit): Promise<Record<string, string |
   );
 }
 
-async function formPage(visit: Visit, { transid, prompts, style }: Prompting): Promise<Page> {
+async function enrolmentValues({ prompts }: Prompting): Promise<Page | undefined> {
+  const [uri, typed] = ['link', 'key'].map(
+    (part) => prompts.find(({ shows }) => shows === part)?.label,
+  );
+  if (uri === undefined) return undefined;
+  return {
+    template: 'enrol-at-sign-in',
+    title: 'Set up an authenticator app',
+    alert: prompts.find(({ type }) => type === 'error')?.label,
+    uri,
+    typed,
+    qr: await qrImage(uri),
+    fields: prompts.filter(({ varname }) => varname),
+  };
+}
+
+/** The page that asks a module's prompts. */
+export async function promptPage(visit: Visit, prompting: Prompting): Promise<Page> {
+  const { transid, prompts, style, others, mistake, stepsUp } = prompting;
   const hidden = hiddenFields([['AUTH_TRANSID', transid], ...present(visit, CARRIED)]);
+  const enrolment = await enrolmentValues(prompting);
+  if (enrolment) return { ...enrolment, hidden };
   if (style === 'passkey') {
     const { label: options, varname: field } = prompts[0] ?? {};
     return {
       template: 'passkey',
-      title: 'Sign in with a passkey',
+      title: stepsUp ? STEP_UP_TITLE : 'Sign in with a passkey',
       script: 'passkey.js',
       service: 'dacs_authenticate',
       signInUrl: signInUrl(visit, returnUrl(visit)),
       options,
       field,
       hidden,
+      others,
     };
   }
+  // What went wrong is read before the field.
+  const shown = mistake ? [...prompts.slice(-1), ...prompts.slice(0, -1)] : prompts;
   return {
     template: 'prompts',
-    title: 'Sign in',
+    title: stepsUp ? STEP_UP_TITLE : 'Sign in',
+    others,
     stylesheet: `${ITEM_TYPE}.css`,
     items: await itemsOf(visit),
     submit: visit.jurisdiction.variable('prompt_submit_label', visit.scope) ?? 'Continue',
     hidden,
-    prompts: prompts.map((prompt) => ({
+    prompts: shown.map((prompt) => ({
       ...prompt,
       varname: prompt.varname ?? '',
       label: prompt.label?.trim() ?? '',
@@ -111,6 +140,7 @@ export async function promptReply(visit: Visit, prompting: Prompting): Promise<R
     root: 'dacs_auth_reply',
     content: { prompts: promptsContent(transid, prompts) },
     text,
-    page: () => formPage(visit, prompting),
+    status: prompting.mistake && formatOf(visit) === 'html' ? 403 : 200,
+    page: () => promptPage(visit, prompting),
   });
 }
