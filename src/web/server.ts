@@ -10,7 +10,7 @@ import { Refusal } from './reply/refusal.js';
 import { textReply, type Reply } from './reply/reply.js';
 import { send } from './reply/send.js';
 import { locate } from './request/locate.js';
-import { routeOf } from './request/routing.js';
+import { entryFor, isProxyRoute, routeOf } from './request/routing.js';
 import type { Site } from './request/visit.js';
 
 const REQUEST_SECS = 15;
@@ -82,6 +82,10 @@ export async function hasService(name: string): Promise<boolean> {
   const app = createServer(() => {
     throw new Error('this server answers no request');
   });
+  const services = new Map<string, boolean>();
+  app.addHook('onRoute', ({ url }) => {
+    if (url !== '/*' && !isProxyRoute(url)) services.set(url, true);
+  });
   await app.ready();
-  return Boolean(app.findRoute({ method: 'GET', url: `/${name}` }));
+  return entryFor(services, `/${name}`) ?? false;
 }

@@ -24,6 +24,7 @@ test('a rule denies a service under both of its paths, and no other service', as
   const dacs = commandsIn(site.home);
   expect((await dacs('dacscheck -i root /cgi-bin/dacs/dacs_token')).stdout).toMatch(/^deny 901/);
   expect((await dacs('dacscheck /cgi-bin/dacs/login')).stdout).toMatch(/^grant/);
+  expect((await dacs('dacscheck /cgi-bin/dacs/no_service')).stdout).toMatch(/^deny/);
 });
 
 test('a rule sees the user, the arguments of a body, and the long path', async () => {

@@ -22,6 +22,11 @@ export function basesOf(jurisdictions: readonly Jurisdiction[]): string[] {
   return [...new Set(['', ...jurisdictions.flatMap((each) => [each.uri.path, servicePath(each)])])];
 }
 
+/** Whether a route is for a proxy or a monitor, and so is no jurisdiction's service. */
+export function isProxyRoute(route: string): boolean {
+  return HEALTH.includes(route) || route.startsWith(ACCESS);
+}
+
 /** Only exact paths count, since a proxy can keep from its visitors only those that it knows. */
 function accessRoute({ configuration }: Site, path: string): string | undefined {
   const at = path.lastIndexOf(ACCESS);
@@ -42,7 +47,7 @@ export function routeOf(site: Site, request: Placed): string | undefined {
     // The router would decode an escape, and rules about a service know only its plain name.
     if (!location || !/^[\w./-]*$/.test(location.name)) return undefined;
     const route = `/${location.name}`;
-    if (HEALTH.includes(route) || route.startsWith(ACCESS)) return undefined;
+    if (isProxyRoute(route)) return undefined;
     request[PLACE] = { site, location };
     return route;
   } catch (error) {
