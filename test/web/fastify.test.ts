@@ -79,7 +79,13 @@ describe('a body over the limit', () => {
 
   test.each(bodies)('as %s is refused in chunks too', async (_, body, more) => {
     const headers = { ...more, 'transfer-encoding': 'chunked' };
-    expect((await site.get('/dacs_version', { body, headers })).status).toBe(413);
+    const { status, text } = await site.get('/dacs_version', { body, headers });
+    expect([status, text]).toEqual([413, expect.stringMatching(/^801 /)]);
+  });
+
+  test('is refused even if it is only announced', async () => {
+    const head = 'POST /dacs_version HTTP/1.1\r\nHost: a\r\nContent-Length: 9999999';
+    expect(await sendRaw(site.port, `${head}\r\n\r\n`)).toMatch(/^HTTP\/1.1 413/);
   });
 });
 
@@ -123,8 +129,13 @@ describe.each([
   [
     'our plugins too',
     async (app) => {
-      await app.register(fastifyCookie, { secret: 'a', parseOptions: { signed: true, maxAge: 5 } });
-      await app.register(formBody).register(multipart);
+      await app.register(fastifyCookie, {
+        secret: 'a',
+        parseOptions: { signed: true, maxAge: 5, priority: 'high' },
+      });
+      const limits = { fileSize: 2, files: 1 };
+      await app.register(formBody).register(multipart, { throwFileSizeLimit: false, limits });
+      app.addContentTypeParser('application/xml', { parseAs: 'string' }, async () => ({}));
     },
   ],
 ])('inside an application with %s', async (_, prepare) => {
@@ -157,7 +168,9 @@ describe.each([
       body,
       headers: MULTIPART,
     });
-    expect(cookies[0]).not.toContain('Max-Age');
+    expect(cookies[0]).not.toMatch(/Max-Age|Priority/);
+    const xml = { body: '<a/>', headers: { 'content-type': 'application/xml' } };
+    expect((await host.get('/auth/dacs_version', xml)).status).toBe(400);
     expect((await host.get('/reports', { cookie })).text).toBe('ada');
     expect((await host.post('auth/dacs_authenticate', { USERNAME: 'bob' })).status).toBe(200);
   });

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Transform, type Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import formBody from '@fastify/formbody';
 import multipart from '@fastify/multipart';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
@@ -9,6 +10,8 @@ import { parseForm, percentEncode, type Pairs } from '../../text/url-encoding.js
 import { invalid, Refusal } from '../reply/refusal.js';
 
 const MAX_BODY_BYTES = 64 * 1024;
+const MAX_PARTS = 1000;
+const FIRST_BYTES_MS = 200;
 const FORM = 'application/x-www-form-urlencoded';
 const MULTIPART = 'multipart/form-data';
 
@@ -28,15 +31,23 @@ export function bodyPairs({ body, raw }: FastifyRequest): Pairs {
   return (body as Form | undefined)?.pairs(isLatin1 ? decodeLatin1 : decodeBytes) ?? [];
 }
 
-function tooLarge(): Refusal {
+function wrongType(): Refusal {
+  return invalid(`the body must be ${FORM} or ${MULTIPART}`);
+}
+
+/** The refusal is to be in the FORMAT that the start of the body asks for. */
+function tooLarge(request: FastifyRequest, start: Buffer | undefined): Refusal {
+  const asked = /(?:^|&)FORMAT=(\w+)|name="FORMAT"\r\n\r\n(\w+)/.exec(
+    start?.toString('latin1') ?? '',
+  );
+  if (asked) request.body = formOf(`FORMAT=${asked[1] ?? asked[2] ?? ''}`);
   const { failure } = invalid('the body is over the limit of 64 KiB');
   return new Refusal(failure, 413, { connection: 'close' });
 }
 
 /** Fastify's own errors about a body, in our words. */
 export function bodyRefusal(error: unknown): Refusal | undefined {
-  if (hasCode(error, 'FST_ERR_CTP_INVALID_MEDIA_TYPE'))
-    return invalid(`the body must be ${FORM} or ${MULTIPART}`);
+  if (hasCode(error, 'FST_ERR_CTP_INVALID_MEDIA_TYPE')) return wrongType();
   const isCutOff = ['FST_ERR_CTP_INVALID_CONTENT_LENGTH', 'ECONNRESET'];
   return isCutOff.some((code) => hasCode(error, code))
     ? invalid('the body is incomplete')
@@ -44,11 +55,13 @@ export function bodyRefusal(error: unknown): Refusal | undefined {
 }
 
 /** Escapes the bytes beyond ASCII, which @fastify/formbody would take for UTF-8 whatever they are. */
-function escaping(payload: Readable): Readable {
+function escaping(request: FastifyRequest, payload: Readable): Readable {
+  let start: Buffer | undefined;
   const escaped = new Transform({
     transform(chunk: Buffer, _encoding, done) {
+      start ??= chunk;
       counted.receivedEncodedLength += chunk.length;
-      if (counted.receivedEncodedLength > MAX_BODY_BYTES) done(tooLarge());
+      if (counted.receivedEncodedLength > MAX_BODY_BYTES) done(tooLarge(request, start));
       else done(null, percentEncode(chunk, /[\x80-\xff]/g));
     },
   });
@@ -56,12 +69,9 @@ function escaping(payload: Readable): Readable {
   return payload.on('error', (error) => escaped.destroy(error)).pipe(escaped);
 }
 
-/** So that the refusal can be in the FORMAT that the start of the body asks for. */
 async function refuseLarge(request: FastifyRequest, payload: Readable): Promise<never> {
-  const [start] = (await once(payload, 'data')) as [Buffer];
-  const asked = /(?:^|&)FORMAT=(\w+)|name="FORMAT"\r\n\r\n(\w+)/.exec(start.toString('latin1'));
-  if (asked) request.body = formOf(`FORMAT=${asked[1] ?? asked[2] ?? ''}`);
-  throw tooLarge();
+  const first = once(payload, 'data').then(([chunk]) => chunk as Buffer);
+  throw tooLarge(request, await Promise.race([first, sleep(FIRST_BYTES_MS, undefined)]));
 }
 
 async function prepare(
@@ -79,14 +89,21 @@ async function prepare(
   // Old clients name no type, and with no body the type does not matter.
   const isForm = !type || (coding === undefined && Number(length ?? 0) === 0);
   if (isForm) request.headers = { 'content-type': FORM };
-  return isForm || type.toLowerCase().startsWith(FORM) ? escaping(payload) : payload;
+  if (isForm || type.toLowerCase().startsWith(FORM)) return escaping(request, payload);
+  // An application that embeds us may have parsers for other types.
+  if (!type.toLowerCase().startsWith(MULTIPART)) throw wrongType();
+  return payload;
 }
 
 async function readParts(request: FastifyRequest, parts: [string, Buffer][]): Promise<void> {
   // Parts are taken as files to get their bytes, which may be Latin-1.
-  for await (const part of request.parts({ isPartAFile: () => true })) {
-    if (part.type === 'file')
-      parts.push([(part.fieldname as string | undefined) ?? '', await part.toBuffer()]);
+  // The limits are given here, since an embedding application's might cut a value short.
+  const limits = { fileSize: MAX_BODY_BYTES, files: MAX_PARTS, parts: MAX_PARTS };
+  for await (const part of request.parts({ isPartAFile: () => true, limits })) {
+    if (part.type !== 'file') continue;
+    const bytes = await part.toBuffer();
+    if (part.file.truncated) throw new Error('a part is too large');
+    parts.push([(part.fieldname as string | undefined) ?? '', bytes]);
   }
 }
 
@@ -97,12 +114,14 @@ async function parseMultipart(request: FastifyRequest): Promise<void> {
   request.body = form;
   await new Promise<void>((resolve, reject) => {
     readParts(request, parts).then(resolve, () =>
-      reject(invalid('the multipart body is malformed')),
+      reject(invalid(`the multipart body is malformed, or has over ${MAX_PARTS} parts`)),
     );
     // The plugin limits each part, and not the whole.
     let size = 0;
+    let start: Buffer | undefined;
     request.raw.on('data', (chunk: Buffer) => {
-      if ((size += chunk.length) > MAX_BODY_BYTES) reject(tooLarge());
+      start ??= chunk;
+      if ((size += chunk.length) > MAX_BODY_BYTES) reject(tooLarge(request, start));
     });
   });
 }
@@ -114,7 +133,7 @@ export async function acceptForms(app: FastifyInstance): Promise<void> {
   if (hasMultipart) app.removeContentTypeParser(['application/json', 'text/plain', FORM, '']);
   else {
     app.removeAllContentTypeParsers();
-    await app.register(multipart, { limits: { fileSize: MAX_BODY_BYTES } });
+    await app.register(multipart);
   }
   // Escaping may treble the size.
   await app.register(formBody, { parser: formOf, bodyLimit: 3 * MAX_BODY_BYTES });
