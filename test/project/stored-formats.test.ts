@@ -31,6 +31,15 @@ test('version 1 of keys, accounts, cookies and sign-outs', async () => {
   expect((await site.accounts.get('ada')).data).toBe('note');
 });
 
+test('version 1 of session records', async () => {
+  const site = await openFixture('sessions-v1');
+  const { lasting, ended, large } = JSON.parse(site.read('cookies.json'));
+  expect((await site.who(large)).split(',')).toHaveLength(300);
+  site.write({ roles: 'ada:edited\n' });
+  site.clock.ahead = 2000;
+  expect([await site.who(lasting), await site.who(ended)]).toEqual(['HQ:ada edited', '']);
+});
+
 test('version 1 of tokens, their export, and grids', async () => {
   const site = await openFixture('tokens-v1');
   const results: string[] = [];
