@@ -5,7 +5,7 @@ import { newUnique } from '../src/credentials/credentials.js';
 import { lazily } from '../src/text/lazily.js';
 import { startPostgres } from '../test/support/servers/postgres.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT, startSlapd } from '../test/support/servers/slapd.js';
-import { example, PASSWORD } from '../test/support/site.js';
+import { example, PASSWORD, roles } from '../test/support/site.js';
 import { giveToken, hotp } from '../test/support/tokens.js';
 import { drive, get, requestFile, type Load } from './load.js';
 import {
@@ -136,6 +136,24 @@ const checking = (name: string, rules: number, signOuts: number): Case =>
     };
   });
 
+/** Real sign-ins, whose sessions have records, and roles that are read again and again. */
+async function liveSessions(): Promise<Load> {
+  const file = 'VFS "[roles]dacs-kwv-fs:roles"\n';
+  const site = await startSite(file + clause('simple') + roles('local', 'URL "roles"'), {
+    files: {
+      ...ruleFiles(100),
+      roles: names(1000)
+        .map((name) => `${name}:staff,ops/oncall\n`)
+        .join(''),
+    },
+    prepare: (each) => fill(each, 'simple', names(1000), () => ({ enabled: true })),
+  });
+  const cookies: string[] = [];
+  for (const name of names(1000)) cookies.push(await site.cookieFor(name));
+  const requests = requestFile(1000, (index) => accessCheck(index, 100, cookies[index]));
+  return { port: site.port, requests, expect: GRANTED };
+}
+
 /** In the order of their turns. */
 export const CASES: Record<string, Case> = {
   'sign-in-unthrottled': simple('sign-in-unthrottled', 1000, 'AUTH_THROTTLE "off"'),
@@ -146,6 +164,7 @@ export const CASES: Record<string, Case> = {
   })),
   bare: rate(async () => ({ port: await bareFastify(), requests: await checks() })),
   access: rate(access),
+  'access-live': rate(liveSessions),
   credentials: rate(async () => ({
     port: (await main()).port,
     requests: requestFile(1000, (index) =>

@@ -12,7 +12,8 @@ const WARM_UP_SECONDS = 5;
 
 /** What is compared, the two cases, and the ratio that must be reached and the one aimed at. */
 const RATIOS: [string, string, string, string][] = [
-  ['Access check, 1,000 cookies and 100 rules, against bare Fastify', 'access', 'bare', '0.7; 0.9'],
+  ['Access check, 1,000 cookies and 100 rules, against bare Fastify', 'access', 'bare', '0.8; 0.9'],
+  ['The same, with session records and live roles', 'access-live', 'bare', ''],
   ['The same, with no cookie in the cache', 'access-new', 'bare', '0.35; 0.5'],
   ['Behind nginx, against LemonLDAP::NG behind nginx', 'nginx', 'nginx-lemonldap', '5; 6'],
   ['Behind nginx, against Apache with mod_auth_tkt', 'nginx', 'apache', '1.1; 1.4'],

@@ -41,13 +41,13 @@ export function cookieOf(index: number): string {
   return `${cookieName(naming, person)}=${sealCredentials(ring, { ...person, ...rest })}`;
 }
 
-export function accessCheck(index: number, rules = 100): string {
+export function accessCheck(index: number, rules = 100, cookie = cookieOf(index)): string {
   const url = `http://app.example.com/area${index % rules}/page.html`;
   return get('/dacs_acs/auth-request', {
     'X-Original-URL': url,
     'X-Original-Method': 'GET',
     'X-Forwarded-For': '192.0.2.1',
-    Cookie: cookieOf(index),
+    Cookie: cookie,
   });
 }
 
