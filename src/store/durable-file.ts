@@ -39,7 +39,9 @@ export async function replaceFile(name: string, text: string, forcePrivate = fal
   const exists = existsSync(name);
   const path = exists ? await realpath(name) : name;
   const model = await stat(exists ? path : dirname(path));
-  const temporary = join(dirname(path), `.${basename(path)}.new`);
+  // The file's own name may already be as long as a name can be.
+  const short = Buffer.from(basename(path)).subarray(0, 240).toString();
+  const temporary = join(dirname(path), `.${short}.new`);
   await rm(temporary, { force: true });
   const file = await open(temporary, 'wx', 0o600);
   try {

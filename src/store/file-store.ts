@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, type Dirent } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -49,17 +50,55 @@ export class SingleFileStore implements Store {
   }
 }
 
-/** A folder with one file for each key. Names that start with a dot are not keys. */
+const MAX_FILE_NAME = 255;
+/** No escaped key starts so. */
+const HASHED = '%%';
+
+function fileNameOf(key: string): string {
+  const name = percentEncode(Buffer.from(key), /^\.|[^\w.@+=,-]/g) || '%';
+  return name.length > MAX_FILE_NAME ? HASHED + hash('sha256', key) : name;
+}
+
+/**
+ * A folder with one file for each key. Names that start with a dot are not keys. A key that is too
+ * long for a file's name is hashed, and stands escaped on the file's first line.
+ */
 export class FolderStore implements Store {
   constructor(readonly location: string) {}
 
-  private pathOf(key: string): string {
-    const name = percentEncode(Buffer.from(key), /^\.|[^\w.@+=,-]/g);
-    return join(this.location, name === '' ? '%' : name);
+  /** A file that somebody has made by hand has its accents and spaces unescaped. */
+  private nameOf(key: string): string {
+    const name = fileNameOf(key);
+    if (name === key || !/^[^./%\0][^/%\0]*$/.test(key) || existsSync(this.pathOf(name)))
+      return name;
+    return existsSync(this.pathOf(key)) ? key : name;
+  }
+
+  private pathOf(name: string): string {
+    return join(this.location, name);
+  }
+
+  private keyOf(name: string): string | undefined {
+    const escaped = name.startsWith(HASHED) ? this.readFile(name)?.split('\n', 1)[0] : name;
+    if (escaped === undefined) return undefined;
+    return name === '%' ? '' : percentDecode(Buffer.from(escaped).toString('latin1')).toString();
   }
 
   private read(key: string): string | undefined {
-    const path = this.pathOf(key);
+    const name = this.nameOf(key);
+    const text = this.readFile(name);
+    return name.startsWith(HASHED) ? text?.slice(text.indexOf('\n') + 1) : text;
+  }
+
+  private async write(key: string, value: string | undefined): Promise<void> {
+    const name = this.nameOf(key);
+    const head = name.startsWith(HASHED) ? `${percentEncode(Buffer.from(key))}\n` : '';
+    if (value === undefined) await rm(this.pathOf(name)).then(() => syncPath(this.location));
+    else await replaceFile(this.pathOf(name), head + value);
+  }
+
+  private readFile(name: string): string | undefined {
+    const path = this.pathOf(name);
     try {
       return decodeFile(readFileSync(path), path);
     } catch (error) {
@@ -91,7 +130,7 @@ export class FolderStore implements Store {
     return promised(() =>
       this.entries()
         .filter((entry) => !entry.isDirectory())
-        .map(({ name }) => (name === '%' ? '' : percentDecode(name).toString()))
+        .flatMap(({ name }) => this.keyOf(name) ?? [])
         .sort(),
     );
   }
@@ -101,9 +140,7 @@ export class FolderStore implements Store {
       for (const key of [keys].flat()) {
         const current = this.read(key);
         const next = change(current, key);
-        if (next === current) continue;
-        if (next === undefined) await rm(this.pathOf(key)).then(() => syncPath(this.location));
-        else await replaceFile(this.pathOf(key), next);
+        if (next !== current) await this.write(key, next);
       }
     });
   }

@@ -1,3 +1,4 @@
+import { bySpelling } from '../names/spelling.js';
 import { contentLines, splitOnce } from '../text/decode.js';
 import { replaceFile, withLock } from './durable-file.js';
 import { promised, type Change, type Store, type Warn } from './store.js';
@@ -7,6 +8,8 @@ interface Table {
   readonly text: string;
   /** The first value of each key, and the index of every line that has the key. */
   readonly entries: ReadonlyMap<string, { readonly value: string; readonly lines: number[] }>;
+  /** Made on first use. */
+  spellings?: ReadonlyMap<string, readonly string[]>;
 }
 
 // Whatever would break a line, or be trimmed from it, is written as \x{HEX}.
@@ -57,6 +60,20 @@ export class KeyValueStore implements Store {
 
   keys(): Promise<string[]> {
     return promised(() => [...(this.file.read()?.entries.keys() ?? [])].sort());
+  }
+
+  spellings(folded: string): Promise<readonly string[]> {
+    return promised(() => {
+      const table = this.file.read();
+      if (!table) return [];
+      table.spellings ??= bySpelling(table.entries.keys());
+      return table.spellings.get(folded) ?? [];
+    });
+  }
+
+  /** For messages: the number of the line that gives a key its value. */
+  lineOf(key: string): number {
+    return (this.file.read()?.entries.get(key)?.lines[0] ?? -1) + 1;
   }
 
   update(keys: string | readonly string[], change: Change): Promise<void> {

@@ -145,12 +145,11 @@ export class PostgresStore implements Store {
       .sort();
   }
 
-  async page(from: string, inclusive: boolean): Promise<Entry[]> {
-    const text = `SELECT key, value FROM dacs_items WHERE type = $1 AND key ${inclusive ? '>=' : '>'} $2 ORDER BY key LIMIT ${PAGE_SIZE}`;
-    return (await this.rows<{ key: string; value: string }>(text, from)).map(({ key, value }) => [
-      key,
-      value,
-    ]);
+  async page(from: string, inclusive: boolean, size = PAGE_SIZE): Promise<Entry[]> {
+    const text = `SELECT key, value FROM dacs_items WHERE type = $1 AND key ${inclusive ? '>=' : '>'} $2 ORDER BY key LIMIT $3`;
+    return (await this.rows<{ key: string; value: string }>(text, from, size)).map(
+      ({ key, value }) => [key, value],
+    );
   }
 
   /** Advisory locks, since a row that does not exist yet cannot be locked. */

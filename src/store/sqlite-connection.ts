@@ -4,7 +4,7 @@ import type { DatabaseSyncInstance as Database } from '@photostructure/sqlite';
 
 const SQLITE_BUSY = 5;
 
-type Argument = string | readonly string[];
+type Argument = number | string | readonly string[];
 
 /** SQLite's result code without its extended part, if the error is SQLite's. */
 function resultCode(error: unknown): number | undefined {

@@ -14,8 +14,8 @@ interface Connection {
   readonly database: SqliteConnection;
   readonly select: (type: string, keys: readonly string[]) => Entry[];
   readonly list: (type: string) => string[];
-  readonly pageFrom: (type: string, key: string) => Entry[];
-  readonly pageAfter: (type: string, key: string) => Entry[];
+  readonly pageFrom: (type: string, key: string, size: number) => Entry[];
+  readonly pageAfter: (type: string, key: string, size: number) => Entry[];
   readonly put: (type: string, key: string, value: string) => void;
   readonly remove: (type: string, key: string) => void;
 }
@@ -36,7 +36,7 @@ function prepare(database: SqliteConnection, path: string): Connection {
   }
   const page = (comparison: '>=' | '>'): string =>
     `SELECT ${ENTRY} FROM items WHERE type = ?1 ->> 0 AND key ${comparison} ?1 ->> 1
-        ORDER BY key LIMIT ${PAGE_SIZE}`;
+        ORDER BY key LIMIT ?1 ->> 2`;
   return {
     database,
     select: database.query(
@@ -121,9 +121,9 @@ export class SqliteStore implements Store {
     return this.use(({ list }) => list(this.itemType).sort());
   }
 
-  page(from: string, inclusive: boolean): Promise<Entry[]> {
+  page(from: string, inclusive: boolean, size = PAGE_SIZE): Promise<Entry[]> {
     return this.use(({ pageFrom, pageAfter }) =>
-      (inclusive ? pageFrom : pageAfter)(this.itemType, from),
+      (inclusive ? pageFrom : pageAfter)(this.itemType, from, size),
     );
   }
 

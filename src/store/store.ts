@@ -12,8 +12,10 @@ export interface Store {
   getMany?(keys: readonly string[]): Promise<ReadonlyMap<string, string>>;
   /** Sorted. */
   keys(): Promise<string[]>;
-  /** Up to PAGE_SIZE entries from that key on, in the store's own order. Use entriesOf(). */
-  page?(from: string, inclusive: boolean): Promise<Entry[]>;
+  /** Up to `size` or PAGE_SIZE entries from that key on, in the store's own order. Use entriesOf(). */
+  page?(from: string, inclusive: boolean, size?: number): Promise<Entry[]>;
+  /** For a store that keeps its keys in memory: those with this foldCase(). Use spellingsOf(). */
+  spellings?(folded: string): Promise<readonly string[]>;
   /**
    * Changes each key in one atomic step, against writers in any process,
    * and resolves once the change is on disk.
