@@ -3,6 +3,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { identityFunctions, isUser } from '../credentials/identity-functions.js';
 import type { Provided } from '../expr/scope.js';
 import { fromBoolean, toText } from '../expr/values.js';
+import { lowerCase } from '../names/spelling.js';
 import { parseUserPattern, type Person } from '../names/user-pattern.js';
 import { FolderStore } from '../store/file-store.js';
 import type { SignedIn } from './assurance.js';
@@ -23,7 +24,7 @@ export async function groupFilesOf(jurisdiction: Jurisdiction): Promise<GroupFil
     const names = await new FolderStore(join(store.location, folder)).keys();
     keys.push(...names.map((name) => `${folder}/${name}`));
   }
-  return new Map(keys.map((key) => [key.toLowerCase(), join(store.location, key)]));
+  return new Map(keys.map((key) => [lowerCase(key), join(store.location, key)]));
 }
 
 /** Who is asking, as rules can test it. */
@@ -48,7 +49,7 @@ export function whoIs(
 function fileFor(text: string, groups: GroupFiles, { naming }: Jurisdiction): string | undefined {
   if (!text.includes('%')) return undefined;
   const { kind, jurisdiction = naming.jurisdiction, name } = parseUserPattern(text);
-  return kind === 'role' ? groups.get(`${jurisdiction}/${name}.grp`.toLowerCase()) : undefined;
+  return kind === 'role' ? groups.get(lowerCase(`${jurisdiction}/${name}.grp`)) : undefined;
 }
 
 /** Throws if `refuses` would be true for a member of any of the groups that it asks about. */

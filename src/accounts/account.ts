@@ -1,10 +1,12 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { identityIn, sameIdentity, type Identity } from '../names/identity.js';
+import { typedName } from '../names/spelling.js';
 import type { Store } from '../store/store.js';
 import { homeOf } from './home.js';
 import { newAccountId, passwordRecords, type PasswordRecord } from './password-records.js';
 import { sourcesOf } from './sources.js';
+import { storedName } from './stored-name.js';
 
 /** What a stored factor or count notes about its account, beside the username. */
 export interface Owner {
@@ -47,10 +49,12 @@ export class Account {
     ];
   }
 
-  static async of(asked: Jurisdiction, username: string, session?: Credentials): Promise<Account> {
+  static async of(asked: Jurisdiction, typed: string, session?: Credentials): Promise<Account> {
     const jurisdiction = asked.outer ?? asked;
     const entries: Entry[] = [];
-    for (const store of new Set(homeOf(jurisdiction).flatMap((each) => sourcesOf(each).stores))) {
+    const stores = [...new Set(homeOf(jurisdiction).flatMap((each) => sourcesOf(each).stores))];
+    const username = await storedName(stores, typed, jurisdiction.naming);
+    for (const store of stores) {
       const record = await passwordRecords(store).get(username);
       if (record) entries.push({ store, record });
     }
@@ -67,7 +71,7 @@ export class Account {
 
   /** Known by its home alone. With no name, it stands for all of the home. */
   static byName(jurisdiction: Jurisdiction, username = ''): Account {
-    return new Account(jurisdiction.outer ?? jurisdiction, username, []);
+    return new Account(jurisdiction.outer ?? jurisdiction, typedName(username), []);
   }
 
   get ids(): string[] {

@@ -2,21 +2,38 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { foldCase } from '../names/identity.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { Account } from './account.js';
-import { parseApacheFile } from './htpasswd.js';
+import { parseApacheFile, type ApacheFile } from './htpasswd.js';
 import { sourcesOf, type OutsideSource } from './sources.js';
 
-const nameLists = new WeakMap<OutsideSource, WatchedFile<Set<string>>>();
+const files = new WeakMap<OutsideSource, WatchedFile<ApacheFile>>();
 
-function namesIn(text: string): Set<string> {
-  return new Set(parseApacheFile(text).entries.map(({ username }) => foldCase(username)));
+function fileOf(source: OutsideSource): ApacheFile | undefined {
+  if (source.file === undefined) return undefined;
+  const file = files.get(source) ?? new WatchedFile(source.file, parseApacheFile);
+  files.set(source, file);
+  return file.read();
 }
 
 /** A directory or a provider cannot be asked here, so it may have anybody. */
 function mayHave(source: OutsideSource, username: string): boolean {
-  if (source.file === undefined) return true;
-  const file = nameLists.get(source) ?? new WatchedFile(source.file, namesIn);
-  nameLists.set(source, file);
-  return file.read()?.has(foldCase(username)) ?? true;
+  return fileOf(source)?.spellings.has(foldCase(username)) ?? true;
+}
+
+async function hasExactly(jurisdiction: Jurisdiction, username: string): Promise<boolean> {
+  const account = await Account.of(jurisdiction, username);
+  return (
+    (account.entries.length > 0 && account.username === username) ||
+    sourcesOf(account.jurisdiction).outside.some((each) => fileOf(each)?.byUser.has(username))
+  );
+}
+
+/** Whether the stores and password files of a jurisdiction have an account for each spelling. */
+export async function areTwoAccounts(
+  at: Jurisdiction,
+  one: string,
+  other: string,
+): Promise<boolean> {
+  return one !== other && (await hasExactly(at, one)) && hasExactly(at, other);
 }
 
 /** Whether a file, directory or provider of the account's home may have a user of this name. */

@@ -1,8 +1,8 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { foldCase } from '../names/identity.js';
 import { DamagedRecordError } from '../store/records.js';
 import type { Account } from './account.js';
 import { Cards } from './cards/cards.js';
+import { factorKey } from './factor-key.js';
 import { Grids } from './grids/grids.js';
 import type { Factor, Holdings } from './holdings.js';
 import { passkeyKey, Passkeys } from './passkeys/passkeys.js';
@@ -16,7 +16,7 @@ interface FactorStore {
 
 /** Every store of factors that a jurisdiction has. */
 export function factorStores(jurisdiction: Jurisdiction): FactorStore[] {
-  const folded = (username: string): string[] => [foldCase(username)];
+  const folded = (username: string): string[] => [factorKey(username)];
   const cards = new Cards(jurisdiction);
   const stores = [
     ...realTokenStores(jurisdiction).all.map((holdings) => ({ holdings, keysOf: folded })),

@@ -6,6 +6,7 @@ import {
   sameName,
   type Identity,
 } from '../names/identity.js';
+import { fromWord, toWord } from '../names/spelling.js';
 import type { Caller } from '../sessions/session.js';
 import { DamagedRecordError, flatFormat, Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -37,7 +38,7 @@ function parseEvent(text: string): UserEvent {
   const [time, kind, identity = '', address = '', ...agent] = text.split(' ');
   return {
     kind: kind === 'sign-in' ? kind : 'sign-out',
-    identity,
+    identity: fromWord(identity),
     time: Number(time),
     address,
     agent: agent.join(' '),
@@ -108,8 +109,9 @@ export function recordEvent(caller: Caller, kind: UserEvent['kind'], who: Identi
   const key = keyOf(identity);
   const events = batch.events.get(key) ?? [];
   if (
-    events.push(`${jurisdiction.now()} ${kind} ${identity} ${address} ${userAgent.slice(0, 160)}`) >
-    MAX_EVENTS
+    events.push(
+      `${jurisdiction.now()} ${kind} ${toWord(identity)} ${address} ${userAgent.slice(0, 160)}`,
+    ) > MAX_EVENTS
   )
     events.shift();
   batch.events.set(key, events);

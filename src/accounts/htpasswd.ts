@@ -1,4 +1,6 @@
 import { hash as digest } from 'node:crypto';
+import type { Naming } from '../names/identity.js';
+import { bySpelling, chooseSpelling, composed, foldCase } from '../names/spelling.js';
 import { sameBytes } from '../text/constant-time.js';
 import { contentLines, splitOnce } from '../text/decode.js';
 import { isUsablePassword, schemeOf, verifyPassword } from './hashes/hashes.js';
@@ -6,6 +8,8 @@ import { isUsablePassword, schemeOf, verifyPassword } from './hashes/hashes.js';
 export interface Entry {
   readonly line: number;
   readonly username: string;
+  /** The name before it was put in NFC, which is what htdigest has hashed. */
+  readonly written: string;
   /** All that follows the username. */
   readonly rest: string;
 }
@@ -13,6 +17,8 @@ export interface Entry {
 export interface ApacheFile {
   readonly entries: readonly Entry[];
   readonly byUser: ReadonlyMap<string, readonly Entry[]>;
+  /** The names in the file, by their foldCase(). */
+  readonly spellings: ReadonlyMap<string, readonly string[]>;
   /** Those that a password can be tried against. */
   readonly hashes: readonly string[];
   /** The numbers of lines without a colon. */
@@ -30,12 +36,18 @@ export function parseApacheFile(text: string): ApacheFile {
       unreadable.push(number);
       continue;
     }
-    const entry = { line: number, username: pair[0].trim(), rest: pair[1].trim() };
+    const written = pair[0].trim();
+    const entry = { line: number, username: composed(written), written, rest: pair[1].trim() };
     entries.push(entry);
     byUser.set(entry.username, [...(byUser.get(entry.username) ?? []), entry]);
   }
   const hashes = entries.flatMap(({ rest }) => hashIn(rest) ?? []);
-  return { entries, byUser, hashes, unreadable };
+  return { entries, byUser, spellings: bySpelling(byUser.keys()), hashes, unreadable };
+}
+
+/** The file's spelling of a name, if case is ignored and it has just one. */
+export function spellingIn(file: ApacheFile, username: string, { ignoreCase }: Naming): string {
+  return ignoreCase ? chooseSpelling(username, file.spellings.get(foldCase(username))) : username;
 }
 
 /** The hash in what follows a username, unless it is locked, damaged or of no known scheme. */
@@ -70,7 +82,7 @@ export async function matchesSecret(password: string, secret: Secret): Promise<b
 
 /** A hash to spend time on for a user who has none: always the same one for a name. */
 export function decoyFor({ hashes }: ApacheFile, username: string): string | undefined {
-  return hashes[digest('sha256', username, 'buffer').readUInt32BE() % hashes.length];
+  return hashes[digest('sha256', foldCase(username), 'buffer').readUInt32BE() % hashes.length];
 }
 
 export function digestFields({ rest }: Entry): { realm: string; hash: string } | undefined {

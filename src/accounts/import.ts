@@ -1,7 +1,7 @@
+import { usernameFault } from '../names/identity.js';
 import { messageOf } from '../text/messages.js';
 import { parseApacheFile, secretOf } from './htpasswd.js';
 import type { PasswordRecord } from './password-records.js';
-import { checkUsername } from './password-rules.js';
 import type { Accounts } from './passwords.js';
 
 export interface Imported {
@@ -21,7 +21,8 @@ export async function importHtpasswd(
   const found = new Map<string, PasswordRecord>();
   for (const { line, username, rest } of entries) {
     try {
-      checkUsername(username);
+      const fault = usernameFault(username);
+      if (fault !== undefined) throw new Error(fault);
       if (byUser.get(username)?.[0]?.line !== line)
         throw new Error(`${username} is on an earlier line`);
       const secret = secretOf(rest);

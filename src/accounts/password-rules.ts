@@ -1,5 +1,6 @@
 import type { Constraints } from '../config/directive-types.js';
-import { isUsername, MAX_USERNAME_LENGTH, USERNAME_RULE } from '../names/identity.js';
+import { usernameFault } from '../names/identity.js';
+import { typedName } from '../names/spelling.js';
 import { characterCount } from '../text/decode.js';
 import { isUsablePassword } from './hashes/hashes.js';
 
@@ -48,10 +49,10 @@ export function checkNewPassword(
   if (unmet !== '') throw new AccountError('invalid', `the ${noun} needs at least ${unmet}`);
 }
 
-export function checkUsername(username: string): void {
-  if (isUsername(username) && username.length <= MAX_USERNAME_LENGTH) return;
-  throw new AccountError(
-    'invalid',
-    `a username has 1 to ${MAX_USERNAME_LENGTH} of: ${USERNAME_RULE}`,
-  );
+/** Gives a typed name as it would be stored, or throws with the reason why it cannot be. */
+export function checkUsername(typed: string): string {
+  const username = typedName(typed);
+  const fault = usernameFault(username);
+  if (fault !== undefined) throw new AccountError('invalid', fault);
+  return username;
 }

@@ -1,6 +1,8 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { usableProfile, type Profile } from '../names/profile.js';
+import { bySpelling, foldCase } from '../names/spelling.js';
 import type { Listed, Records } from '../store/records.js';
+import { spellingsOf } from '../store/spellings.js';
 import type { Store } from '../store/store.js';
 import { Account } from './account.js';
 import { endSessions } from './end-sessions.js';
@@ -10,6 +12,7 @@ import { newAccountId, passwordRecords, type PasswordRecord } from './password-r
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
 import { checkProfile } from './profiles.js';
 import { sourcesOf } from './sources.js';
+import { storedName } from './stored-name.js';
 import { liftBlocksAfterReset } from './throttle/throttle.js';
 
 function existing(account: PasswordRecord | undefined, username: string): PasswordRecord {
@@ -45,8 +48,13 @@ export class Accounts {
     return new Accounts(jurisdiction.store(itemType), jurisdiction);
   }
 
-  find(username: string): Promise<PasswordRecord | undefined> {
-    return this.records.get(username);
+  /** The name under which the account is stored, or else the name as typed. */
+  spelling(typed: string): Promise<string> {
+    return storedName([this.records.store], typed, this.jurisdiction?.naming);
+  }
+
+  async find(username: string): Promise<PasswordRecord | undefined> {
+    return this.records.get(await this.spelling(username));
   }
 
   async get(username: string): Promise<PasswordRecord> {
@@ -54,7 +62,8 @@ export class Accounts {
   }
 
   async list(only?: string): Promise<Listed<PasswordRecord>[]> {
-    return only === undefined ? this.records.list() : [{ key: only, record: await this.get(only) }];
+    if (only === undefined) return this.records.list();
+    return [{ key: await this.spelling(only), record: await this.get(only) }];
   }
 
   /** Why the password does not open the account, for the log; undefined if it does. */
@@ -73,16 +82,18 @@ export class Accounts {
     const hash = await hashPassword(password);
     // The old hash still works, so a store that cannot be written is no reason to refuse.
     await this.records
-      .update(username, (account) => (account?.hash === old ? { ...account, hash } : account))
+      .update(await this.spelling(username), (account) =>
+        account?.hash === old ? { ...account, hash } : account,
+      )
       .catch(() => undefined);
   }
 
   async add(
-    username: string,
+    typed: string,
     password: string | undefined,
     more: Partial<PasswordRecord> = {},
   ): Promise<void> {
-    checkUsername(username);
+    const username = checkUsername(typed);
     checkProfile(more);
     if (password !== undefined) checkNewPassword(password);
     const hash = password === undefined ? undefined : await hashPassword(password);
@@ -90,19 +101,39 @@ export class Accounts {
       new Map([[username, { enabled: true, ...withProfile(more, more), hash }]]),
     );
     if (taken.length > 0)
-      throw new AccountError('invalid', `the account ${username} exists already`);
+      throw new AccountError(
+        'invalid',
+        `the account ${await this.spelling(username)} exists already`,
+      );
   }
 
   /** Adds the accounts whose names are free, and returns the other names. */
   async addAll(accounts: ReadonlyMap<string, PasswordRecord>): Promise<string[]> {
-    const taken = new Set<string>();
+    const taken = new Set(await this.inAnotherCase([...accounts.keys()]));
+    const free = [...accounts.keys()].filter((name) => !taken.has(name));
     const created = this.jurisdiction?.now() ?? Date.now();
-    await this.records.update([...accounts.keys()], (current, username) => {
+    await this.records.update(free, (current, username) => {
       if (current) taken.add(username);
       const wanted = accounts.get(username);
       return current ?? (wanted && { id: newAccountId(), created, ...wanted });
     });
-    return [...taken];
+    // Two spellings are two keys, so another process may have added one in the same moment.
+    const late = await this.inAnotherCase(free.filter((name) => !taken.has(name)));
+    if (late.length > 0) await this.records.update(late, () => undefined);
+    return [...taken, ...late];
+  }
+
+  /** If case is ignored: the names that an account, or an earlier one of them, has in another case. */
+  private async inAnotherCase(names: readonly string[]): Promise<string[]> {
+    const [{ store }, [first]] = [this.records, names];
+    if (first === undefined || !this.jurisdiction?.naming.ignoreCase) return [];
+    const stored = bySpelling(await (names.length > 1 ? store.keys() : spellingsOf(store, first)));
+    const wanted = bySpelling(names);
+    return names.filter(
+      (name) =>
+        wanted.get(foldCase(name))?.[0] !== name ||
+        stored.get(foldCase(name))?.some((other) => other !== name),
+    );
   }
 
   /** With `proof`, the change is made only if that is the password and the account is enabled. Without, it is an administrator's reset. */
@@ -136,7 +167,8 @@ export class Accounts {
     await this.change(username, (account) => withProfile(account, change));
   }
 
-  async delete(username: string): Promise<void> {
+  async delete(typed: string): Promise<void> {
+    const username = await this.spelling(typed);
     await this.get(username);
     const account = await this.holder(username);
     if (account) await releaseFactors(account);
@@ -162,17 +194,20 @@ export class Accounts {
     );
   }
 
-  private change(
+  private async change(
     username: string,
     change: (account: PasswordRecord) => PasswordRecord | undefined,
   ): Promise<void> {
-    return this.records.update(username, (account) => change(existing(account, username)));
+    await this.records.update(await this.spelling(username), (account) =>
+      change(existing(account, username)),
+    );
   }
 
   private async changeAndEnd(
-    username: string,
+    typed: string,
     change: (account: PasswordRecord) => PasswordRecord | undefined,
   ): Promise<void> {
+    const username = await this.spelling(typed);
     const account = await this.holder(username);
     await this.change(username, change);
     if (account) await endSessions(account, 'all');

@@ -12,6 +12,7 @@ import {
   RESPONSE,
   valueIn,
 } from '../modules/plumbing/wire.js';
+import { withTypedName } from '../names/spelling.js';
 import { characterCount } from '../text/decode.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { Candidate, StackCaller } from './auth-clause.js';
@@ -100,7 +101,8 @@ function attemptOf(
 }
 
 /** Starts a new sign-in from a request's arguments. */
-export function begin(caller: Candidate, args: Pairs, dacsauth: Dacsauth, from = START): Attempt {
+export function begin(caller: Candidate, given: Pairs, dacsauth: Dacsauth, from = START): Attempt {
+  const args = withTypedName(given);
   const attempt = attemptOf(caller, dacsauth, args, caller.jurisdiction.now(), from, []);
   for (const [name, value] of caller.connection()) attempt.scope.set('Auth', name, value);
   attempt.scope.set('Auth', 'CURRENT_USERNAME', '');

@@ -21,6 +21,7 @@ import {
 } from '../modules/plumbing/wire.js';
 import { AUTH_MODULES, builtInLike } from '../modules/registry.js';
 import { isUsername, sameName } from '../names/identity.js';
+import { composed } from '../names/spelling.js';
 import type { Caller } from '../sessions/session.js';
 import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
@@ -101,7 +102,7 @@ async function attempt(run: ClauseRun, name: 'PREDICATE' | 'EXPR'): Promise<Valu
 async function evaluate(run: ClauseRun): Promise<AuthResult> {
   const value = await attempt(run, 'EXPR');
   if (!isTrue(value)) return rejected('EXPR is not true');
-  const username = toText(value);
+  const username = composed(toText(value));
   if (!isUsername(username))
     throw new Aborted(`the EXPR of clause ${run.clause.id} gave an invalid username`);
   return { kind: 'ok', username };

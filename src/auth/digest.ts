@@ -3,6 +3,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { sealHere, unsealHere } from '../credentials/local-seal.js';
 import { flatFormat, Records } from '../store/records.js';
 import { parseAuthParameters } from '../text/auth-parameters.js';
+import { decodeBytes } from '../text/decode.js';
 import { encodeForm } from '../text/url-encoding.js';
 
 // The server's side of HTTP Digest (RFC 7616), with MD5, which is all that htdigest files allow.
@@ -66,7 +67,7 @@ export async function readDigest(
   const rest = [nonce, nc, cnonce, qop, hash('md5', `${method}:${uri}`)].join(':');
   const count = String(parseInt(nc, 16));
   return {
-    username,
+    username: decodeBytes(Buffer.from(username, 'latin1')),
     form: encodeForm([
       ['realm', realm],
       ['rest', rest],

@@ -1,6 +1,6 @@
 import { identityFunctions } from '../credentials/identity-functions.js';
 import { toText } from '../expr/values.js';
-import { identityIn, isUsername } from '../names/identity.js';
+import { identityIn, usernameFault } from '../names/identity.js';
 import type { Person } from '../names/user-pattern.js';
 import type { RoleSources } from '../sessions/records.js';
 import type { Attempt } from './attempt.js';
@@ -36,7 +36,8 @@ export async function identify(
     jurisdiction.naming,
     toText(scope.get('Auth', 'CURRENT_USERNAME') ?? ''),
   );
-  if (!isUsername(identity.username)) return failure(800, 'the resulting username is not valid');
+  const fault = usernameFault(identity.username);
+  if (fault) return failure(800, `the resulting username is not valid: ${fault}`);
   const withRoles = (roles: string): Person => ({
     federation: identity.federation,
     jurisdiction: identity.jurisdiction,

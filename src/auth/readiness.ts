@@ -43,7 +43,7 @@ export async function storedFaults(
   for (const each of jurisdictions) await checkStorePaths(each, problems);
   for (const each of jurisdictions) {
     for (const fault of await rolesFaults(each).catch((error: unknown) => [messageOf(error)]))
-      problems.warn(placeOf(each, 'VFS'), `${each.store('roles').location}: ${fault}`);
+      problems.warn(placeOf(each, 'VFS'), fault);
   }
   return {
     keys: await faultsOf(jurisdictions.map(federationKeys)),

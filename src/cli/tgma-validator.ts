@@ -4,6 +4,7 @@ import { formBody } from '../client/bodies.js';
 import { Client } from '../client/client.js';
 import { parseUrl } from '../client/message.js';
 import { Trace } from '../client/trace.js';
+import { typedName } from '../names/spelling.js';
 import { parseFields } from '../store/records.js';
 import { sameBytes } from '../text/constant-time.js';
 import { ask, readInput } from './plumbing/terminal.js';
@@ -21,10 +22,10 @@ export function formatEnrolment({ server, username, secret }: Enrolment): string
 
 export function parseEnrolment(text: string, source: string): Enrolment {
   const [, server, username = '', secret = ''] =
-    /^tgma1\s+(https?:\S+)\s+(\S+)\s+([\da-f]{64})$/.exec(text.trim()) ?? [];
+    /^tgma1\s+(https?:\S+)\s+(\S+(?: \S+)*)\s+([\da-f]{64})$/.exec(text.trim()) ?? [];
   if (server === undefined)
     throw new Error(`${source} is not the whole line that "dacstgma -enrol" printed`);
-  return { server, username, secret };
+  return { server, username: typedName(username), secret };
 }
 
 export async function readEnrolment(file: string): Promise<Enrolment> {

@@ -1,9 +1,12 @@
+import { hash } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Identity } from '../names/identity.js';
 import { splitOnce } from '../text/decode.js';
+import { percentEncode } from '../text/url-encoding.js';
 
 /** Browsers silently drop a larger cookie. */
 export const MAX_COOKIE_BYTES = 4096;
+const MAX_ESCAPED_LENGTH = 254;
 
 export interface Cookie {
   readonly name: string;
@@ -15,14 +18,24 @@ function prefixOf(jurisdiction: Jurisdiction, federation: string): string {
   return `DACS${afterDacs}${federation}${afterFederation}`;
 }
 
+/**
+ * Escapes what a cookie's name cannot hold. If that makes it long, a hash leaves room for the value.
+ * Names of the first release's characters are never hashed, and no escaped name starts with "%%".
+ */
+function inCookieName(username: string): string {
+  const escaped = percentEncode(Buffer.from(username), /[^!-~]|[;%=]/g);
+  return escaped.length > MAX_ESCAPED_LENGTH && /[^!-~]|=/.test(username)
+    ? `%%${hash('sha256', username, 'base64url')}`
+    : escaped;
+}
+
 export function cookieName(jurisdiction: Jurisdiction, identity: Identity): string {
   const [, , afterJurisdiction] = jurisdiction.setting('COOKIE_NAME_TERMINATORS');
-  const username = identity.username.replace(/[;%]/g, encodeURIComponent);
   return (
     prefixOf(jurisdiction, identity.federation) +
     identity.jurisdiction +
     afterJurisdiction +
-    username
+    inCookieName(identity.username)
   );
 }
 

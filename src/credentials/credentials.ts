@@ -2,6 +2,7 @@ import { hash, randomBytes } from 'node:crypto';
 import { decodeEntities } from '../config/scanner.js';
 import { DACS_VERSION } from '../config/version.js';
 import type { Profile } from '../names/profile.js';
+import { fromWord, toWord } from '../names/spelling.js';
 import type { Person } from '../names/user-pattern.js';
 import { escapeMarkup } from '../text/xml.js';
 import type { KeyRing } from './keys.js';
@@ -62,7 +63,7 @@ export function sealCredentials(keys: KeyRing, credentials: Credentials): string
     valid_for: 'acs',
     ua_hash: credentials.uaHash,
     // The first release reads by position, so this is never left out, and new ones go last.
-    accounts: accounts.join(' '),
+    accounts: accounts.map(toWord).join(' '),
     marks: marks.length > 0 ? marks.join(' ') : undefined,
     session: sessionId,
     second_factor_time: secondFactorAt === undefined ? undefined : seconds(secondFactorAt),
@@ -102,7 +103,7 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
     authStyle: text('auth_style'),
     unique: text('unique'),
     uaHash: text('ua_hash'),
-    accounts: list('accounts'),
+    accounts: list('accounts').map(fromWord),
     marks: list('marks'),
     sessionId: attributes.get('session'),
     secondFactorAt: attributes.has('second_factor_time') ? time('second_factor_time') : undefined,

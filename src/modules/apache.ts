@@ -6,9 +6,12 @@ import {
   matchesSecret,
   parseApacheFile,
   secretOf,
+  spellingIn,
   type ApacheFile,
 } from '../accounts/htpasswd.js';
 import { keyword, path, text, yesNo } from '../config/types.js';
+import { isUsername, usernameFault } from '../names/identity.js';
+import { lowerCase } from '../names/spelling.js';
 import { WatchedFile } from '../store/watched-file.js';
 import { sameBytes } from '../text/constant-time.js';
 import { messageOf } from '../text/messages.js';
@@ -51,6 +54,13 @@ function fromDbm(name: string, type: string | undefined, username: string): Stor
   return { ...readDbm(name, type, username), place: name };
 }
 
+/** A DBM file has no order to search by, so only the name in lower case is tried as well. */
+function spellingInDbm(name: string, type: string | undefined, call: AuthCall): string {
+  const { username, jurisdiction } = call;
+  const lower = jurisdiction.naming.ignoreCase ? lowerCase(username) : username;
+  return lower === username || fromDbm(name, type, username).value !== undefined ? username : lower;
+}
+
 async function hashRefusal(
   { username, password, log }: AuthCall,
   { value, place, decoy }: Stored,
@@ -91,12 +101,13 @@ function htdigestRefusal(
   const digest = new URLSearchParams(valueIn(args, 'AUTH_DIGEST'));
   const realm = configured ?? digest.get('realm') ?? onlyRealm(name);
   const lines = read(name).byUser.get(username) ?? [];
-  const stored = lines.map(digestFields).find((fields) => fields?.realm === realm)?.hash;
+  const line = lines.find((each) => digestFields(each)?.realm === realm);
+  const [stored, written] = [line && digestFields(line)?.hash, line?.written];
   const matches = digest.has('response')
     ? sameBytes(md5(`${stored}:${digest.get('rest')}`), digest.get('response') ?? '')
-    : sameBytes(md5(`${username}:${realm}:${password}`), stored ?? '');
+    : sameBytes(md5(`${written}:${realm}:${password}`), stored ?? '');
   if (stored === undefined) return 'unknown user';
-  return matches && stored !== md5(`${username}:${realm}:`) ? undefined : 'wrong password';
+  return matches && stored !== md5(`${written}:${realm}:`) ? undefined : 'wrong password';
 }
 
 export const apache = authModule({
@@ -147,6 +158,10 @@ export const apache = authModule({
           : [];
       return [
         ...unreadable.map((line) => `${AUTH_FILE}:${line} is not a user:hash line`),
+        ...entries
+          .filter(({ username }) => !isUsername(username))
+          .slice(0, 20)
+          .map(({ line, username }) => `${AUTH_FILE}:${line}: ${usernameFault(username)}`),
         ...plain
           .slice(0, 20)
           .map(
@@ -158,8 +173,12 @@ export const apache = authModule({
       return [messageOf(error)];
     }
   },
-  async authenticate(call, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, AUTH_PLAINTEXT, DBM_TYPE }) {
-    const { username } = call;
+  async authenticate(given, { AUTH_MODULE, AUTH_FILE, AUTH_REALM, AUTH_PLAINTEXT, DBM_TYPE }) {
+    const username =
+      AUTH_MODULE === 'htdbm'
+        ? spellingInDbm(AUTH_FILE, DBM_TYPE, given)
+        : spellingIn(read(AUTH_FILE), given.username, given.jurisdiction.naming);
+    const call = { ...given, username };
     if (AUTH_MODULE === 'htdigest')
       return verdict(username, htdigestRefusal(call, AUTH_FILE, AUTH_REALM));
     const stored =

@@ -1,7 +1,8 @@
 import { isUsablePassword } from '../accounts/hashes/hashes.js';
 import { decodeEntities } from '../config/scanner.js';
 import { webUrl } from '../config/types.js';
-import { isRoleDescriptor } from '../names/roles.js';
+import { isRole, splitRoles } from '../names/roles.js';
+import { composed } from '../names/spelling.js';
 import { withQuery, type Pairs } from '../text/url-encoding.js';
 import { talkingTo, withDeadline } from './plumbing/deadline.js';
 import { describeUrl, httpCall, type Incoming, type Outgoing } from './plumbing/http-call.js';
@@ -43,7 +44,7 @@ async function validate(
   if (verdict === 'no') return rejected('CAS refuses the ticket');
   if (verdict !== 'yes' || !username)
     throw new Error('the reply of validate is neither yes with a name, nor no');
-  return { kind: 'ok', username, roles: isRoleDescriptor(roles) ? roles : '' };
+  return { kind: 'ok', username, roles: splitRoles(composed(roles)).filter(isRole).join(',') };
 }
 
 /** The hidden fields, such as the login ticket, that a CAS server wants back with its form. */

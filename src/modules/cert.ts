@@ -2,7 +2,9 @@ import { readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { path, text, yesNo } from '../config/types.js';
+import { sameName } from '../names/identity.js';
 import { usableProfile } from '../names/profile.js';
+import { composed } from '../names/spelling.js';
 import { authModule, rejected, type AuthCall, type AuthResult } from './plumbing/module.js';
 import { findProgram, runProgram, warningsOf } from './plumbing/system.js';
 import { valueIn } from './plumbing/wire.js';
@@ -30,12 +32,13 @@ async function mapped({ jurisdiction, args }: AuthCall, attribute: string): Prom
 }
 
 /** A certificate must not let its holder be whoever they say. */
-function unmapped({ username, args }: AuthCall, allowsAny: boolean): AuthResult {
+function unmapped({ jurisdiction, username, args }: AuthCall, allowsAny: boolean): AuthResult {
   const own = OWN_NAMES.flatMap((name) => valueIn(args, name) ?? []);
   if (username === '')
     return own[0] ? { kind: 'ok', username: own[0] } : rejected('the certificate names no user');
-  return allowsAny || own.includes(username)
-    ? { kind: 'ok', username }
+  const named = own.find((name) => sameName(composed(name), username, jurisdiction.naming));
+  return allowsAny || named !== undefined
+    ? { kind: 'ok', username: named ?? username }
     : rejected("USERNAME is not the certificate's UID, CN or email address");
 }
 

@@ -54,7 +54,7 @@ export const grid = authModule({
     const answer = (): Promise<string | undefined> =>
       answerChallenge(grids, account, encoded, response, { challengeSecs, gridSecs });
     return verdict(
-      username,
+      (await grids.find(account))?.username ?? account.username,
       await throttled(
         call.jurisdiction,
         codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),

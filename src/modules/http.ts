@@ -29,6 +29,7 @@ export const http = authModule({
   shortName: 'http',
   summary:
     'Asks a web service. Status 200 is a yes; 429 and 500 or more mean that it is unavailable; all else is a no. Other options are sent as arguments.',
+  repeatsName: true,
   styles: ['password'],
   options: OPTIONS,
   passesOthers: true,

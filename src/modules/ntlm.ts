@@ -1,5 +1,6 @@
 import { host, integer, matching } from '../config/types.js';
-import { foldCase, isUsername } from '../names/identity.js';
+import { isUsername } from '../names/identity.js';
+import { lowerCase } from '../names/spelling.js';
 import { talkingTo } from './plumbing/deadline.js';
 import { authModule, rejected } from './plumbing/module.js';
 import { findProgram, runProgram, warningsOf } from './plumbing/system.js';
@@ -14,6 +15,7 @@ export const ntlm = authModule({
   shortName: 'ntlm',
   summary:
     "Signs in to a Windows or Samba server, with Samba's `smbclient`. The username is given in lower case.",
+  repeatsName: true,
   styles: ['password'],
   options: {
     SAMBA_SERVER: { type: host, required: true, meaning: 'The server.' },
@@ -29,7 +31,7 @@ export const ntlm = authModule({
     { SAMBA_SERVER, SAMBA_PORT, SAMBA_DOMAIN },
   ) {
     // To smbclient a "%" starts a password, and the others name a domain.
-    if (!isUsername(username) || /[%@\\/]/.test(username))
+    if (!isUsername(username) || /[%@\\/+]/.test(username))
       return rejected('the username is not valid for NTLM');
     const args = [
       `//${SAMBA_SERVER}/IPC$`,
@@ -57,7 +59,7 @@ export const ntlm = authModule({
     const said = stdout + stderr;
     // Windows ignores case, and one account must be one identity.
     if (status === 0 && !/anonymous login/i.test(said))
-      return { kind: 'ok', username: foldCase(username) };
+      return { kind: 'ok', username: lowerCase(username) };
     const code = said.match(/NT_STATUS_\w+/g)?.at(-1) ?? `status ${status}`;
     return {
       kind: status === 0 || REFUSAL.test(code) ? 'rejected' : 'unavailable',

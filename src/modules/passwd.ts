@@ -8,6 +8,9 @@ export const passwd = authModule({
   hasOwnAccounts: true,
   styles: ['password'],
   options: {},
-  authenticate: async ({ jurisdiction, username, password }) =>
-    verdict(username, await Accounts.of(jurisdiction).reasonToRefuse(username, password)),
+  async authenticate({ jurisdiction, username: typed, password }) {
+    const accounts = Accounts.of(jurisdiction);
+    const username = await accounts.spelling(typed);
+    return verdict(username, await accounts.reasonToRefuse(username, password));
+  },
 });

@@ -9,8 +9,10 @@ export const simple = authModule({
   hasOwnAccounts: true,
   styles: ['simple'],
   options: {},
-  async authenticate({ jurisdiction, scope, log, username, password }) {
-    const account = await Accounts.of(jurisdiction, 'simple').find(username);
+  async authenticate({ jurisdiction, scope, log, username: typed, password }) {
+    const accounts = Accounts.of(jurisdiction, 'simple');
+    const username = await accounts.spelling(typed);
+    const account = await accounts.find(username);
     if (!account) return rejected('unknown user');
     // The store may be shared with the passwd module.
     if (account.hash !== undefined) return rejected('the account needs a password');

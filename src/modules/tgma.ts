@@ -51,7 +51,7 @@ export const tgma = authModule({
       await Account.of(jurisdiction, username),
     );
     return validator?.salt === attempt.approvedBy
-      ? { kind: 'ok', username }
+      ? { kind: 'ok', username: validator.username }
       : rejected("the approval is not from this user's present validator");
   },
 });

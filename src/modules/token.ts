@@ -71,8 +71,10 @@ export const token = authModule({
     const { reasonToRefuse } = await loadSpending();
     const check = (): Promise<string | undefined> =>
       reasonToRefuse(tokens, account, { ...given, window });
+    // A user may have no account but this token, which then holds the spelling of the name.
+    const stored = call.jurisdiction.naming.ignoreCase ? await tokens.find(account) : undefined;
     return verdict(
-      call.username,
+      stored?.username ?? account.username,
       await throttled(
         call.jurisdiction,
         codesOf(account, call.isSecondFactor ? 'otp' : 'lone-otp'),

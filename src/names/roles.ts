@@ -1,11 +1,22 @@
-const ROLE = /^[\w-]+(\/[\w-]+)*$/;
+import { characterFault } from './characters.js';
+
+/** Why a text is not one role, in words such as "is empty". Undefined if it is one. */
+export function roleFault(text: string): string | undefined {
+  const parts = text.split('/');
+  if (text !== '' && parts.includes('')) return 'has a "/" with no name on one side';
+  return parts.map(characterFault).find((fault) => fault !== undefined);
+}
+
+export function isRole(text: string): boolean {
+  return roleFault(text) === undefined;
+}
 
 export function splitRoles(descriptor: string): string[] {
   return descriptor === '' ? [] : descriptor.split(',');
 }
 
 export function isRoleDescriptor(text: string): boolean {
-  return splitRoles(text).every((role) => ROLE.test(role));
+  return splitRoles(text).every(isRole);
 }
 
 export function joinRoles(...descriptors: string[]): string {

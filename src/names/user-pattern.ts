@@ -1,6 +1,15 @@
-import { foldCase, isName, isUsername, sameName, type Identity, type Naming } from './identity.js';
+import {
+  foldCase,
+  isName,
+  isUsername,
+  sameName,
+  usernameFault,
+  type Identity,
+  type Naming,
+} from './identity.js';
 import type { Profile } from './profile.js';
-import { holdsRole, isRoleDescriptor } from './roles.js';
+import { holdsRole, isRole, roleFault } from './roles.js';
+import { typedName } from './spelling.js';
 
 export interface Person extends Identity {
   readonly roles: string;
@@ -16,22 +25,26 @@ export interface UserPattern {
 }
 
 /** Reads `FED::`, `[FED::]JUR:`, `[FED::][JUR]:user`, `user` and `%[FED::][JUR]:role`. */
-export function parseUserPattern(text: string): UserPattern {
+export function parseUserPattern(written: string): UserPattern {
+  const text = typedName(written);
   if (isUsername(text) && !text.startsWith('%')) return { kind: 'user', name: text };
   const match = /^(%?)(?:([^:]*)::)?(%?)(?:([^:]*):(.*))?$/.exec(text);
   const [, percent, federation = '', latePercent, jurisdiction, name = ''] = match ?? [];
   const place = { federation: federation || undefined, jurisdiction: jurisdiction || undefined };
   if (match && Object.values(place).every((part) => part === undefined || isName(part))) {
     if (percent || latePercent) {
-      if (name !== '' && !name.includes(',') && isRoleDescriptor(name)) {
-        return { kind: 'role', ...place, name };
-      }
+      if (isRole(name)) return { kind: 'role', ...place, name };
     } else if (isUsername(name)) return { kind: 'user', ...place, name };
     else if (name === '' && jurisdiction) return { kind: 'jurisdiction', ...place, name };
     else if (jurisdiction === undefined && federation)
       return { kind: 'federation', ...place, name };
   }
-  throw new Error(`"${text}" names no user; write JUR:user, :user, JUR: or %:role`);
+  const forms = 'write JUR:user, :user, JUR: or %:role';
+  const given = text.includes(':') ? name : text;
+  const roleReason = roleFault(given);
+  const reason =
+    percent || latePercent ? roleReason && `the role ${roleReason}` : usernameFault(given);
+  throw new Error(`"${text}" names no user; ${(given && reason) || forms}`);
 }
 
 export function matchesUser(pattern: UserPattern, person: Person, naming: Naming): boolean {

@@ -4,6 +4,7 @@ import type { Credentials } from '../credentials/credentials.js';
 import { federationKeys, type KeyRing } from '../credentials/keys.js';
 import { seal, unseal } from '../credentials/seal.js';
 import { formatIdentity, sameName } from '../names/identity.js';
+import { fromWord, toWord } from '../names/spelling.js';
 
 // A selection only ever narrows the credentials that a request carries.
 
@@ -14,7 +15,7 @@ export async function selectionCookie(
   const value = seal(
     await federationKeys(jurisdiction),
     'selection',
-    chosen.map(formatIdentity).join(' '),
+    chosen.map(formatIdentity).map(toWord).join(' '),
   );
   return { name: selectionCookieName(jurisdiction), value };
 }
@@ -35,7 +36,9 @@ export function applySelection(
   const text = cookie && unseal(keys, 'selection', cookie.value);
   if (text === undefined) return undefined;
   const selected = all.filter((each) =>
-    text.split(' ').some((name) => sameName(name, formatIdentity(each), jurisdiction.naming)),
+    text
+      .split(' ')
+      .some((name) => sameName(fromWord(name), formatIdentity(each), jurisdiction.naming)),
   );
   return text === '' || selected.length > 0 ? selected : undefined;
 }

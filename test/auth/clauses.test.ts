@@ -46,9 +46,12 @@ describe('the expr style', () => {
     ).toBe('HQ:desk-127.0.0.1');
   });
 
-  test.each(['a:b', 'a b', 'é', 'a\nb', '0', ''])('refuses the name %j', async (USERNAME) => {
-    expect(await outcome(ANYONE, { USERNAME })).toBe('800');
-  });
+  test.each(['a:b', 'a  b', 'a\u200bb', 'a\nb', '0', ''])(
+    'refuses the name %j',
+    async (USERNAME) => {
+      expect(await outcome(ANYONE, { USERNAME })).toBe('800');
+    },
+  );
 });
 
 test.each([
@@ -301,7 +304,7 @@ test('AUTH_SUCCESS runs after a success only, and its error changes nothing', as
   const site = await startSite(
     `AUTH_SUCCESS 'vfs(put, seen, \${Auth::DACS_USERNAME}, "1"); \${none}'\n${ANYONE}`,
   );
-  expect([await site.signIn({ USERNAME: 'ada' }), await site.signIn({ USERNAME: 'a b' })]).toEqual([
+  expect([await site.signIn({ USERNAME: 'ada' }), await site.signIn({ USERNAME: 'a:b' })]).toEqual([
     'HQ:ada',
     '800',
   ]);
@@ -354,7 +357,7 @@ describe('roles', () => {
       'users',
     ],
     ['an error in EXPR gives none', giving('') + roles('r', "EXPR '${none}'") + last, 'last'],
-    ['invalid ones are dropped', giving('') + roles('r', `EXPR '"a b"'`) + last, 'last'],
+    ['invalid ones are dropped', giving('') + roles('r', `EXPR '"a:b"'`) + last, 'last'],
     [
       'an error in INIT* ends the stack',
       giving(',add_roles') + roles('r', `EXPR '"no"'`, "INIT* '${none}'") + last,

@@ -56,7 +56,7 @@ test.each(['user("a"), user("b")', 'user("EX:HQ:a")', 'from("10.0.0.0/33")', '":
 test('a fault in the roles does not get a user past a line that names one', async () => {
   const files = {
     'acls/revocations': 'revoke user("%:temp")',
-    roles: 'ada:temp # until May\nbob:temp,Büro\neve:staff',
+    roles: 'ada:temp # until May\nbob:temp,a|b\neve:staff',
   };
   const own = await startSite(
     `VFS "[roles]dacs-kwv-fs:roles"\n${ANYONE}${roles('r', 'URL "roles"')}`,
@@ -64,10 +64,10 @@ test('a fault in the roles does not get a user past a line that names one', asyn
   );
   expect(await own.tryAll(['ada', ''], ['bob', ''], ['eve', ''])).toEqual([
     '800',
-    '802',
+    '800',
     'HQ:eve staff',
   ]);
   expect(own.site.configuration.problems.warnings.join()).toContain(
-    'the roles of bob are not valid',
+    'roles:2: the role "a|b" of bob is left out',
   );
 });

@@ -52,7 +52,7 @@ describe('with replies that the real server does not give', async () => {
 
   test.each([
     ['yes\r\nada\r\nstaff,ops\r\n', /^EX::HQ:ada staff,ops\n/],
-    ['yes\nada\nnot valid\n', /^EX::HQ:ada\n/],
+    ['yes\nada\nnot:valid\n', /^EX::HQ:ada\n/],
     ['no\n\n', /^800/],
     ['yes\n\n', /^802/],
     ['<html>yes', /^802/],

@@ -21,7 +21,7 @@ describe.each(WAYS)('%s', (way) => {
       ['ada', 'wrong'],
       ['ada', ''],
       ['bob', PASSWORD],
-      [' ada', PASSWORD],
+      ['a da', PASSWORD],
       ['torn', PASSWORD],
     ];
     expect(

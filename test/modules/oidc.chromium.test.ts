@@ -37,7 +37,7 @@ describe.each(WAYS)('with a real provider, %s', async (way) => {
         sub,
         email: 'ada@example.com',
         email_verified: sub === 'ada',
-        groups: ['staff', 'x,admin', 'not valid'],
+        groups: ['/staff', 'x,admin', 'not:valid'],
       }),
     }),
   });

@@ -45,7 +45,7 @@ test.each([
 test.each([
   [form(ada) + '&USERNAME=ada', 'USERNAME is given twice'],
   [form({ ...ada, FORMAT: 'JSON' }), 'FORMAT is given twice'],
-  [form({ ...ada, USERNAME: 'a'.repeat(65) }), 'limit of 64'],
+  [form({ ...ada, USERNAME: 'a'.repeat(255) }), 'limit of 254'],
   [form({ ...ada, PASSWORD: 'a'.repeat(129) }), 'limit of 128'],
   [form({ ...ada, AUXILIARY: 'a'.repeat(129) }), 'limit of 128'],
   [form({ ...ada, PASSWORD: `${PASSWORD}\0x` }), 'NUL'],

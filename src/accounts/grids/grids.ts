@@ -1,9 +1,10 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { foldCase, sameName } from '../../names/identity.js';
+import { sameName } from '../../names/identity.js';
 import { flatFormat, type Listed } from '../../store/records.js';
 import type { Account } from '../account.js';
 import { endSessions } from '../end-sessions.js';
+import { factorKey } from '../factor-key.js';
 import { Holdings, type FactorKind } from '../holdings.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
@@ -58,12 +59,12 @@ export class Grids {
   }
 
   isEnrolled(account: Account): Promise<boolean> {
-    return this.holdings.isDemanded(account, foldCase(account.username));
+    return this.holdings.isDemanded(account, factorKey(account.username));
   }
 
   async find(account: Account): Promise<Grid | undefined> {
     const { username } = account;
-    const grid = await this.holdings.find(account, foldCase(username));
+    const grid = await this.holdings.find(account, factorKey(username));
     return grid && sameName(grid.username, username, this.jurisdiction.naming) ? grid : undefined;
   }
 
@@ -74,7 +75,7 @@ export class Grids {
   }
 
   absence(account: Account): Promise<string> {
-    return this.holdings.absence(account, foldCase(account.username));
+    return this.holdings.absence(account, factorKey(account.username));
   }
 
   async list(only?: Account): Promise<Listed<Grid>[]> {
@@ -83,7 +84,7 @@ export class Grids {
 
   /** Changes the grid in one atomic step. */
   update(account: Account, change: (grid: Grid | undefined) => Grid | undefined): Promise<void> {
-    return this.holdings.update(account, foldCase(account.username), change);
+    return this.holdings.update(account, factorKey(account.username), change);
   }
 
   async cellsOf(grid: Grid): Promise<string[]> {

@@ -1,9 +1,10 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { foldCase, sameName } from '../../names/identity.js';
+import { sameName } from '../../names/identity.js';
 import { entriesOf } from '../../store/entries.js';
 import { flatFormat, Records, type RecordFields, type RecordFormat } from '../../store/records.js';
 import { Account } from '../account.js';
 import { endSessions } from '../end-sessions.js';
+import { factorKey } from '../factor-key.js';
 import { Holdings, type FactorKind } from '../holdings.js';
 import { AccountError } from '../password-rules.js';
 
@@ -56,16 +57,18 @@ const HOLDER: RecordFormat<Holder> = {
 };
 const HANDLE = flatFormat<{ username: string }>(1, { username: 'string' });
 
+export const PASSKEY_PREFIX = 'user/';
+
 const KIND: FactorKind<Holder> = {
   noun: 'passkey',
   itemTypes: ['auth_passkey'],
   format: HOLDER,
-  isKey: (key) => key.startsWith('user/'),
+  isKey: (key) => key.startsWith(PASSKEY_PREFIX),
 };
 
 /** Folded, so that no spelling of a name escapes a second factor. */
 export function passkeyKey(username: string): string {
-  return `user/${foldCase(username)}`;
+  return PASSKEY_PREFIX + factorKey(username);
 }
 
 /** Stores each account's passkeys, in the item type auth_passkey. */

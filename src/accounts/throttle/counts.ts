@@ -1,6 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
+import { isUsername } from '../../names/identity.js';
+import { lowerCase } from '../../names/spelling.js';
 import { entriesOf, getAll } from '../../store/entries.js';
 import { DamagedRecordError, flatFormat, Records, type RecordFormat } from '../../store/records.js';
 import type { Account, Owner } from '../account.js';
@@ -36,6 +38,8 @@ export interface Subject extends Counted {
 export interface Count extends Counted {
   /** Absent in what the first release wrote, which holds for every home until it expires. */
   readonly owner?: Owner;
+  /** The name that has failed, where `username` is a looser form. Empty if there were several. */
+  readonly spelling?: string;
   readonly failures: number;
   /** When the first of those was. */
   readonly since: number;
@@ -48,6 +52,7 @@ const COUNT = flatFormat<Omit<Count, 'owner'>>(1, {
   kind: 'string',
   address: 'string',
   username: 'string',
+  spelling: 'string?',
   failures: 'number',
   since: 'number',
   blocks: 'number',
@@ -91,6 +96,21 @@ function isOf(subject: Subject, count: Count): boolean {
     idOf(subject) === idOf(count) &&
     (!owner || (account.isHomeOf(owner) && !account.isNotThatOf(owner)))
   );
+}
+
+function spellingOf({ account: { username } }: Subject): string {
+  return isUsername(username) ? lowerCase(username) : '';
+}
+
+/** Whether all the failures in a count were under the subject's own name, in any case. */
+export function isOnlyOf(subject: Subject | undefined, { spelling, username }: Count): boolean {
+  return subject !== undefined && (spelling ?? username) === (spellingOf(subject) || username);
+}
+
+function spellingAfter(subject: Subject, count: Count): string | undefined {
+  if (count.expires > 0 && !isOnlyOf(subject, count)) return '';
+  const spelling = spellingOf(subject);
+  return spelling === '' || spelling === subject.username ? undefined : spelling;
 }
 
 function without(subjects: readonly Subject[], counts: readonly Count[]): Count[] {
@@ -206,7 +226,8 @@ export class Counts {
       const changed = own.map((subject) => {
         const count = this.current(subject, counts);
         if (count.until > this.jurisdiction.now()) return (block = count);
-        return { ...this.failed(count), owner: subject.account.asOwner(count.owner) };
+        const owner = subject.account.asOwner(count.owner);
+        return { ...this.failed(count), owner, spelling: spellingAfter(subject, count) };
       });
       return [...changed, ...without(own, counts)];
     }).catch((error: unknown) => {

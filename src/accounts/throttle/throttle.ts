@@ -1,11 +1,13 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { metrics } from '../../log/metrics.js';
 import { canonicalAddress, siteOf } from '../../names/address.js';
+import { looseName } from '../../names/spelling.js';
 import { Account } from '../account.js';
 import { BusyError } from '../hashes/queue.js';
 import {
   countsOf,
   idOf,
+  isOnlyOf,
   shownKind,
   type CodeKind,
   type Count,
@@ -24,12 +26,9 @@ export class ThrottledError extends BusyError {
 /** As leniently as any directory compares names, so that no spelling starts a new count. */
 function plainName(username: string): string {
   if (/^[!-~]{0,64}$/.test(username)) return username.toLowerCase();
-  return username
-    .normalize('NFKC')
-    .toUpperCase()
-    .toLowerCase()
-    .replace(/[\s\p{C}\p{M}]/gu, '')
-    .slice(0, 64);
+  return Array.from(looseName(username.slice(0, 1024)).replace(/[\s\p{C}\p{M}]/gu, ''))
+    .slice(0, 64)
+    .join('');
 }
 
 /**
@@ -126,7 +125,9 @@ export async function throttled<T>(
     const verdict = judge(result);
     const after = verdict === 'wrong' ? [await counts.fail(subjects)] : await counts.read(subjects);
     for (const count of after) refuseIfBlocked(jurisdiction.now(), count);
-    if (verdict === 'right' && after[0]?.expires) await counts.forget(subjects.slice(0, 1));
+    // "jorg" and "jörg" share a count, but one must not clear it in order to guess at the other.
+    if (verdict === 'right' && after[0]?.expires && isOnlyOf(subjects[0], after[0]))
+      await counts.forget(subjects.slice(0, 1));
     return result;
   } finally {
     for (const exit of exits) exit();
@@ -143,8 +144,8 @@ async function ownCounts(jurisdiction: Jurisdiction): Promise<Count[]> {
   const counts = await countsOf(jurisdiction).all();
   const areOwn = await Promise.all(
     counts.map(
-      async ({ owner, username }) =>
-        !owner || (await Account.ofOrByName(jurisdiction, username)).isHomeOf(owner),
+      async ({ owner, username, spelling }) =>
+        !owner || (await Account.ofOrByName(jurisdiction, spelling || username)).isHomeOf(owner),
     ),
   );
   return counts.filter((_, index) => areOwn[index]);
@@ -158,7 +159,7 @@ export async function listBlocks(
     .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
   return blocks.map((block) => ({
     kind: shownKind(block),
-    username: block.username,
+    username: block.spelling || block.username,
     address: block.address,
     until: new Date(block.until).toISOString(),
   }));

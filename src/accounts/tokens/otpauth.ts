@@ -1,3 +1,4 @@
+import { typedName } from '../../names/spelling.js';
 import { parseFields } from '../../store/records.js';
 import { encodeForm, percentDecode, percentEncode, type Pairs } from '../../text/url-encoding.js';
 import { AccountError } from '../password-rules.js';
@@ -56,7 +57,9 @@ export function parseOtpauth(
   const state = parameters.has('dacs')
     ? parseFields(Buffer.from(parameters.get('dacs') ?? '', 'base64url').toString())
     : { v: 1 };
-  const username = percentDecode(label).toString().replace(/^.*:/s, '').trim();
+  const username = typedName(
+    percentDecode(Buffer.from(label).toString('latin1')).toString().replace(/^.*:/s, '').trim(),
+  );
   const token =
     state?.v === 1
       ? TOKEN_FORMAT.read({

@@ -1,6 +1,7 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { foldCase, isUsername } from '../../names/identity.js';
+import { isUsername } from '../../names/identity.js';
 import type { Store } from '../../store/store.js';
+import { factorKey, isFactorKey } from '../factor-key.js';
 import { Holdings, type FactorKind } from '../holdings.js';
 import { MODES, TOKEN_FORMAT, type Mode, type Token } from './token.js';
 
@@ -24,7 +25,7 @@ const KIND: FactorKind<Token> = {
   noun: 'token',
   itemTypes: ['auth_token', 'auth_hotp_token', 'auth_totp_token'],
   format: TOKEN_FORMAT,
-  isKey: (key) => isUsername(key) && foldCase(key) === key,
+  isKey: isFactorKey,
 };
 
 function tokenStores(
@@ -60,7 +61,7 @@ export function realTokenStores(jurisdiction: Jurisdiction, only?: Store): Token
     jurisdiction,
     (mode) => only ?? configured(jurisdiction, `auth_${mode}_token`) ?? general,
     [general],
-    (username) => (isUsername(username) ? foldCase(username) : undefined),
+    (username) => (isUsername(username) ? factorKey(username) : undefined),
   );
 }
 

@@ -1,5 +1,6 @@
 import { MAX_PASSWORD_LENGTH } from '../../accounts/password-rules.js';
 import { MAX_USERNAME_LENGTH } from '../../names/identity.js';
+import { typedName } from '../../names/spelling.js';
 import type { Person } from '../../names/user-pattern.js';
 import type { Caller } from '../../sessions/session.js';
 import { characterCount } from '../../text/decode.js';
@@ -75,7 +76,8 @@ export async function tryStandalone(
   if (bad) return { finding: bad, checks: [] };
   const { auth } = stacksOf(caller.jurisdiction);
   const attempt = begin(caller, [...args], dacsauth);
-  if (auth.length === 0) attempt.scope.set('Auth', 'CURRENT_USERNAME', args.get('USERNAME') ?? '');
+  if (auth.length === 0)
+    attempt.scope.set('Auth', 'CURRENT_USERNAME', typedName(args.get('USERNAME') ?? ''));
   const progress = { ...START, tally: { ...START.tally, requiredFailure: lost } };
   const result =
     auth.length === 0

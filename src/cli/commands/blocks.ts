@@ -1,4 +1,5 @@
 import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { asColumn } from '../../names/spelling.js';
 import { UsageError } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';
 import { formatOf } from '../plumbing/common-options.js';
@@ -36,7 +37,7 @@ export default command({
             : blocks
                 .map((block) =>
                   Object.values(block)
-                    .map((value) => value || '-')
+                    .map((value) => asColumn(value) || '-')
                     .join(' '),
                 )
                 .join('\n'),

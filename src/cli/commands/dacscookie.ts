@@ -1,5 +1,6 @@
 import { accountOfIdentity } from '../../accounts/account.js';
 import { marksOf } from '../../accounts/end-sessions.js';
+import { checkUsername } from '../../accounts/password-rules.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { DACS_VERSION } from '../../config/version.js';
 import { cookieName, MAX_COOKIE_BYTES } from '../../credentials/cookies.js';
@@ -11,12 +12,7 @@ import {
   type Credentials,
 } from '../../credentials/credentials.js';
 import { federationKeys } from '../../credentials/keys.js';
-import {
-  formatIdentity,
-  isUsername,
-  MAX_USERNAME_LENGTH,
-  USERNAME_RULE,
-} from '../../names/identity.js';
+import { formatIdentity } from '../../names/identity.js';
 import { hasEnded } from '../../sessions/sign-outs.js';
 import { splitOnce } from '../../text/decode.js';
 import { reading, UsageError, type CommandLine } from '../../text/flags.js';
@@ -39,8 +35,6 @@ function credentialsOf(line: CommandLine, jurisdiction: Jurisdiction): Credentia
     return text === undefined ? undefined : reading(name, () => parse(text));
   };
   const text = line.get(flag) ?? '';
-  if (flag === '-user' && !isUsername(text))
-    throw new UsageError(`-user: a name has only ${USERNAME_RULE}`);
   const {
     federation,
     jurisdiction: home,
@@ -50,15 +44,11 @@ function credentialsOf(line: CommandLine, jurisdiction: Jurisdiction): Credentia
     expires,
     isAdministrator,
   } = reading(flag, () =>
-    parseConcise(flag === '-user' ? `:${text}` : text, jurisdiction.naming, now),
+    parseConcise(flag === '-user' ? `:${checkUsername(text)}` : text, jurisdiction.naming, now),
   );
   if (isAdministrator) throw new UsageError('-i: a="a" has no effect here; name an ADMIN_IDENTITY');
   if (federation !== jurisdiction.naming.federation)
     throw new UsageError(`-i: these keys are those of ${jurisdiction.naming.federation}`);
-  if (username.length > MAX_USERNAME_LENGTH)
-    throw new UsageError(
-      `${flag}: the name is over the limit of ${MAX_USERNAME_LENGTH} characters`,
-    );
   const lifetime =
     jurisdiction.setting('CREDENTIALS_LIFETIME_SECS') ??
     jurisdiction.setting('AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS');

@@ -47,10 +47,9 @@ export default command({
         }));
       if (!flag || username === undefined)
         throw new UsageError('give -token, -managed or -delete, and the user');
-      checkUsername(username);
-      const account = await Account.of(jurisdiction, username);
+      const account = await Account.of(jurisdiction, checkUsername(username));
       if (flag === '-delete') await cards.deleteAll(account);
-      else if (flag === '-managed') await cards.register(account, managedCardKey(username));
+      else if (flag === '-managed') await cards.register(account, managedCardKey(account.username));
       else await cards.register(account, await cardInToken(line));
       return true;
     }),

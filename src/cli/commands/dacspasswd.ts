@@ -62,7 +62,8 @@ async function list(line: Line, accounts: Accounts, only: string | undefined): P
 async function add(line: Line, accounts: Accounts, username: string): Promise<void> {
   checkUsername(username);
   // Before the prompt, so that no password is typed in vain.
-  if (await accounts.find(username)) throw new Error(`the account ${username} exists already`);
+  if (await accounts.find(username))
+    throw new Error(`the account ${await accounts.spelling(username)} exists already`);
   await accounts.add(username, line.has('-simple') ? undefined : await password(line), {
     enabled: !line.has('-dis'),
     data: line.get('-pds'),

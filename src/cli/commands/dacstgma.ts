@@ -15,18 +15,15 @@ import { printListing } from '../plumbing/listing.js';
 import { ask, print } from '../plumbing/terminal.js';
 import { approve, formatEnrolment, parseEnrolment, readEnrolment } from '../tgma-validator.js';
 
-async function enrol(
-  line: CommandLine,
-  jurisdiction: Jurisdiction,
-  username: string,
-): Promise<void> {
-  checkUsername(username);
+async function enrol(line: CommandLine, jurisdiction: Jurisdiction, typed: string): Promise<void> {
+  const account = await Account.of(jurisdiction, checkUsername(typed));
+  const { username } = account;
   const server = reading('-server', () =>
     parseValue(webUrl, line.get('-server') ?? ''),
   ).href.replace(/\/$/, '');
   const secret = randomBytes(32).toString('hex');
   await new Validators(jurisdiction).add(
-    await Account.of(jurisdiction, username),
+    account,
     verifierOf(username, secret, randomBytes(16).toString('hex')),
   );
   remark(line, `Give this line to ${username} alone, for "dacstgma -setup". It is shown once.`);

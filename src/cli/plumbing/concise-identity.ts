@@ -1,6 +1,7 @@
 import { canonicalAddress } from '../../names/address.js';
 import { formatIdentity, type Naming } from '../../names/identity.js';
-import { isRoleDescriptor } from '../../names/roles.js';
+import { roleFault, splitRoles } from '../../names/roles.js';
+import { typedName } from '../../names/spelling.js';
 import { parseUserPattern, type Person } from '../../names/user-pattern.js';
 import { UsageError } from '../../text/flags.js';
 
@@ -27,10 +28,17 @@ export function parseExpiry(text: string, now: number): number {
 }
 
 export function checkedRoles(text: string): string {
-  const roles = text.replace(/\s+|%[^,]*:/g, '');
-  if (!isRoleDescriptor(roles))
-    throw new UsageError(`"${text}" is not a list of roles such as staff,ops/oncall`);
-  return roles;
+  const roles = splitRoles(text.trim()).map((role) =>
+    typedName(role.replace(/^\s*%.*:/, '').trim()),
+  );
+  for (const role of roles) {
+    const fault = roleFault(role);
+    if (fault !== undefined)
+      throw new UsageError(
+        `"${text}" is not a list of roles such as staff,ops/oncall; "${role}" ${fault}`,
+      );
+  }
+  return roles.join(',');
 }
 
 export function checkedAddress(text: string): string {
@@ -42,7 +50,8 @@ export function checkedAddress(text: string): string {
 function fieldsOf(text: string): Map<string, string> {
   const inner = /^\s*\{\s*(\w+\s*=.*?)\s*\}\s*$/s.exec(text)?.[1];
   if (inner === undefined) return new Map([['u', text.trim()]]);
-  const fields = inner.split(/\s*,\s*(?=\w+\s*=)/).map((field) => {
+  // A comma between double quotes starts no field, since a role may hold a "=".
+  const fields = inner.split(/\s*,\s*(?=\w+\s*=(?:[^"]*"[^"]*")*[^"]*$)/).map((field) => {
     const [, key, , value = ''] = /^(u|g|a|e|ip)\s*=\s*(["']?)(.*)\2$/s.exec(field) ?? [];
     if (key === undefined) throw new UsageError(`"${field}" is not one of u=, g=, a=, e= and ip=`);
     return [key, value] as const;

@@ -1,3 +1,4 @@
+import { asColumn } from '../../names/spelling.js';
 import type { Listed } from '../../store/records.js';
 import { formatOf, type CommonLine } from './common-options.js';
 import { print, tell } from './terminal.js';
@@ -8,7 +9,13 @@ type Row = Record<string, string | undefined>;
 function longLine(row: Row): string {
   return Object.entries(row)
     .flatMap(([name, value], index) =>
-      value === undefined ? [] : index < 3 ? value : `${name}=${value}`,
+      value === undefined
+        ? []
+        : name === 'username'
+          ? asColumn(value)
+          : index < 3
+            ? value
+            : `${name}=${value}`,
     )
     .join(' ');
 }

@@ -6,6 +6,7 @@ import { isTrue, toText } from '../../expr/values.js';
 import { foldCase } from '../../names/identity.js';
 import { usableProfile, type Profile } from '../../names/profile.js';
 import { isRoleDescriptor, joinRoles } from '../../names/roles.js';
+import { composed } from '../../names/spelling.js';
 import type { Call } from '../plumbing/module.js';
 import type { LdapOptions } from './options.js';
 import { usernameOf } from './username.js';
@@ -124,9 +125,9 @@ export async function interpret(
       for (const value of values) {
         scope.set('LDAP', 'attrvalue', value);
         const result = await selector.run(scope);
-        const role = isTrue(result) ? toText(result) : '';
-        // A group named "x,admin" must not give two roles.
-        const isSplit = role.includes(',') && /\\(,|2c)/i.test(value);
+        const role = isTrue(result) ? composed(toText(result)) : '';
+        // A group named "x,admin" must not give two roles, nor a whole DN one for each of its parts.
+        const isSplit = role.includes(',') && (/\\(,|2c)/i.test(value) || /,[\w-]+=/.test(role));
         if (isRoleDescriptor(role) && !isSplit) roles.push(role);
         else
           call.log.write('info', 'LDAP_ROLES_SELECTOR* gave an invalid role, which is left out', {

@@ -4,6 +4,7 @@ import type { Entry } from 'ldapts';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { attributesOfRdn, rdnsOf } from '../../names/distinguished-name.js';
 import { foldCase } from '../../names/identity.js';
+import { lowerCase } from '../../names/spelling.js';
 import type { LdapOptions } from './options.js';
 
 const ACCOUNT_NAMES = ['samaccountname', 'uid'];
@@ -24,7 +25,7 @@ function mainValue(entry: Entry, attribute: string): string | undefined {
   const values = valuesOf(entry, attribute).sort();
   const named = namingAttributes(entry).find(([type]) => type === attribute)?.[1];
   if (named === undefined) return values[0];
-  return values.find((value) => foldCase(value) === foldCase(named)) ?? foldCase(named);
+  return values.find((value) => foldCase(value) === foldCase(named)) ?? lowerCase(named);
 }
 
 export function hasAccountName(entry: Entry): boolean {
@@ -48,9 +49,9 @@ export function usernameOf(entry: Entry, options: LdapOptions): string {
   const attribute = lookupAttribute(options);
   const key = attribute === undefined ? undefined : mainValue(entry, attribute);
   if (key !== undefined)
-    return usual.find((name) => foldCase(name) === foldCase(key)) ?? foldCase(key);
-  const name = usual[0] ?? foldCase(namingAttributes(entry)[0]?.[1] ?? '');
-  return bindsByLogonName(options) ? foldCase(name) : name;
+    return usual.find((name) => foldCase(name) === foldCase(key)) ?? lowerCase(key);
+  const name = usual[0] ?? lowerCase(namingAttributes(entry)[0]?.[1] ?? '');
+  return bindsByLogonName(options) ? lowerCase(name) : name;
 }
 
 /** A clause that names users by `mail`, beside one that names them by `uid`, gives each two names. */

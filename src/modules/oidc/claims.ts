@@ -1,7 +1,8 @@
 import { fromBoolean, isList, isTrue, toText, type Value } from '../../expr/values.js';
-import { isUsername } from '../../names/identity.js';
+import { usernameFault } from '../../names/identity.js';
 import { usableProfile, type Profile } from '../../names/profile.js';
-import { isRoleDescriptor } from '../../names/roles.js';
+import { isRole } from '../../names/roles.js';
+import { composed } from '../../names/spelling.js';
 import { messageOf } from '../../text/messages.js';
 import { percentEncode } from '../../text/url-encoding.js';
 import { rejected, type AuthCall, type AuthResult } from '../plumbing/module.js';
@@ -39,8 +40,10 @@ function nameOfSubject(subject: string, ignoreCase: boolean): string {
 
 function rolesIn(value: Value): string {
   const items = isList(value) ? value.map(toText) : isTrue(value) ? toText(value).split(',') : [];
+  // Keycloak writes a group as a path, such as /staff/night.
   return items
-    .filter((item) => item !== '' && !item.includes(',') && isRoleDescriptor(item))
+    .map((item) => composed(item).replace(/^\//, ''))
+    .filter(isRole)
     .join(',');
 }
 
@@ -78,8 +81,9 @@ export async function identityOf(
   } catch (error) {
     return rejected(`OIDC_USERNAME_EXPR*: ${messageOf(error)}`);
   }
-  const username = naming && !isTrue(name) ? '' : toText(name);
-  if (!isUsername(username)) return rejected('the claims give no valid username');
+  const username = naming && !isTrue(name) ? '' : composed(toText(name));
+  const fault = usernameFault(username);
+  if (fault) return rejected(`the claims give no valid username: ${fault}`);
   return {
     kind: 'ok',
     username,

@@ -42,6 +42,7 @@ export const pam = authModule({
   shortName: 'pam',
   summary:
     "Passes PAM's questions to the user, and then makes PAM's account check. The identity is PAM's user at the end, as the name service spells it.",
+  repeatsName: true,
   styles: ['prompted'],
   fields: { prompted: { USERNAME: 'Username' } },
   options: {

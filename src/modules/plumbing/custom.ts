@@ -1,6 +1,7 @@
 import { isName } from '../../names/identity.js';
 import { usableProfile, type Profile } from '../../names/profile.js';
 import { isRoleDescriptor } from '../../names/roles.js';
+import { composed } from '../../names/spelling.js';
 import { AUTH_MODULES } from '../registry.js';
 import { withDeadline } from './deadline.js';
 import { rejected } from './module.js';
@@ -36,6 +37,7 @@ export function registerModule(custom: CustomModule): void {
     styles: ['password'],
     options: {},
     passesOthers: true,
+    repeatsName: true,
     check: () => [],
     async authenticate({ username, password, auxiliary, options, timeoutSecs }) {
       const user = await withDeadline(timeoutSecs, async () =>
@@ -47,7 +49,7 @@ export function registerModule(custom: CustomModule): void {
         }),
       );
       if (!user) return rejected(`${name} says no`);
-      const roles = user.roles?.join(',') ?? '';
+      const roles = composed(user.roles?.join(',') ?? '');
       // The module may be plain JavaScript, where any true value might be meant as a yes.
       if (typeof user.username !== 'string' || !isRoleDescriptor(roles))
         throw new Error(`${name} must give a username, and valid roles if any`);

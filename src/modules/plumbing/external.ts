@@ -42,6 +42,7 @@ export function externalAuthModule(url: URL, style: Style): AuthModule {
   return {
     ...described(url),
     styles: [style],
+    repeatsName: true,
     authenticate: async (call) => readAuthReply(await post(url, call)),
   };
 }

@@ -1,7 +1,9 @@
 import { isUsablePassword } from '../../accounts/hashes/hashes.js';
 import { BusyError } from '../../accounts/hashes/queue.js';
+import { guardedLookalike } from '../../accounts/lookalikes.js';
 import { sameName } from '../../names/identity.js';
 import { isRoleDescriptor } from '../../names/roles.js';
+import { composed } from '../../names/spelling.js';
 import { messageOf } from '../../text/messages.js';
 import {
   rejected,
@@ -31,14 +33,22 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
     const hasDigest = call.style === 'digest' && valueIn(call.args, 'AUTH_DIGEST') !== undefined;
     if (needsPassword(call.style) && !hasDigest && !isUsablePassword(call.password))
       return rejected('the password is empty');
-    const result = await module.authenticate(call);
+    const given = await module.authenticate(call);
+    if (given.kind !== 'ok') return given;
+    const result = { ...given, username: composed(given.username) };
     // Otherwise one user's password and another's passkey could together satisfy a stack.
     const isOfAnother =
-      result.kind === 'ok' &&
       namesItsUser(call.style) &&
       call.username !== '' &&
       !sameName(result.username, call.username, call.jurisdiction.naming);
-    return isOfAnother ? rejected('the proof is of another user than USERNAME') : result;
+    if (isOfAnother) return rejected('the proof is of another user than USERNAME');
+    const lookalike =
+      module.repeatsName && !call.isSecondFactor
+        ? await guardedLookalike(call.jurisdiction, result.username)
+        : undefined;
+    return lookalike === undefined
+      ? result
+      : rejected(`the server may have taken the name for ${lookalike}, who must type it exactly`);
   } catch (error) {
     if (error instanceof BusyError) throw error;
     return { kind: 'unavailable', reason: messageOf(error) };
@@ -46,7 +56,7 @@ export async function invokeAuth(module: AuthModule, call: AuthCall): Promise<Au
 }
 
 export async function invokeRoles(module: RolesModule, call: Call): Promise<string> {
-  const roles = await module.roles(call);
+  const roles = composed(await module.roles(call));
   if (!isRoleDescriptor(roles))
     throw new Error(`${module.name} gave roles that are not valid: ${roles.slice(0, 200)}`);
   return roles;

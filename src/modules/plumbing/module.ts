@@ -84,6 +84,8 @@ interface AuthTraits {
   readonly fields?: Partial<Record<Style, Readonly<Record<string, string>>>>;
   /** Its names are those of accounts in our own stores, not of another system's. */
   readonly hasOwnAccounts?: true;
+  /** It may give the name as typed, without knowing which account its server took that for. */
+  readonly repeatsName?: true;
   /** For a module that can be a second factor which not everybody has. */
   readonly isEnrolled?: (jurisdiction: Jurisdiction, username: string) => Promise<boolean>;
 }

@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { host, integer, seconds, someText, text, yesNo } from '../../config/types.js';
-import { foldCase } from '../../names/identity.js';
+import { lowerCase } from '../../names/spelling.js';
 import { talkingTo, withDeadline } from '../plumbing/deadline.js';
 import { authModule, rejected, verdict } from '../plumbing/module.js';
 import type { OptionValues } from '../plumbing/options.js';
@@ -15,6 +15,8 @@ import {
   type RadiusReply,
 } from './packet.js';
 import { realmList, withoutRealm } from './realms.js';
+
+const MAX_NAME_BYTES = 253;
 
 const OPTIONS = {
   RADIUS_SERVER: { type: host, required: true, meaning: 'The server.' },
@@ -94,12 +96,15 @@ export const radius = authModule({
   name: 'local_radius_authenticate',
   shortName: 'radius',
   summary: 'Asks a RADIUS server, by PAP. A challenge counts as a refusal.',
+  repeatsName: true,
   styles: ['password'],
   options: OPTIONS,
   async authenticate({ username: typed, password }, options) {
-    const sent = options.RADIUS_LOWER_CASE ? foldCase(typed) : typed;
+    const sent = options.RADIUS_LOWER_CASE ? lowerCase(typed) : typed;
     const username = options.RADIUS_REALMS ? withoutRealm(sent, options.RADIUS_REALMS) : sent;
     if (username === undefined) return rejected('the name has a realm that RADIUS_REALMS lacks');
+    if (Buffer.byteLength(sent) > MAX_NAME_BYTES)
+      return rejected(`RADIUS cannot carry a name of over ${MAX_NAME_BYTES} bytes`);
     if (Buffer.byteLength(password) > MAX_PASSWORD_BYTES)
       return rejected(`RADIUS cannot carry a password of over ${MAX_PASSWORD_BYTES} bytes`);
     const { code, message } = await talkingTo(

@@ -1,7 +1,8 @@
 import { keyword, YES_NO } from '../../config/types.js';
 import { isUsername } from '../../names/identity.js';
 import { usableProfile } from '../../names/profile.js';
-import { isRoleDescriptor } from '../../names/roles.js';
+import { isRole } from '../../names/roles.js';
+import { composed, lowerCase } from '../../names/spelling.js';
 import { Conversation } from '../pam/conversation.js';
 import { questionsIn, type Policy } from '../pam/daemon.js';
 import { CONFDIR, policyName } from '../pam/index.js';
@@ -12,12 +13,19 @@ import {
   verdict,
   type AuthCall,
   type AuthResult,
+  type Call,
 } from '../plumbing/module.js';
 import { findProgram, loadLibrary, runProgram, warningsOf } from '../plumbing/system.js';
 import { fullName, loadCrypt, shadowRefusal, UNREADABLE, userExists } from './accounts.js';
 
 const NO_PRIVILEGE =
   'this process lacks the privilege to read the shadow passwords; add its user to the group shadow, or use pamd';
+
+/** A name service cannot be asked to ignore case, but its names are nearly always in lower case. */
+async function systemName({ username, jurisdiction, timeoutSecs }: Call): Promise<string> {
+  const lower = jurisdiction.naming.ignoreCase ? lowerCase(username) : username;
+  return lower === username || (await userExists(username, timeoutSecs)) ? username : lower;
+}
 
 /** Anything but one plain question for the password is taken for a mistake in the policy. */
 async function throughPam(
@@ -76,7 +84,8 @@ export const unix = authModule({
       ? warningsOf(() => loadLibrary('libpam.so.0', 'libpam0g'))
       : warningsOf(loadCrypt, () => findProgram('getent', 'libc-bin')),
   async authenticate(call, { USE_PAM, PAM_SERVICE: service, PAM_CONFDIR: confdir }) {
-    const result = await checkPassword(call, USE_PAM, { service, confdir });
+    const username = await systemName(call);
+    const result = await checkPassword({ ...call, username }, USE_PAM, { service, confdir });
     if (result.kind !== 'ok') return result;
     // PAM alone needs no getent, and a name is no reason to fail.
     const name = await fullName(result.username, call.timeoutSecs).catch(() => undefined);
@@ -94,7 +103,8 @@ export const unixRoles = rolesModule({
       () => findProgram('id', 'coreutils'),
       () => findProgram('getent', 'libc-bin'),
     ),
-  async roles({ username, timeoutSecs }) {
+  async roles(call) {
+    const [username, { timeoutSecs }] = [await systemName(call), call];
     if (!(await userExists(username, timeoutSecs))) return '';
     const { stdout } = await runProgram(
       findProgram('id', 'coreutils'),
@@ -103,7 +113,8 @@ export const unixRoles = rolesModule({
     );
     return stdout
       .split('\0')
-      .filter((group) => /^[^,/]+$/.test(group) && isRoleDescriptor(group))
+      .map(composed)
+      .filter((group) => !group.includes('/') && isRole(group))
       .join(',');
   },
 });

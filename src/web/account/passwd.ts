@@ -2,6 +2,7 @@ import type { RouteOptions } from 'fastify';
 import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { byReason, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import { asColumn } from '../../names/spelling.js';
 import { statusOf } from '../../store/records.js';
 import { alertFor, commonStatus, render, renderRefusal, type Answer } from '../reply/formats.js';
 import { tablePage, type Page } from '../reply/pages.js';
@@ -102,7 +103,7 @@ const list: Operation = async (visit, accounts) => {
   return {
     root: ROOT,
     content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
-    text: rows.map(({ username, status }) => `${username} ${status}`).join('\n'),
+    text: rows.map(({ username, status }) => `${asColumn(username)} ${status}`).join('\n'),
     page: () => tablePage('Accounts', ['Username', 'Status'], rows.map(Object.values)),
   };
 };

@@ -4,6 +4,7 @@ import type { Credentials } from '../../credentials/credentials.js';
 import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity } from '../../names/identity.js';
 import { splitRoles } from '../../names/roles.js';
+import { asColumn } from '../../names/spelling.js';
 import type { Content } from '../../text/xml.js';
 import { isYes } from '../request/arguments.js';
 import type { Visit } from '../request/visit.js';
@@ -92,7 +93,9 @@ export function credentialsAnswer(visit: Visit, list: readonly Credentials[], pa
   return {
     root: 'dacs_current_credentials',
     content: credentialsContent(visit, list),
-    text: list.map((each) => `${formatIdentity(each)} ${each.roles}`.trimEnd()).join('\n'),
+    text: list
+      .map((each) => `${asColumn(formatIdentity(each))} ${each.roles}`.trimEnd())
+      .join('\n'),
     // A script that asks for no FORMAT may look for the identity in the page.
     page: () => ({ ...identityValues(visit, list), forScripts: true, ...page }),
   };

@@ -13,6 +13,7 @@ import type { Reading } from '../../credentials/readings.js';
 import type { Namespace } from '../../expr/scope.js';
 import type { Value } from '../../expr/values.js';
 import { userTracker, visitorTracker } from '../../log/tracker.js';
+import { withTypedName } from '../../names/spelling.js';
 import { readSession, type Caller, type Session } from '../../sessions/session.js';
 import type { Inquiry } from '../../sessions/standing.js';
 import type { Pairs } from '../../text/url-encoding.js';
@@ -71,7 +72,7 @@ export function openVisit(
   const { jurisdiction, view, base, name } = location;
   const method = original?.method ?? request.method ?? 'GET';
   const subject = { request, method, jurisdiction, view };
-  const args = new Map(pairs);
+  const args = new Map(withTypedName(pairs));
   const people: Credentials[] = [];
   const Env = new RequestEnvironment(subject);
   const scope = jurisdiction.variables

@@ -1,6 +1,7 @@
 import type { Account } from '../../accounts/account.js';
 import { liftBlocksAfterReset } from '../../accounts/throttle/throttle.js';
 import { randomKey } from '../../accounts/tokens/tokens.js';
+import { asColumn } from '../../names/spelling.js';
 import { required } from '../request/arguments.js';
 import { administered, auditChange, requireAdministrator } from '../request/ownership.js';
 import type { Visit } from '../request/visit.js';
@@ -57,7 +58,9 @@ export const list: Operation = async (visit, tokens) => {
   return {
     ...answer,
     text: rows
-      .map(({ username, status, mode = '' }) => `${username} ${status} ${mode}`.trim())
+      .map(({ username = '', status, mode = '' }) =>
+        `${asColumn(username)} ${status} ${mode}`.trim(),
+      )
       .join('\n'),
   };
 };
