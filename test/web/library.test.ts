@@ -13,7 +13,12 @@ library.registerModule({
     if (password === 'crash') throw new Error('the database is down');
     if (password === 'true') return true as any;
     return password === options.WORD
-      ? { username, roles: username === 'ada' ? ['staff'] : [] }
+      ? {
+          username,
+          roles: username === 'ada' ? ['staff'] : [],
+          name: 'A. Member',
+          email: 'm@example.com',
+        }
       : undefined;
   },
 });
@@ -91,6 +96,8 @@ describe.each([
       jurisdiction: 'HQ',
       username: 'ada',
       roles: ['staff'],
+      name: 'A. Member',
+      email: 'm@example.com',
     });
     expect([
       await status('/in/staff', bob),
