@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { Accounts } from '../../src/accounts/passwords.js';
+import { packageText } from '../../src/text/package-file.js';
+import { temporaryFolder } from '../support/cleanup.js';
+import { commandsIn } from '../support/processes.js';
+import { auth, PASSWORD, section, startSite } from '../support/site.js';
+import { giveToken } from '../support/tokens.js';
+
+const home = temporaryFolder();
+await commandsIn(home)('dacs init');
+const starter = readFileSync(`${home}/dacs.conf`, 'utf8').replace(
+  '<Default>\n',
+  '$&AUTH_FAIL_DELAY_SECS 0\n',
+);
+const withSections = (...sections: string[]) =>
+  starter.replace('</Configuration>', `${sections.join('')}$&`);
+const at = (host: string) => ({ headers: { host } });
+
+const site = await startSite(
+  withSections(
+    section('wiki.localhost', 'MAIN', ''),
+    section('lab.localhost', 'LAB', ''),
+    section('shop.localhost', 'SHOP', 'VFS "[passwds]dacs-sqlite:shop.db"'),
+  ),
+  { home, files: { roles: 'ada:staff\n' } },
+);
+const main = site.site.configuration.jurisdictions.at(-1)!;
+for (const name of ['ada', 'bob']) await Accounts.of(main).add(name, PASSWORD);
+await giveToken(main, 'bob');
+
+test.each([
+  ['localhost', 'MAIN'],
+  ['wiki.localhost', 'MAIN'],
+  ['lab.localhost', 'LAB'],
+])('%s has the same users, their roles, and their second factor', async (host, name) => {
+  expect([
+    await site.signIn({ USERNAME: 'ada', PASSWORD }, at(host)),
+    await site.signIn({ USERNAME: 'ada', PASSWORD: 'wrong' }, at(host)),
+    (await site.post('dacs_authenticate', { USERNAME: 'bob', PASSWORD }, at(host))).json,
+  ]).toEqual([`${name}:ada staff`, '800', { prompts: expect.anything() }]);
+});
+
+test("a jurisdiction with its own accounts admits none of the first one's, and its admin rules only there", async () => {
+  const shop = site.site.configuration.jurisdictions.find(
+    ({ fullName }) => fullName === 'HOME::SHOP',
+  )!;
+  await Accounts.of(shop).add('admin', PASSWORD);
+  const cookie = await site.cookieFor('admin', {}, at('shop.localhost'));
+  const list = async (host: string) =>
+    (await site.post('dacs_passwd', { OPERATION: 'LIST' }, { cookie, ...at(host) })).status;
+  expect([
+    await site.signIn({ USERNAME: 'ada', PASSWORD }, at('shop.localhost')),
+    await list('shop.localhost'),
+    await list('localhost'),
+  ]).toEqual(['800', 200, 403]);
+});
+
+test('a first factor that a section adds cannot get round the inherited code', async () => {
+  const guest = auth('guest', 'STYLE "expr"', 'CONTROL "sufficient"', `EXPR '"guest"'`);
+  await expect(startSite(withSections(section('lab.localhost', 'LAB', guest)))).rejects.toThrow(
+    'second factors come last',
+  );
+});
+
+test("the tutorial's password file cannot supply the administrator, in any spelling", async () => {
+  const clause = /```dacs\n(<Auth[^]*?)```/.exec(packageText('docs/tutorial.md'))![1];
+  const hash = '{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=';
+  const own = await startSite(
+    starter.replace(
+      /<Auth id="password">[^]*?"required"/,
+      (text) => clause.replace('/etc/apache2/', '') + text.replace('required', 'optional'),
+    ),
+    { files: { 'staff.htpasswd': `carol:${hash}\nAdmin:${hash}\n` } },
+  );
+  expect(
+    await own.tryAll(['carol', 'password'], ['Admin', 'password'], [' Admin ', 'password']),
+  ).toEqual(['MAIN:carol', '800', '800']);
+});
