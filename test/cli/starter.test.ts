@@ -3,9 +3,10 @@ import { expect, test } from 'vitest';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { packageText } from '../../src/text/package-file.js';
 import { temporaryFolder } from '../support/cleanup.js';
+import { hiddenIn } from '../support/pages.js';
 import { commandsIn } from '../support/processes.js';
 import { auth, PASSWORD, section, startSite } from '../support/site.js';
-import { giveToken } from '../support/tokens.js';
+import { CODES, giveToken } from '../support/tokens.js';
 
 const home = temporaryFolder();
 await commandsIn(home)('dacs init');
@@ -27,7 +28,7 @@ const site = await startSite(
 );
 const main = site.site.configuration.jurisdictions.at(-1)!;
 for (const name of ['ada', 'bob']) await Accounts.of(main).add(name, PASSWORD);
-await giveToken(main, 'bob');
+await giveToken(main, 'bob', { mode: 'hotp' });
 
 test.each([
   ['localhost', 'MAIN'],
@@ -76,4 +77,20 @@ test("the tutorial's password file cannot supply the administrator, in any spell
   expect(
     await own.tryAll(['carol', 'password'], ['Admin', 'password'], [' Admin ', 'password']),
   ).toEqual(['MAIN:carol', '800', '800']);
+});
+
+test('"Stay signed in" keeps its tick after a mistake, and lasts 30 days after a code too', async () => {
+  const box = /name="REMEMBER" value="1"( checked)?>/;
+  const args = { USERNAME: 'bob', DACS_BROWSER: '1', REMEMBER: '1', FORMAT: 'HTML' };
+  const refused = await site.post('dacs_authenticate', { ...args, PASSWORD: 'wrong' });
+  expect([
+    box.exec((await site.get('/login')).text)?.slice(1),
+    box.exec(refused.text)?.slice(1),
+  ]).toEqual([[undefined], [' checked']]);
+  const asked = await site.post('dacs_authenticate', { ...args, PASSWORD });
+  const { cookies } = await site.post('dacs_authenticate', {
+    ...hiddenIn(asked.text),
+    AUTH_PROMPT_VAR1: CODES[0],
+  });
+  expect(cookies[0]).toMatch(/Max-Age=(2592000|25919\d\d);/);
 });

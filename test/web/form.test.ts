@@ -1,21 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import { form } from '../support/http.js';
+import { hiddenIn, link } from '../support/pages.js';
 import { ANYONE, auth, example, PASSWORD, startSite } from '../support/site.js';
 import { CODES, giveToken } from '../support/tokens.js';
 
 const APP = 'http://app.example.com/a?b=1';
 const request = { headers: { host: 'sso.example.com' } };
 const site = await startSite(ANYONE, { request });
-const unescaped = (text: string) => text.replaceAll('&amp;', '&');
-const link = (html: string, words: string) =>
-  new RegExp(`href="([^"]*)">${words}`).exec(unescaped(html))?.[1];
-const hiddenIn = (html: string) =>
-  Object.fromEntries(
-    [...unescaped(html).matchAll(/type="hidden" name="(\w+)" value="([^"]*)"/g)].map((each) =>
-      each.slice(1),
-    ),
-  );
 
 describe('a second sign-in at one browser', () => {
   const signInBob = async (cookie: string, args: object) =>
@@ -113,7 +105,7 @@ test('a refused sign-in keeps the name as text, and never the password', async (
     PASSWORD,
   });
   expect(text).toContain('value="a&quot;&gt;&lt;b"');
-  expect(text).not.toMatch(/correct horse|Authentication failed|<h2>/);
+  expect(text).not.toMatch(/correct horse|Authentication failed|<h2>|REMEMBER/);
 });
 
 test.each([{ isVerified: false }, { rk: false }])(

@@ -63,6 +63,9 @@ export function signInForm(visit: Visit): Page {
     password: field('PASSWORD'),
     auxiliary: field('AUXILIARY'),
     card: field(CARD_TOKEN),
+    remember: jurisdiction.setting('AUTH_REMEMBER_SECS', visit.scope) > 0 && {
+      isTicked: args.get('REMEMBER') === '1',
+    },
     hidden: hiddenFor(method?.id),
     others: methods
       .filter((other) => other !== method)
