@@ -2,10 +2,12 @@ import type { FastifyPluginCallback } from 'fastify';
 import { accountRoute } from './page.js';
 import { passkeyRoute } from './passkey.js';
 import { passwdRoute } from './passwd.js';
+import { endSessionsRoute } from './sessions.js';
 
-/** A user's own page, password and passkeys. */
+/** A user's own page, sessions, password and passkeys. */
 export const account: FastifyPluginCallback = (app, _options, done) => {
   app.route(accountRoute);
+  app.route(endSessionsRoute);
   app.route(passwdRoute);
   app.route(passkeyRoute);
   done();

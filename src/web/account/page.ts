@@ -16,6 +16,7 @@ import { actsAsAdministrator, authorityOver, localPeople } from '../request/owne
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { signInForm } from '../sign-in/form.js';
+import { endedNotice, sessionSections } from './sessions.js';
 
 /** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
 export function ownNames(visit: Visit): string[] {
@@ -102,6 +103,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     template: 'account',
     title: 'Your account',
     ...identityValues(visit, visit.people),
+    sessions: await sessionSections(visit),
     passwords: await passwordForms(visit),
     passkeys: await passkeySections(visit),
     tokens: await tokenSections(visit),
@@ -110,8 +112,8 @@ export async function accountPage(visit: Visit): Promise<Page> {
   };
 }
 
-export const accountRoute = pageRoute('/account', (visit) => {
-  if (visit.people.length > 0) return accountPage(visit);
+export const accountRoute = pageRoute('/account', async (visit) => {
+  if (visit.people.length > 0) return { ...(await accountPage(visit)), notice: endedNotice(visit) };
   if (!visit.args.has('signed_in')) return `${visit.base}/login`;
   const cause = cookieShortfall(visit, new URL(originOf(visit.view) + visit.view.path));
   const usual =
