@@ -124,7 +124,11 @@ export async function planFactor(
   const demanded = isDemanded(caller, progress, username);
   const isDue = (clause: AuthClause): boolean => demanded || !hasFlag(clause, 'on_demand');
   const enrolling = clauses.find(
-    (each) => isSecondFactor(each) && hasFlag(each, 'enrol') && isDue(each),
+    (each) =>
+      isSecondFactor(each) &&
+      hasFlag(each, 'enrol') &&
+      isDue(each) &&
+      (demanded || !hasFlag(each, 'if_enrolled')),
   );
   const mustHaveOne = enrolling !== undefined && progress.secondFactorAt === undefined;
 

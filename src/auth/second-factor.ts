@@ -49,7 +49,6 @@ function checkAlternative(
   const isPrompted = clause.constant('STYLE')?.style === 'prompted';
   if (!isSecondFactor(clause) || clause.constant('URL') !== token || !isPrompted)
     report('enrol needs second_factor, URL "token" and STYLE "prompted"');
-  if (hasFlag(clause, 'if_enrolled')) report('enrol and if_enrolled exclude each other');
   if (!clauses.slice(clauses.findIndex(isAlternative)).every(isAlternative))
     report('with enrol, the second factors that everybody must give come before the others');
 }

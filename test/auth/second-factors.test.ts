@@ -184,7 +184,6 @@ describe('enrol', async () => {
 
   test.each([
     [secondFactor('grid', 'enrol'), 'enrol needs second_factor, URL "token"'],
-    [secondFactor('token', 'enrol if_enrolled'), 'exclude each other'],
     [secondFactor('token', 'enrol') + secondFactor('grid'), 'come before the others'],
     [
       secondFactor('token', 'on_demand').replace('second_factor', ''),
