@@ -1,6 +1,6 @@
-import type { Account } from '../accounts/account.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
+import { passkey } from '../modules/passkey.js';
 import { CARD_TOKEN } from '../modules/plumbing/wire.js';
 import type { Candidate } from './auth-clause.js';
 import type { AuthClause } from './clause.js';
@@ -25,6 +25,10 @@ export type Missing =
   /** A factor whose module may do more than ask, and so waits for a form. */
   | 'form'
   | 'form with a code'
+  /** A new sign-in with a passkey alone, which counts as two factors. */
+  | 'passkey'
+  /** The user has no factor, but could add such a passkey. */
+  | 'no passkey'
   /** The jurisdiction has no second factor. */
   | 'no clause'
   | 'no factor'
@@ -32,6 +36,29 @@ export type Missing =
 
 function onlyAsks(clause: AuthClause): boolean {
   return enrolmentTest(clause) !== undefined && clause.constant('STYLE')?.style !== 'password';
+}
+
+/** The clause with which a passkey signs in alone, if there is one. */
+export function passkeyClause(jurisdiction: Jurisdiction): AuthClause | undefined {
+  return stacksOf(jurisdiction).auth.find(
+    (clause) => !isSecondFactor(clause) && clause.constant('URL') === passkey,
+  );
+}
+
+/** For a user who has none of the stack's second factors. Undefined if one can be set up at once. */
+async function withNoneToAsk(
+  jurisdiction: Jurisdiction,
+  session: Credentials,
+  factors: readonly AuthClause[],
+): Promise<Missing | undefined> {
+  const takesPasskeys = passkeyClause(jurisdiction) !== undefined;
+  if (takesPasskeys && (await passkey.isEnrolled?.(jurisdiction, session.username)))
+    return 'passkey';
+  if (factors.length === 0 && !takesPasskeys) return 'no clause';
+  if (await hasFactor(jurisdiction, session.username)) return 'other factor';
+  if (!factors.some((each) => hasFlag(each, 'enrol')))
+    return takesPasskeys ? 'no passkey' : 'no factor';
+  return isRecentSignIn(jurisdiction, session) ? undefined : 'sign-in to enrol';
 }
 
 /** Says what is missing from a session of this jurisdiction. It changes nothing. */
@@ -44,16 +71,12 @@ export async function missingFrom(
   if (!demands.secondFactor || isFresh(jurisdiction, session.secondFactorAt, demands))
     return isOld ? 'sign-in' : 'nothing';
   const factors = stacksOf(jurisdiction).auth.filter(isSecondFactor);
-  if (factors.length === 0) return 'no clause';
   const asked = [
     ...factors.filter((each) => !isAlternative(each)),
     ...(await heldAlternatives(factors, jurisdiction, session.username)),
   ];
-  if (asked.length === 0) {
-    if (!factors.some((each) => hasFlag(each, 'enrol'))) return 'no factor';
-    if (await hasFactor(jurisdiction, session.username)) return 'other factor';
-    if (!isRecentSignIn(jurisdiction, session)) return 'sign-in to enrol';
-  }
+  const instead = asked.length === 0 && (await withNoneToAsk(jurisdiction, session, factors));
+  if (instead) return instead;
   if (isOld) return 'sign-in';
   if (asked.some((each) => usesArgument(each, 'AUXILIARY'))) return 'form with a code';
   if (asked.some((each) => usesArgument(each, 'PASSWORD'))) return 'sign-in';
@@ -93,16 +116,4 @@ export function steppedUpSession(
   { steppedUp }: Progress,
 ): Credentials | undefined {
   return held?.find(({ unique }) => unique === steppedUp);
-}
-
-/**
- * Whether the account's session has been let in without a factor that the account has. Were it to
- * change the factors, a password would be enough to pass any demand for one.
- */
-export async function hasUnshownFactor(account: Account): Promise<boolean> {
-  const { session, jurisdiction, jurisdictions, username } = account;
-  if (!session || session.secondFactorAt !== undefined) return false;
-  const asksOnDemand = (each: Jurisdiction): boolean =>
-    stacksOf(each).auth.some((clause) => hasFlag(clause, 'on_demand'));
-  return jurisdictions.some(asksOnDemand) && hasFactor(jurisdiction, username);
 }

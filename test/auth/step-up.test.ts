@@ -1,15 +1,25 @@
 import { describe, expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
 import { endSessions } from '../../src/accounts/end-sessions.js';
+import { ruleWith } from '../support/access.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import {
   appCode,
   credentialsIn,
   hiddenIn,
+  linkOn,
   postForm,
   secondFactor,
 } from '../support/second-factors.js';
-import { auth, PASSWD, PASSWORD, section, startSite, type TestSite } from '../support/site.js';
+import {
+  auth,
+  example,
+  PASSWD,
+  PASSWORD,
+  section,
+  startSite,
+  type TestSite,
+} from '../support/site.js';
 import { CODES, giveToken } from '../support/tokens.js';
 
 const STACK = PASSWD + secondFactor('token', 'on_demand enrol');
@@ -27,7 +37,6 @@ const login = (on: TestSite, cookie: string, query = 'SECOND_FACTOR=1', options 
 const giveCode = (page, cookie: string, AUTH_PROMPT_VAR1 = CODES[0], on = site, options = {}) =>
   postForm(on, page, { AUTH_PROMPT_VAR1 }, { cookie, ...options });
 const asksPassword = ({ text }) => text.includes('name="PASSWORD"');
-const linkIn = ({ text }) => /href="(otpauth:[^"]*)"/.exec(text)?.[1].replaceAll('&amp;', '&');
 
 test('only the code is asked for, and the new cookie is the old one with a second factor', async () => {
   const { name, cookie } = await signedIn();
@@ -43,6 +52,14 @@ test('only the code is asked for, and the new cookie is the old one with a secon
   expect(after.secondFactorAt).toBeGreaterThan(kept.authTime + 3600_000);
   expect([await site.who(cookie), await site.who(done.cookie)]).toEqual(['', `HQ:${name}`]);
   expect((await login(site, done.cookie)).text).toContain('href="/pay">Continue');
+});
+
+test('a lasting session stays one', async () => {
+  const lasting = await startSite(`AUTH_REMEMBER_SECS 864000\n${STACK}`);
+  const { name } = await signedIn(lasting);
+  const cookie = await lasting.cookieFor(name, { REMEMBER: '1' });
+  const done = await giveCode(await login(lasting, cookie), cookie, CODES[0], lasting);
+  expect(done.cookies[0]).toMatch(/Expires=|Max-Age=/);
 });
 
 test('a program steps up with its cookie and a code', async () => {
@@ -141,13 +158,13 @@ describe('MAX_AGE', () => {
 
 test('enrolling in a step-up needs a recent password', async () => {
   const { name, cookie } = await signedIn(site, { token: false });
-  expect(linkIn(await login(site, cookie))).toBeDefined();
+  expect(linkOn(await login(site, cookie))).toBeDefined();
   site.clock.ahead += 601_000;
   expect(await site.signIn({ SECOND_FACTOR: '1' }, { cookie })).toBe('800');
   const form = await login(site, cookie);
-  expect([asksPassword(form), linkIn(form)]).toEqual([true, undefined]);
+  expect([asksPassword(form), linkOn(form)]).toEqual([true, undefined]);
   const offer = await postForm(site, form, { USERNAME: name, PASSWORD }, { cookie });
-  const done = await giveCode(offer, cookie, appCode(linkIn(offer)!, site.jurisdiction.now()));
+  const done = await giveCode(offer, cookie, appCode(linkOn(offer)!, site.jurisdiction.now()));
   expect(done.text).toMatch(/Recovery codes[^]*href="\/pay">Continue/);
   expect(await site.who(done.cookie)).toBe(`HQ:${name}`);
 });
@@ -164,6 +181,45 @@ test('a passkey steps up, and until then the session can add no other factor', a
   expect(await begin(cookie)).toBe(403);
   const args = await passkeyAnswer(keyed, key, { SECOND_FACTOR: '1' }, {}, { cookie });
   expect(await begin((await keyed.post('dacs_authenticate', args, { cookie })).cookie)).toBe(200);
+});
+
+test('where a passkey signs in alone, a rule asks for it, and a password adds no other', async () => {
+  const keyed = await startSite(example('passkeys'), {
+    request: { headers: { host: 'sso.example.com' } },
+    files: { 'acls/acl-pay.0': ruleWith('second_factor="yes"', '', '/pay', 'user("auth")') },
+  });
+  const { name, cookie } = await signedIn(keyed, { token: false });
+  expect((await login(keyed, cookie)).text).toContain('Add one on your account page');
+  const key = softPasskey('http://sso.example.com');
+  await addPasskey(keyed, name, cookie, key);
+  const more = { OPERATION: 'BEGIN', USERNAME: name };
+  expect((await keyed.post('dacs_passkey', more, { cookie })).status).toBe(403);
+  expect((await keyed.get('/account', { cookie })).text).toContain('/account&amp;SECOND_FACTOR=1');
+  const form = hiddenIn((await login(keyed, cookie)).text.split('</form>')[0]);
+  const args = { ...(await passkeyAnswer(keyed, key, form, {}, { cookie })), DACS_BROWSER: '1' };
+  const done = await keyed.post('dacs_authenticate', args, { cookie });
+  expect((await keyed.post('dacs_passkey', more, { cookie: done.cookie })).status).toBe(200);
+});
+
+test("a rule keeps an administrator's password alone from other people's tokens", async () => {
+  const guarded = await startSite(STACK, {
+    users: ['root'],
+    files: {
+      'acls/acl-tokens.0': ruleWith(
+        'second_factor="yes"',
+        '',
+        '/cgi-bin/dacs/dacs_token',
+        'user("auth")',
+      ),
+    },
+  });
+  await giveToken(guarded.jurisdiction, 'root', { mode: 'hotp' });
+  const args = { OPERATION: 'DELETE', USERNAME: (await signedIn(guarded)).name };
+  const deletes = async (more: Record<string, string>) => {
+    const cookie = await guarded.cookieFor('root', more);
+    return (await guarded.post('dacs_token', args, { cookie })).status === 200;
+  };
+  expect([await deletes({}), await deletes({ AUXILIARY: CODES[0] })]).toEqual([false, true]);
 });
 
 test('a clause that reads AUXILIARY gets a field for it', async () => {

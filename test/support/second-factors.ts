@@ -1,8 +1,8 @@
-import { hotp } from './tokens.js';
 import { readKey } from '../../src/accounts/tokens/settings.js';
 import { openCredentials } from '../../src/credentials/credentials.js';
 import { federationKeys } from '../../src/credentials/keys.js';
 import { auth, type TestSite } from './site.js';
+import { hotp } from './tokens.js';
 
 /** A second factor's clause, named after its module. */
 export const secondFactor = (module: string, flags = '') =>
@@ -13,6 +13,10 @@ export const secondFactor = (module: string, flags = '') =>
     'CONTROL "required"',
     `FLAGS "second_factor ${flags}"`,
   );
+
+/** The otpauth link of a page that offers a key. */
+export const linkOn = ({ text }: { text: string }) =>
+  /href="(otpauth:[^"]*)"/.exec(text)?.[1].replaceAll('&amp;', '&');
 
 /** What an authenticator app shows at this time, once it has been given the otpauth link. */
 export function appCode(link: string, now: number) {

@@ -42,7 +42,7 @@ async function tokenSections(visit: Visit): Promise<object[]> {
   const tokens = new (await import('../../accounts/tokens/tokens.js')).Tokens(visit.jurisdiction);
   const sections: object[] = [];
   for (const { username } of localPeople(visit)) {
-    const { account, isRecent } = await authorityOver(visit, username);
+    const { account, isRecent, owesFactor } = await authorityOver(visit, username);
     const token = await tokens.find(account);
     const shown = token && {
       mode: token.mode,
@@ -51,7 +51,7 @@ async function tokenSections(visit: Visit): Promise<object[]> {
       left: token.recovery.length,
     };
     if (token ?? usesModule(visit.jurisdiction, tokenModule))
-      sections.push({ username, token: shown, isRecent, index: sections.length });
+      sections.push({ username, token: shown, isRecent, owesFactor, index: sections.length });
   }
   return sections;
 }
@@ -60,7 +60,7 @@ async function passkeySections(visit: Visit): Promise<object[]> {
   const people = usesModule(visit.jurisdiction, passkeyModule) ? localPeople(visit) : [];
   return Promise.all(
     people.map(async ({ username }) => {
-      const { account, isRecent } = await authorityOver(visit, username);
+      const { account, isRecent, owesFactor } = await authorityOver(visit, username);
       const passkeys = (await new Passkeys(visit.jurisdiction).find(account))?.passkeys ?? [];
       const held = passkeys.map(({ id, name, created, used }) => ({
         id,
@@ -71,7 +71,7 @@ async function passkeySections(visit: Visit): Promise<object[]> {
         created: exactTime(created),
         used: used !== undefined && exactTime(used),
       }));
-      return { username, held, isRecent };
+      return { username, held, isRecent, owesFactor };
     }),
   );
 }

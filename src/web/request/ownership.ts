@@ -1,6 +1,6 @@
 import { Account } from '../../accounts/account.js';
 import { isRecentSignIn } from '../../auth/demands.js';
-import { hasUnshownFactor } from '../../auth/step-up.js';
+import { hasUnshownFactor } from '../../auth/unshown-factor.js';
 import type { Credentials } from '../../credentials/credentials.js';
 import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity, identityIn, sameIdentity, sameName } from '../../names/identity.js';

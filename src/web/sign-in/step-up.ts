@@ -1,7 +1,7 @@
 import { badDemand, demandsIn } from '../../auth/demands.js';
-import { NO_FACTOR, OTHER_FACTOR } from '../../auth/factor-choice.js';
+import { OTHER_FACTOR } from '../../auth/factor-choice.js';
 import { signIn } from '../../auth/sign-in.js';
-import { missingFrom, type Missing } from '../../auth/step-up.js';
+import { missingFrom, passkeyClause, type Missing } from '../../auth/step-up.js';
 import type { Credentials } from '../../credentials/credentials.js';
 import { hiddenFields, sentence, type Page } from '../reply/pages.js';
 import { Refusal } from '../reply/refusal.js';
@@ -17,7 +17,9 @@ import { redirectStateOf } from './redirect-state.js';
 const DEAD_ENDS = {
   'no clause':
     'That page needs a second factor, and this site has no way to ask for one. Tell its administrator.',
-  'no factor': sentence(NO_FACTOR.reason),
+  'no factor':
+    'That page needs a second factor, and your account has none. Set one up on your account page, or ask an administrator.',
+  'no passkey': 'That page needs a passkey. Add one on your account page, and sign in with it.',
   'other factor': sentence(OTHER_FACTOR.reason),
 };
 
@@ -78,12 +80,18 @@ function pageFor(
   switch (missing) {
     case 'sign-in':
       return signInAgain(visit, session, 'That page needs a recent sign-in. Sign in again.');
+    // With MAX_AGE=0, even a form that has no password is a whole sign-in, and not a step-up.
     case 'sign-in to enrol':
       return signInAgain(
         withArguments(visit, { MAX_AGE: '0' }),
         session,
         'That page needs a second factor. Sign in again to set one up.',
       );
+    case 'passkey': {
+      const AUTH_ID = passkeyClause(visit.jurisdiction)?.id ?? '';
+      const whole = withArguments(visit, { AUTH_ID, MAX_AGE: '0' });
+      return signInAgain(whole, session, 'That page needs your passkey. Sign in with it.');
+    }
     case 'prompt':
       return firstPrompt(visit, session);
     case 'form':
