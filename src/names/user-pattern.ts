@@ -14,6 +14,8 @@ import { typedName } from './spelling.js';
 export interface Person extends Identity {
   readonly roles: string;
   readonly profile?: Profile;
+  /** The user may have more roles than these, as the owner of an API key may. */
+  readonly hasUnknownRoles?: boolean;
 }
 
 /** Absent federation and jurisdiction names mean the current ones. */
