@@ -5,6 +5,7 @@ import type { Listed, Records } from '../store/records.js';
 import { spellingsOf } from '../store/spellings.js';
 import type { Store } from '../store/store.js';
 import { Account } from './account.js';
+import { endApiKeys } from './api-keys/api-keys.js';
 import { endSessions } from './end-sessions.js';
 import { releaseFactors } from './factors.js';
 import { DECOY_HASH, hashPassword, isCurrentHash, verifyPassword } from './hashes/hashes.js';
@@ -152,9 +153,12 @@ export class Accounts {
     if (holder) await liftBlocksAfterReset(holder);
   }
 
-  setEnabled(username: string, enabled: boolean): Promise<void> {
+  async setEnabled(username: string, enabled: boolean): Promise<void> {
     const change = (account: PasswordRecord): PasswordRecord => ({ ...account, enabled });
-    return enabled ? this.change(username, change) : this.changeAndEnd(username, change);
+    if (enabled) return this.change(username, change);
+    await this.changeAndEnd(username, change);
+    const account = await this.holder(username);
+    if (account) await endApiKeys(account);
   }
 
   setData(username: string, data: string): Promise<void> {
@@ -173,6 +177,7 @@ export class Accounts {
     const account = await this.holder(username);
     if (account) await releaseFactors(account);
     await this.changeAndEnd(username, () => undefined);
+    if (account) await endApiKeys(account);
   }
 
   /** The account that the record stands for, at a jurisdiction that signs users in from this store. */

@@ -17,6 +17,10 @@ const BODY = ['INIT*', 'URL*', 'EXPR', 'OPTION*', 'EXIT*'] as const;
 export interface Repeatable {
   readonly predicate: boolean;
   readonly body: boolean;
+  /** The body needs only the user's name, though it may ask a directory or another server. */
+  readonly byName: boolean;
+  /** It reads or changes what other clauses give. */
+  readonly isLinked: boolean;
   /** A part that cannot might have held back another clause's roles. */
   readonly mayWithhold: boolean;
 }
@@ -60,13 +64,21 @@ function examine(clause: RolesClause): Repeatable {
   const target = clause.constant('URL');
   const isLocal = clause.has('EXPR') || (!(target instanceof URL) && target?.isLive === true);
   const predicate = tests.every(restsOnUserAlone);
-  const body =
-    isLocal && steps.every(restsOnUserAlone) && clause.options.every(({ varies }) => !varies);
+  const byName =
+    (clause.has('EXPR') || target !== undefined) &&
+    steps.every(restsOnUserAlone) &&
+    clause.options.every(({ varies }) => !varies);
+  const body = isLocal && byName;
   const readsLast = (each: Expression | undefined): boolean =>
     each?.reads.some((variable) => is(variable, 'LAST_ROLES')) ?? true;
   return {
     predicate,
     body,
+    byName,
+    isLinked:
+      [...tests, ...steps].some(reachesOtherClauses) ||
+      // In EXIT*, that variable holds the clause's own roles.
+      [...tests, ...BODY.filter((name) => name !== 'EXIT*').flatMap(expressions)].some(readsLast),
     mayWithhold:
       (!predicate && tests.some((each) => reachesOtherClauses(each) || readsLast(each))) ||
       (!body && steps.some(reachesOtherClauses)),

@@ -110,6 +110,13 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     { summary: "List or remove a user's passkeys", load: () => import('./commands/passkeys.js') },
   ],
   [
+    'apikey',
+    {
+      summary: "List, make or delete a user's API keys",
+      load: () => import('./commands/apikey.js'),
+    },
+  ],
+  [
     'dacstgma',
     {
       summary: 'Approve a TGMA sign-in, or enrol a user (experimental)',

@@ -29,6 +29,8 @@ export interface Credentials extends Person {
   readonly isLasting?: boolean;
   /** The roles do not fit into the cookie, which is therefore no good without its record. */
   readonly needsRecord?: boolean;
+  /** The id of the API key that stands in for a session. Such credentials are never sealed. */
+  readonly apiKey?: string;
   /** From the session's record. It is never sealed. */
   readonly profile?: Profile;
 }

@@ -26,6 +26,8 @@ const CALLS: [string, number, () => Record<string, string>][] = [
   ['dacs_signout', 200, () => ({ DACS_USERNAME: 'nobody' })],
   ['dacs_passkey', 200, () => ({ OPERATION: 'LIST', USERNAME: 'admin' })],
   ['dacs_passkey', 200, () => ({ OPERATION: 'BEGIN', USERNAME: 'admin' })],
+  ['dacs_apikey', 200, () => ({ OPERATION: 'CREATE', USERNAME: 'admin', NAME: `key${count++}` })],
+  ['dacs_apikey', 200, () => ({ OPERATION: 'LIST', USERNAME: 'admin' })],
   ['dacs_passwd', 200, () => ({ OPERATION: 'LIST' })],
   ['dacs_passwd', 404, () => ({ OPERATION: 'ENABLE', USERNAME: 'nobody' })],
   ['dacs_token', 200, () => ({ OPERATION: 'CREATE', MODE: 'totp', USERNAME: `user${count++}` })],

@@ -120,16 +120,14 @@ export default command({
   async run(line) {
     const [given] = line.operands(1);
     if (given === undefined) throw new UsageError('name the URL');
-    const age = line.get('-age') ?? '0';
-    if (!/^\d{1,10}$/.test(age))
-      throw new UsageError(`-age takes a number of seconds, not "${age}"`);
+    const age = line.integer('-age', 0, 2 ** 31) ?? 0;
     const url = Buffer.from(given).toString('latin1');
     const original = url.startsWith('/')
       ? originalOf('https', 'localhost', url)
       : parseOriginalUrl(url);
     const work = async (jurisdiction: Jurisdiction): Promise<boolean> => {
       const now = jurisdiction.now();
-      const authTime = now - Number(age) * 1000;
+      const authTime = now - age * 1000;
       const people = line.all('-i').map((text) => ({
         ...parseConcise(text, jurisdiction.naming, now),
         authTime,

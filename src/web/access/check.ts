@@ -9,6 +9,7 @@ import {
 } from '../../access/decide.js';
 import { clausesSeePath } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
+import { credentialsOfKey } from '../../auth/api-key.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { describePlace } from '../../config/problems.js';
 import { revocationInAnyReading, scopesOf } from '../../credentials/readings.js';
@@ -19,6 +20,7 @@ import { formatIdentity } from '../../names/identity.js';
 import type { Session } from '../../sessions/session.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { asRefusal } from '../reply/refusal.js';
+import { keyChallenge, offeredKey, type OfferedKey } from '../request/api-key.js';
 import { servicePath } from '../request/locate.js';
 import type { View } from '../request/view.js';
 import { openVisit, sessionOf, type Site, type Visit } from '../request/visit.js';
@@ -77,6 +79,17 @@ async function judgedWithGroups(visit: Visit, judge: Judge): Promise<Decision> {
   return decision;
 }
 
+/** The key alone decides. The request's cookies must not lend it their strength. */
+async function judgedByKey(visit: Visit, judge: Judge, offered: OfferedKey): Promise<Checked> {
+  const owner = await credentialsOfKey(visit, offered.key);
+  if (!('reason' in owner)) visit.people.push(owner);
+  const decision =
+    'reason' in owner ? denial(owner.code, owner.reason) : await judgedWithGroups(visit, judge);
+  return !decision.granted && (decision.code === 902 || decision.code === 906)
+    ? { ...decision, headers: keyChallenge(offered, decision.code) }
+    : decision;
+}
+
 async function judged(visit: Visit, judge: Judge): Promise<Checked> {
   const { jurisdiction, readings, view, people, log } = visit;
   if (
@@ -84,6 +97,8 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
     scopesOf(visit).some((scope) => jurisdiction.setting('SECURE_MODE', scope))
   )
     return denial(998, 'SECURE_MODE is on, and the request is not HTTPS');
+  const offered = offeredKey(visit.request);
+  if (offered) return judgedByKey(visit, judge, offered);
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
   const decision = sessionDenial(session) ?? (await judgedWithGroups(visit, judge));
@@ -138,6 +153,7 @@ export async function check(visit: Visit, judge: Judge): Promise<Checked> {
     host: view.host,
     path: view.path,
     identity: people.map(formatIdentity).join(' ') || undefined,
+    api_key: people[0]?.apiKey,
   };
   if (checked.granted)
     log.write('debug', 'access granted', {

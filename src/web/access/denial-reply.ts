@@ -4,6 +4,7 @@ import type { Pairs } from '../../text/url-encoding.js';
 import { handlerReply, handlerUrl } from '../reply/handlers.js';
 import { renderPage } from '../reply/pages.js';
 import { textReply, withHeaders, type Reply } from '../reply/reply.js';
+import { offeredKey } from '../request/api-key.js';
 import { servicePath } from '../request/locate.js';
 import { urlOf } from '../request/namespaces.js';
 import { originOf } from '../request/view.js';
@@ -78,7 +79,7 @@ export async function denialReply(
   const title = 'Access denied';
   const args = handlerArguments(denial, urlOf(view));
   const handled =
-    'www-authenticate' in headers
+    'www-authenticate' in headers || offeredKey(request)
       ? undefined
       : await handlerReply(visit, () => handlerOf(visit, code), { title, status, args });
   const page = {

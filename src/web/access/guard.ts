@@ -4,6 +4,7 @@ import { formatIdentity } from '../../names/identity.js';
 import { splitRoles } from '../../names/roles.js';
 import { Refusal } from '../reply/refusal.js';
 import { textReply, type Reply } from '../reply/reply.js';
+import { hideKey } from '../request/api-key.js';
 import { locateApplication } from '../request/locate.js';
 import type { Site } from '../request/visit.js';
 import { check, openCheck } from './check.js';
@@ -58,6 +59,7 @@ export function guard(
     const visit = openCheck(site, request, jurisdiction, view, request.method ?? 'GET');
     const checked = await check(visit, (people) => Promise.resolve(judge(jurisdiction, people)));
     if (!checked.granted) return denialReply(visit, checked, true);
+    hideKey(request);
     const {
       federation = '',
       jurisdiction: home = '',

@@ -5,7 +5,7 @@ import { messageOf } from '../../text/messages.js';
 import { invalid } from '../reply/refusal.js';
 import { textReply, withHeaders, type Reply } from '../reply/reply.js';
 import { forwardedAddress, header, isTrustedProxy, lastOf, peerOf } from '../request/view.js';
-import type { Site } from '../request/visit.js';
+import type { Site, Visit } from '../request/visit.js';
 import { refuseAliases } from './aliases.js';
 import { byRules, check, openCheck } from './check.js';
 import { denialReply } from './denial-reply.js';
@@ -59,6 +59,17 @@ export function fault(site: Site, request: IncomingMessage, error: unknown): Rep
   });
 }
 
+/** Tells the proxy which Authorization header the application may see: any but an API key. */
+function withAuthorization(
+  headers: Reply['headers'],
+  { request, people }: Visit,
+): Reply['headers'] {
+  const { authorization } = request.headers;
+  if (authorization === undefined) return headers;
+  const id = people[0]?.apiKey;
+  return id === undefined ? { ...headers, authorization } : { ...headers, 'DACS-API-Key': id };
+}
+
 async function ask(
   site: Site,
   request: IncomingMessage,
@@ -81,7 +92,7 @@ async function ask(
     const checked = await check(visit, byRules(visit));
     if (!checked.granted) return await denialReply(visit, checked, redirects);
     const headers = grantHeaders(jurisdiction, checked.person, visit.log);
-    const reply = { status: 200, headers, body: '' };
+    const reply = { status: 200, headers: withAuthorization(headers, visit), body: '' };
     remember?.(reply, visit, checked.holdsAt);
     return reply;
   } catch (error) {

@@ -10,6 +10,7 @@ import type { Person } from '../../names/user-pattern.js';
 import type { Caller } from '../../sessions/session.js';
 import { formatOf } from '../reply/formats.js';
 import { Refusal } from '../reply/refusal.js';
+import { keyOwner } from '../request/api-key.js';
 import { servicePath, servicePaths } from '../request/locate.js';
 import { urlOf } from '../request/namespaces.js';
 import { originOf, type View } from '../request/view.js';
@@ -57,15 +58,13 @@ function stepUpRefusal(visit: Visit, denial: Denial, assurance: Assurance): Refu
 }
 
 /** Throws a Refusal if an access rule denies the service. A grant adds nothing to what it allows. */
-export async function enforceServiceRules(visit: Visit): Promise<void> {
+export async function enforceServiceRules(visit: Visit, takesKeys = false): Promise<void> {
   const { view, name, method, log } = visit;
   let people: readonly Person[] = [];
-  const decision = await serviceDecision(
-    visit,
-    view,
-    name,
-    async () => (people = (await sessionOf(visit)).credentials),
-  );
+  const decision = await serviceDecision(visit, view, name, async () => {
+    const owner = takesKeys ? await keyOwner(visit) : undefined;
+    return (people = owner ? [owner] : (await sessionOf(visit)).credentials);
+  });
   if (!decision || decision.granted) return;
   const { code, reason } = decision;
   const identity = people.map(formatIdentity).join(' ') || undefined;

@@ -1,4 +1,5 @@
 import type { FastifyPluginCallback } from 'fastify';
+import { apiKeyRoute } from './api-key.js';
 import { accountRoute } from './page.js';
 import { passkeyRoute } from './passkey.js';
 import { passwdRoute } from './passwd.js';
@@ -10,5 +11,6 @@ export const account: FastifyPluginCallback = (app, _options, done) => {
   app.route(endSessionsRoute);
   app.route(passwdRoute);
   app.route(passkeyRoute);
+  app.route(apiKeyRoute);
   done();
 };

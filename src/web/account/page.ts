@@ -16,6 +16,7 @@ import { actsAsAdministrator, authorityOver, localPeople } from '../request/owne
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { signInForm } from '../sign-in/form.js';
+import { apiKeySections } from './api-key-sections.js';
 import { endedNotice, sessionSections } from './sessions.js';
 
 /** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
@@ -107,6 +108,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     passwords: await passwordForms(visit),
     passkeys: await passkeySections(visit),
     tokens: await tokenSections(visit),
+    apiKeys: await apiKeySections(visit),
     events: await recentEvents(visit),
     managesTokens: actsAsAdministrator(visit),
   };

@@ -54,7 +54,7 @@ async function admit(request: FastifyRequest): Promise<void> {
   const { fault } = placeOf(request.raw).location;
   if (fault) throw fault;
   checkRequest(visit, configOf(request));
-  await enforceServiceRules(visit);
+  await enforceServiceRules(visit, configOf(request).takesKeys);
   // A service takes its arguments from the query and the body alike, so one schema sees them all.
   request.query = Object.fromEntries(visit.args);
 }

@@ -9,10 +9,12 @@ import type { Visit } from './visit.js';
 
 // These look at the identities that signedIn() has found.
 
-/** The credentials that this jurisdiction issued. Another's sign-in may have asked for less. */
+/** The credentials that this jurisdiction issued. Another's sign-in may have asked for less, and an API key is none. */
 export function localPeople({ people, jurisdiction: { naming } }: Visit): Credentials[] {
-  return people.filter((person) =>
-    sameIdentity(person, identityIn(naming, person.username), naming),
+  return people.filter(
+    (person) =>
+      person.apiKey === undefined &&
+      sameIdentity(person, identityIn(naming, person.username), naming),
   );
 }
 
@@ -91,5 +93,6 @@ export function auditChange(
   message: string,
   username?: string,
 ): void {
-  log.audit(event, message, { username, by: people.map(formatIdentity).join(' ') || undefined });
+  const by = people.map(formatIdentity).join(' ') || undefined;
+  log.audit(event, message, { username, by, api_key: people[0]?.apiKey });
 }

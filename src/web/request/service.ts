@@ -13,6 +13,8 @@ export interface ServiceConfig {
    * `filter`: DACS_JURISDICTION may name another jurisdiction.
    */
   readonly kind?: 'file' | 'module' | 'filter';
+  /** An API key counts in place of the cookies, so access rules must see its owner too. */
+  readonly takesKeys?: boolean;
   /** Takes the place of the usual error reply. */
   readonly refuse?: (visit: Visit, refusal: Refusal) => Promise<Reply>;
 }

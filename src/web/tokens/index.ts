@@ -53,7 +53,10 @@ export const tokens: FastifyPluginCallback = (app, _options, done) => {
     url: '/dacs_token',
     schema,
     config: {
-      dacs: { refuse: async (visit, refusal) => (await service()).refuse(visit, refusal) },
+      dacs: {
+        takesKeys: true,
+        refuse: async (visit, refusal) => (await service()).refuse(visit, refusal),
+      },
     },
     handler: answering(async (visit) => (await service()).answer(visit)),
   });

@@ -5,10 +5,11 @@ import { signInFirst } from '../reply/page-route.js';
 import type { Page } from '../reply/pages.js';
 import type { Refusal } from '../reply/refusal.js';
 import type { Reply } from '../reply/reply.js';
+import { signedInOrAdministratorKey } from '../request/api-key.js';
 import { chosen } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import { auditChange, requireAdministrator } from '../request/ownership.js';
-import { signedIn, type Visit } from '../request/visit.js';
+import type { Visit } from '../request/visit.js';
 import { create, current, list, setEnabled } from './administration.js';
 import { ROOT } from './answers.js';
 import { demoCheck, demoCreate } from './demonstration.js';
@@ -45,7 +46,7 @@ const OPERATIONS: Record<(typeof OPERATION_NAMES)[number], Operation> = {
 export async function answer(visit: Visit): Promise<Reply> {
   const operation = chosen(visit, 'OPERATION', OPERATIONS);
   if (operation !== list) refuseForgery(visit);
-  await signedIn(visit);
+  await signedInOrAdministratorKey(visit);
   return render(visit, await operation(visit, new Tokens(visit.jurisdiction)));
 }
 
