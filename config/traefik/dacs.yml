@@ -18,6 +18,8 @@ http:
           - Remote-Name
           - Remote-Email
           - Remote-Groups
+          # The check gives this back, unless it holds an API key.
+          - Authorization
   routers:
     dacs:
       rule: PathPrefix(`/cgi-bin/dacs/`) && !PathPrefix(`/cgi-bin/dacs/dacs_acs/`)
