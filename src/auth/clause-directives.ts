@@ -115,7 +115,7 @@ export const AUTH_DIRECTIVES = {
     type: flags,
     fixed: true,
     meaning:
-      "With `ident`, later clauses without it leave this clause's username alone. With `second_factor`, the module must vouch for the user whom earlier clauses have named; `if_enrolled` then skips the clause for users who have no such factor, `enrol` has them set one up, and `on_demand` asks for it only when an access rule or a client needs it. Of several clauses with these three flags, a user passes one.",
+      "With `ident`, later clauses without it leave this clause's username alone. With `second_factor`, the module must vouch for the user whom earlier clauses have named; `if_enrolled` then skips the clause for users who have no such factor, `enrol` has them set one up (with `if_enrolled`, only once it is needed), and `on_demand` asks for it only when an access rule or a client needs it. Of several clauses with these three flags, a user passes one.",
   },
   CREDENTIALS_LIFETIME_SECS: {
     type: lifetime,
