@@ -1,6 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { revocationsOf } from '../credentials/revocations.js';
-import { foldCase, looseName } from '../names/spelling.js';
+import { needsRoles, revocationsOf } from '../credentials/revocations.js';
+import { composed, foldCase, looseName } from '../names/spelling.js';
 import { parseUserPattern } from '../names/user-pattern.js';
 import { entriesOf } from '../store/entries.js';
 import { Account } from './account.js';
@@ -45,6 +45,18 @@ async function revokedNames(jurisdiction: Jurisdiction, username: string): Promi
     .map(({ name }) => foldCase(name));
 }
 
+/** A revocation may reach a user through a role. Only then is the store of roles read through. */
+async function namesWithRoles(jurisdiction: Jurisdiction, username: string): Promise<string[]> {
+  const revocations = await revocationsOf(jurisdiction);
+  if (!revocations.some((each) => needsRoles(each, jurisdiction))) return [];
+  const store = jurisdiction.store('roles');
+  if (store.exists?.() === false || (await store.get(username)) !== undefined) return [];
+  const loose = looseName(username);
+  return (await store.keys())
+    .filter((key) => looseName(key) === loose)
+    .map((key) => foldCase(composed(key)));
+}
+
 /**
  * Some servers take "ádá" for "ada", and say only yes. This gives a name that such a server may
  * have meant, if that name has a second factor or a revocation which this spelling would escape.
@@ -58,6 +70,7 @@ export async function guardedLookalike(
   const lists = [
     await enrolledNames(jurisdiction, username),
     await revokedNames(jurisdiction, username),
+    await namesWithRoles(jurisdiction, username),
   ];
   return lists.find((names) => names.length > 0 && !names.includes(foldCase(username)))?.[0];
 }

@@ -181,7 +181,7 @@ describe('with nocase', async () => {
 describe('behind a server that ignores accents', async () => {
   const server = createServer((request, response) => {
     const args = new URL(request.url ?? '', 'http://x').searchParams;
-    const isKnown = /^(ada|jorg|weiss|eve|zoe)$/.test(looseName(args.get('USERNAME') ?? ''));
+    const isKnown = /^(ada|jorg|weiss|eve|max|zoe)$/.test(looseName(args.get('USERNAME') ?? ''));
     response.writeHead(isKnown && args.get('PASSWORD') === PASSWORD ? 200 : 403).end();
   });
   const http = auth(
@@ -194,10 +194,25 @@ describe('behind a server that ignores accents', async () => {
   );
 
   test('no spelling avoids a second factor or a revocation', async () => {
-    const files = { 'acls/revocations': 'deny user("Ève")\n' };
-    const site = await startSite(NOCASE + http + IF_ENROLLED, { files });
+    const files = {
+      'acls/revocations': 'deny user("Ève")\nrevoke user("%:left")',
+      roles: 'max:left',
+    };
+    const site = await startSite(NOCASE + ROLES + http + IF_ENROLLED, { files });
     for (const name of ['ada', 'jörg', 'weiß']) await giveToken(site.jurisdiction, name);
-    const dodges = ['ádá', 'ａda', 'jorg', 'JÓRG', 'WEISS', 'weıß', 'weİſs', 'eve', 'ÈVE', 'évé'];
+    const dodges = [
+      'ádá',
+      'ａda',
+      'jorg',
+      'JÓRG',
+      'WEISS',
+      'weıß',
+      'weİſs',
+      'eve',
+      'ÈVE',
+      'évé',
+      'mäx',
+    ];
     expect(await as(site, ...dodges)).toEqual(dodges.map(() => '800'));
     expect(await as(site, 'zoë')).toEqual(['HQ:zoë']);
     const { text } = await site.post('dacs_authenticate', { USERNAME: 'JÖRG', PASSWORD });
