@@ -1,4 +1,5 @@
 import { checkRules } from '../access/rule-set.js';
+import { checkCases } from '../accounts/case-checks.js';
 import { homeOf } from '../accounts/home.js';
 import { checkFactors, checkHomes } from '../accounts/home-checks.js';
 import { placeOf } from '../config/checks.js';
@@ -41,6 +42,7 @@ export async function storedFaults(
   if (isThorough || new Set(jurisdictions.map(homeOf)).size > 1)
     await checkFactors(jurisdictions, problems);
   for (const each of jurisdictions) await checkStorePaths(each, problems);
+  for (const each of isThorough ? jurisdictions : []) await checkCases(each, problems);
   for (const each of jurisdictions) {
     for (const fault of await rolesFaults(each).catch((error: unknown) => [messageOf(error)]))
       problems.warn(placeOf(each, 'VFS'), fault);

@@ -73,7 +73,11 @@ function credentialsOf(line: CommandLine, jurisdiction: Jurisdiction): Credentia
 async function create(line: CommandLine, jurisdiction: Jurisdiction): Promise<boolean> {
   const given = credentialsOf(line, jurisdiction);
   const account = await accountOfIdentity(jurisdiction, given);
-  const credentials = { ...given, marks: account ? marksOf([account]) : [] };
+  const credentials = {
+    ...given,
+    username: account?.username ?? given.username,
+    marks: account ? marksOf([account]) : [],
+  };
   const cookie = `${cookieName(jurisdiction, credentials)}=${sealCredentials(await federationKeys(jurisdiction), credentials)}`;
   if (cookie.length > MAX_COOKIE_BYTES)
     throw new Error(`-role: the cookie would be over the limit of ${MAX_COOKIE_BYTES} bytes`);
