@@ -89,3 +89,13 @@ test("over the server's own TLS, without a map, a certificate opens only its own
   );
   expect(await (await start('CERT_OPENSSL_PATH "/nowhere/openssl"')).signIn({})).toBe('802');
 });
+
+test('a certificate may name its holder in any script', async () => {
+  const conf = example('certificates').replace(/^.*CERT_NAME_ATTR.*$/m, '');
+  const site = await startSite(conf, { files });
+  const jörg = escaped(await root.issue('/CN=Jörg van Dyke'));
+  expect([
+    await site.signIn({}, jörg),
+    await site.signIn({ USERNAME: 'Jorg van Dyke' }, jörg),
+  ]).toEqual(['HQ:Jörg van Dyke', '800']);
+});

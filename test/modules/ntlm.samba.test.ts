@@ -14,6 +14,10 @@ const body = (to: number, more = '') =>
 test.each(WAYS)('%s', async (way) => {
   const site = await startEitherWay(way, body(port));
   expect(await site.tryAll(['ada', RIGHT], ['ADA', RIGHT])).toEqual(['HQ:ada', 'HQ:ada']);
+  expect(await site.tryAll(['JÖRG', RIGHT], ['van dyke', RIGHT])).toEqual([
+    'HQ:jörg',
+    'HQ:van dyke',
+  ]);
   expect(
     new Set(
       await site.tryAll(

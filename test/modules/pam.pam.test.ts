@@ -259,3 +259,8 @@ test("an alias that stays in PAM_USER gives way to the name service's own name",
     ['HQ:ada', 'HQ:ada', 'HQ:virtual', 'HQ:1000'],
   );
 });
+
+test('passes a name with accents and spaces both ways', async () => {
+  const site = await startSite(clause('open'));
+  expect(await site.signIn({ USERNAME: 'jörg van dyke ' })).toBe('HQ:jörg van dyke');
+});

@@ -12,7 +12,7 @@ import { auth, example, startSite } from '../support/site.js';
 
 const [RIGHT, LONG] = ['pässwörd€', 'x'.repeat(51) + 'y'];
 const port = await startFreeRadius(
-  `ada Cleartext-Password := "${RIGHT}"\n\tReply-Message := "Come In.",\n\tMessage-Authenticator := 0x00\n\nlong Cleartext-Password := "${LONG}"\n`,
+  `ada Cleartext-Password := "${RIGHT}"\n\tReply-Message := "Come In.",\n\tMessage-Authenticator := 0x00\n\nlong Cleartext-Password := "${LONG}"\n\n"jörg" Cleartext-Password := "${RIGHT}"\n\n"van dyke" Cleartext-Password := "${RIGHT}"\n`,
 );
 
 function start(
@@ -177,4 +177,11 @@ describe("the server's real reply", async () => {
       ),
     );
   });
+});
+
+test('takes any name that fits into an attribute', async () => {
+  const site = await start();
+  expect(await site.tryAll(['JÖRG', RIGHT], ['van dyke', RIGHT], ['ö'.repeat(127), RIGHT])).toEqual(
+    ['HQ:jörg', 'HQ:van dyke', '800'],
+  );
 });

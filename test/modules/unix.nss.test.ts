@@ -12,6 +12,7 @@ const today = Math.floor(Date.now() / 86_400_000);
 const SHADOW = {
   root: '*:19000::::::',
   ada: `${yescrypt}:19000:0:99999:7::${today + 2}:`,
+  jörg: `${yescrypt}:::::::`,
   sha: `${await hash('sha512crypt')}:::::::`,
   des: `${await hash('descrypt', '12345678')}:::::::`,
   locked: `!${yescrypt}:19000::::::`,
@@ -28,7 +29,7 @@ const folder = temporaryFolder({
     .map(([name, rest]) => `${name}:${rest}\n`)
     .join(''),
   unreadable: '',
-  group: 'users:x:100:\nwheel:x:10:ada,sha\ndomain users:x:11:ada\n',
+  group: 'users:x:100:\nwheel:x:10:ada,sha\ndomain users:x:11:ada\nComptabilité:x:12:jörg\n',
 });
 const using = (shadow: string) => ({
   env: {
@@ -48,10 +49,13 @@ describe.each(WAYS)('%s', async (way) => {
       : await serve(makeHome(example('unix', ['URL "', `URL "${module.origin}/`]), {}, home));
 
   test('signs in with any hash, and gives the groups', async () => {
-    expect(await site.tryAll(['ada', RIGHT], ['sha', RIGHT], ['des', '12345678'])).toEqual([
-      'HQ:ada users,wheel',
+    expect(
+      await site.tryAll(['ada', RIGHT], ['sha', RIGHT], ['des', '12345678'], ['jörg', RIGHT]),
+    ).toEqual([
+      'HQ:ada users,wheel,domain users',
       'HQ:sha users,wheel',
       'HQ:des users',
+      'HQ:jörg users,Comptabilité',
     ]);
   });
 

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { entriesOf, getAll } from '../../src/store/entries.js';
 import { parseStoreUri, StorePool } from '../../src/store/open.js';
 import { Records } from '../../src/store/records.js';
+import { spellingsOf } from '../../src/store/spellings.js';
 import { PAGE_SIZE } from '../../src/store/store.js';
 import { packagePath } from '../../src/text/package-file.js';
 import { atEnd } from '../support/cleanup.js';
@@ -30,6 +31,18 @@ export function withStore(uri: string, script: string) {
 /** What every store must do. `fresh` gives the URI of an empty one. */
 export function conformance(fresh: () => string | Promise<string>) {
   const increment = (count = '0') => String(Number(count) + 1);
+
+  test('keeps the longest names apart, and finds the other cases of a name', async () => {
+    const store = openStore(await fresh());
+    const long = ['𠮷'.repeat(254), `${'𠮷'.repeat(253)}x`, 'x'.repeat(254)];
+    const crowd = Array.from({ length: 20 }, (_, n) => `Öl ${n}`);
+    const keys = [...long, ...crowd, 'öL 1', 'ol 1', 'ΟΔΌΣ'].sort();
+    await store.update(keys, (_, key) => `of ${key}`);
+    expect(await store.keys()).toEqual(keys);
+    expect(await getAll(store, long)).toEqual(long.map((key) => `of ${key}`));
+    expect([...(await spellingsOf(store, 'ÖL 1'))].sort()).toEqual(['Öl 1', 'öL 1']);
+    expect(await spellingsOf(store, 'οδός')).toEqual(['ΟΔΌΣ']);
+  });
 
   test('starts empty, and puts, replaces, lists and removes', async () => {
     const store = openStore(await fresh());

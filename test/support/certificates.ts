@@ -20,6 +20,7 @@ export async function authority(name = 'Test CA', parent?: { certFile: string; k
       );
     await output('openssl', [
       ...fixed,
+      '-utf8',
       '-subj',
       subject,
       '-days',

@@ -3,7 +3,7 @@ import { temporaryFolder, writeFiles } from '../cleanup.js';
 import { freePort } from '../http.js';
 import { isListening, launch, output } from '../processes.js';
 
-/** A server with the one user ada, which takes every unknown user for a guest. */
+/** A server with one user, called ada, jörg or van dyke. It takes every unknown user for a guest. */
 export async function startSamba(password: string) {
   const [folder, port, { username }] = [temporaryFolder(), await freePort(), userInfo()];
   const places = [
@@ -29,7 +29,7 @@ export async function startSamba(password: string) {
   ];
   writeFiles(folder, {
     'smb.conf': lines.join('\n'),
-    map: `${username} = ada\n`,
+    map: `${username} = ada jörg "van dyke"\n`,
     ...Object.fromEntries(
       ['private', 'lock', 'state', 'cache', 'pid'].map((name) => [`${name}/.keep`, '']),
     ),
