@@ -56,7 +56,8 @@ export const DIRECTIVES = {
     type: keyword({ case: 'case', nocase: 'nocase', default: 'case' }, 'case or nocase'),
     default: 'case',
     fixed: true,
-    meaning: 'Whether letter case counts when identities and roles are compared.',
+    meaning:
+      'Whether letter case counts when [names and roles](../names.md#letter-case) are looked up and compared.',
   },
   SECURE_MODE: {
     type: yesNo,
