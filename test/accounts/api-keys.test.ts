@@ -21,6 +21,7 @@ import {
   section,
   startSite,
 } from '../support/site.js';
+import { giveToken } from '../support/tokens.js';
 
 const LOCAL_ROLES = `VFS "[roles]dacs-kwv-fs:roles"\n${roles('local', 'URL "local_roles"')}`;
 const FILES = {
@@ -294,6 +295,19 @@ test('a user makes a key on the account page, sees it once, and deletes it', asy
   const remove = { OPERATION: 'DELETE', ID: /name="ID" value="([\da-f]{8})"/.exec(text)![1] };
   expect((await submit({ ...remove, USERNAME: 'bob' }, { cookie: bob })).status).toBe(404);
   expect([(await submit(remove)).status, await own.ask(made)]).toEqual([200, '902']);
+});
+
+test('a user who has a second factor is asked for it before making a key', async () => {
+  const flags = 'FLAGS "second_factor on_demand"';
+  const own = await start(
+    PASSWD + auth('t', 'URL "token"', 'STYLE "prompted"', 'CONTROL "required"', flags),
+  );
+  await giveToken(own.jurisdiction, 'ada');
+  const cookie = await own.cookieFor('ada');
+  const args = { OPERATION: 'CREATE', USERNAME: 'ada', NAME: 'a' };
+  expect((await own.post('dacs_apikey', args, { cookie })).status).toBe(403);
+  const { text } = await own.get('/account', { cookie });
+  expect(text).toMatch(/SECOND_FACTOR=1[^>]*>Sign in again to make a key/);
 });
 
 test('dacs apikey makes, lists and deletes', async () => {

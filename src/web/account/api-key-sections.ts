@@ -8,14 +8,14 @@ export function apiKeySections(visit: Visit): Promise<object[]> {
   const now = visit.jurisdiction.now();
   return Promise.all(
     localPeople(visit).map(async ({ username }) => {
-      const { account, isRecent } = await authorityOver(visit, username);
+      const { account, isRecent, owesFactor } = await authorityOver(visit, username);
       const held = (await apiKeysOf(account)).map(({ id, name, created, expires }) => ({
         id,
         name,
         created: moment(created, now),
         expires: expires !== undefined && moment(expires, now),
       }));
-      return { username, held, isRecent, mayLast: !(await isOutsider(account)) };
+      return { username, held, isRecent, owesFactor, mayLast: !(await isOutsider(account)) };
     }),
   );
 }
