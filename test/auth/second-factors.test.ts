@@ -3,6 +3,7 @@ import { Account } from '../../src/accounts/account.js';
 import { Grids } from '../../src/accounts/grids/grids.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
+import { commandsIn } from '../support/processes.js';
 import { appCode, credentialsIn, postForm, secondFactor } from '../support/second-factors.js';
 import { auth, PASSWD, PASSWORD, startSite, type TestSite } from '../support/site.js';
 import { CODES, giveToken } from '../support/tokens.js';
@@ -127,6 +128,19 @@ describe('enrol', async () => {
     expect((await answer(site, next, used)).status).toBe(403);
     const AUXILIARY = done.json.recovery_code[9].value;
     expect(await site.signIn({ USERNAME: name, PASSWORD, AUXILIARY })).toBe(`HQ:${name}`);
+  });
+
+  test('dacs explain says that the user would enrol, and stops there', async () => {
+    const name = await newUser(site);
+    const { stdout, stderr } = await commandsIn(site.home)([
+      'dacs',
+      'explain',
+      '-u',
+      name,
+      '-p',
+      PASSWORD,
+    ]);
+    expect(stdout + stderr).toContain('would now set one up');
   });
 
   test('a wrong password is offered no key', async () => {

@@ -1,3 +1,4 @@
+import { openFailure } from '../../auth/failure.js';
 import { methodsOf } from '../../auth/methods.js';
 import { checkClauses } from '../../auth/readiness.js';
 import { signIn, type Outcome } from '../../auth/sign-in.js';
@@ -65,6 +66,9 @@ async function converse(
 ): Promise<Exclude<Outcome, { kind: 'prompt' }>> {
   const outcome = await signIn(caller, args);
   if (outcome.kind !== 'prompt') return outcome;
+  // Answering would store a token that the user does not have.
+  if (outcome.prompts.some(({ shows }) => shows))
+    return openFailure(800, 'the user has no second factor, and would now set one up');
   const answers = new Map([['AUTH_TRANSID', outcome.transid]]);
   for (const { varname, label = '', type } of outcome.prompts) {
     if (varname) answers.set(varname, await ask(`${label.trim()} `, type === 'text'));
