@@ -27,7 +27,7 @@ const site = await startSite(STACK);
 let count = 0;
 
 async function signedIn(on = site, { token = true } = {}) {
-  const name = `user${count++}`;
+  const name = `jörg o+${count++}`;
   await on.accounts.add(name, PASSWORD);
   if (token) await giveToken(on.jurisdiction, name, { mode: 'hotp' });
   return { name, cookie: await on.cookieFor(name) };
@@ -60,6 +60,8 @@ test('a lasting session stays one', async () => {
   const cookie = await lasting.cookieFor(name, { REMEMBER: '1' });
   const done = await giveCode(await login(lasting, cookie), cookie, CODES[0], lasting);
   expect(done.cookies[0]).toMatch(/Expires=|Max-Age=/);
+  lasting.clock.ahead = 901_000;
+  expect((await login(lasting, done.cookie, 'MAX_AGE=900')).text).toMatch(/"REMEMBER"[^>]*checked/);
 });
 
 test('a program steps up with its cookie and a code', async () => {
