@@ -61,7 +61,10 @@ export async function openDacs(options: {
       const admit = guard(site, options.jurisdiction, requirement);
       return (request, reply, done) => {
         // As a hook of the whole application, it must not keep people from signing in.
-        if (request.routeOptions.config.dacs) return done();
+        if (request.routeOptions.config.dacs) {
+          done();
+          return;
+        }
         admit(request.raw).then((result) => {
           if ('status' in result) send(reply, result);
           else {

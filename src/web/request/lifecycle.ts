@@ -82,7 +82,10 @@ function refuseOtherMethods(app: FastifyInstance): void {
   const routes = new Map<string, RouteOptions>();
   const refuse = (request: FastifyRequest, reply: FastifyReply): void => {
     const route = entryFor(routes, routedTo(request.raw) ?? '');
-    if (!route) return reply.callNotFound();
+    if (!route) {
+      reply.callNotFound();
+      return;
+    }
     const allowed = [route.method].flat();
     const { failure } = invalid(`the method must be ${allowed.join(' or ')}`);
     const refusal = new Refusal(failure, 405, { allow: allowed.join(', ') });
