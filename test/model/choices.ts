@@ -21,6 +21,8 @@ export const CHOICES = {
   elsewhere: mostly(4, false, true),
   /** Whether to leave a sign-in or an enrolment unfinished, for a later step. */
   pause: mostly(3, false, true),
+  /** Whether to tick "Stay signed in". */
+  remembers: mostly(2, false, true),
   secret: mostly(8, 'right', 'wrong', 'old', 'wrong PIN'),
   /** For an action's own variants. */
   variant: fc.nat(59),
@@ -32,6 +34,7 @@ export const PLAIN = {
   stale: false,
   elsewhere: false,
   pause: false,
+  remembers: false,
   secret: 'right',
 } as const;
 

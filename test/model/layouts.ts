@@ -1,31 +1,51 @@
 import { join } from 'node:path';
 import { auth, conf, makeHome, roles, section, startSite } from '../support/site.js';
+import { RULE_FILES } from './pages.js';
 
 export const JURISDICTIONS = ['HQ', 'LAB'] as const;
 export type Jurisdiction = (typeof JURISDICTIONS)[number];
 
 export interface Layout {
-  name: string;
   /** One file with two sections, or two files with `uri="*"`, as two starters have. */
   servers: 1 | 2;
   homes: 1 | 2;
   /** The item types that are not in the folder that both jurisdictions use. */
-  ownStores: string[];
+  ownStores: readonly string[];
+  /** The further FLAGS of the second factor's clause. */
+  factor: 'if_enrolled' | 'enrol' | 'on_demand' | 'on_demand enrol';
+  limitsInactivity: boolean;
 }
 
 const ACCOUNT_STORES = ['passwds', 'auth_token', 'auth_passkey', 'user_info'];
 
+const SECTIONS_SHARING = { servers: 1, homes: 1, ownStores: [] } as const;
+const SECTIONS_APART = { servers: 1, homes: 2, ownStores: ['passwds'] } as const;
+const SERVERS_SHARING = { servers: 2, homes: 1, ownStores: [] } as const;
+const SERVERS_APART = { servers: 2, homes: 2, ownStores: ACCOUNT_STORES } as const;
+
 export const LAYOUTS: Layout[] = [
-  { name: 'two sections that share accounts', servers: 1, homes: 1, ownStores: [] },
-  { name: 'two sections with accounts apart', servers: 1, homes: 2, ownStores: ['passwds'] },
-  { name: 'two servers that share accounts', servers: 2, homes: 1, ownStores: [] },
-  { name: 'two servers with accounts apart', servers: 2, homes: 2, ownStores: ACCOUNT_STORES },
+  { ...SECTIONS_SHARING, factor: 'if_enrolled', limitsInactivity: false },
+  { ...SECTIONS_SHARING, factor: 'on_demand enrol', limitsInactivity: true },
+  { ...SECTIONS_APART, factor: 'enrol', limitsInactivity: false },
+  { ...SECTIONS_APART, factor: 'on_demand', limitsInactivity: true },
+  { ...SERVERS_SHARING, factor: 'on_demand enrol', limitsInactivity: false },
+  { ...SERVERS_APART, factor: 'if_enrolled', limitsInactivity: true },
 ];
+
+export function describeLayout({ servers, homes, factor }: Layout) {
+  const accounts = homes === 1 ? 'shared accounts' : 'accounts apart';
+  return `two ${servers === 1 ? 'sections' : 'servers'} with ${accounts} and ${factor}`;
+}
 
 /** Fewer than the usual five, so that short sequences reach a block. */
 export const FAILURES = 3;
 
-const STACK = [
+export const INACTIVITY_SECS = 1000;
+export const REMEMBER_SECS = 86_400;
+
+const stackOf = ({ factor }: Layout) => [
+  // So that the administrator needs no token where everybody else must enrol.
+  auth('root', 'URL "passwd"', 'STYLE "password"', 'CONTROL "user_sufficient"'),
   auth('passkey', 'URL "passkey"', 'STYLE "passkey"', 'CONTROL "user_sufficient"'),
   auth('password', 'URL "passwd"', 'STYLE "password"', 'CONTROL "requisite"'),
   auth(
@@ -33,12 +53,13 @@ const STACK = [
     'URL "token"',
     'STYLE "prompted"',
     'CONTROL "required"',
-    'FLAGS "second_factor if_enrolled"',
+    `FLAGS "second_factor ${factor}"`,
   ),
   roles('roles', 'URL "roles"'),
 ];
 
-function directives({ ownStores }: Layout, shared: string) {
+function directives(layout: Layout, shared: string) {
+  const { ownStores, limitsInactivity } = layout;
   const database = (type: string) =>
     ownStores.includes(type) ? '${Conf::JURISDICTION_NAME}.db' : join(shared, 'dacs.db');
   return [
@@ -47,12 +68,14 @@ function directives({ ownStores }: Layout, shared: string) {
     'AUTH_THROTTLE "on"',
     `AUTH_THROTTLE_FAILURES ${FAILURES}`,
     `AUTH_THROTTLE_OTP_FAILURES ${FAILURES}`,
+    `ACS_INACTIVITY_LIMIT_SECS ${limitsInactivity ? INACTIVITY_SECS : 0}`,
+    `AUTH_REMEMBER_SECS ${REMEMBER_SECS}`,
     `VFS "[federation_keys]${join(shared, 'federation_keyfile')}"`,
     `VFS "[auth_token_keys]${join(shared, 'auth_token_keys')}"`,
     `VFS "[revocations]${join(shared, 'revocations')}"`,
     `VFS "[roles]dacs-kwv-fs:${join(shared, 'roles')}"`,
     ...['state', ...ACCOUNT_STORES].map((type) => `VFS "[${type}]dacs-sqlite:${database(type)}"`),
-    ...STACK,
+    ...stackOf(layout),
   ].join('\n');
 }
 
@@ -65,7 +88,7 @@ export async function startLayout(layout: Layout) {
   const sectionOf = (at: Jurisdiction) =>
     section(layout.servers === 1 ? hostOf(at) : '*', at, directives(layout, shared));
   const start = (text: string, users: string[], home?: string) =>
-    startSite(conf(text), { users, home });
+    startSite(conf(text), { users, home, files: RULE_FILES });
 
   if (layout.servers === 2) {
     const HQ = await start(sectionOf('HQ'), ['root']);

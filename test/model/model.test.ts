@@ -7,14 +7,14 @@ import { add } from './actions/administer.js';
 import { ACTIONS } from './actions/index.js';
 import { signIn } from './actions/sign-in.js';
 import { CHOICES, PLAIN, type Action, type Choices } from './choices.js';
-import { JURISDICTIONS, LAYOUTS, type Layout } from './layouts.js';
+import { describeLayout, JURISDICTIONS, LAYOUTS, type Layout } from './layouts.js';
 import { ADDRESSES, NAMES } from './model.js';
 import { withSkips, World } from './world.js';
 
 const { seed = 0, numRuns = 100 } = fc.readConfigureGlobal();
-// A run starts servers and sends hundreds of requests, so each layout gets few: 5 as a rule, and
-// 48 under `npm run fuzz`.
-const RUNS = Math.ceil(Math.sqrt(numRuns) / 3);
+// A run starts servers and sends hundreds of requests, so each layout gets few: 2 as a rule, and
+// 18 under `npm run fuzz`.
+const RUNS = Math.ceil(Math.sqrt(numRuns) / 8);
 const STEPS = 120;
 const SHRINKS = 200;
 
@@ -60,14 +60,17 @@ async function play(world: World, sequence: Step[]) {
   for (const { action, choices } of sequence) {
     const { version } = model;
     const wereGood = model.sessions.filter((session) => model.isGood(session));
+    const wereLive = model.keys.filter((key) => model.isLive(key));
     await action(world, choices);
     if (model.version === version) continue;
     await world.checkSessions(
       model.sessions.filter((session) => model.isGood(session) || wereGood.includes(session)),
     );
+    await world.checkKeys(model.keys.filter((key) => model.isLive(key) || wereLive.includes(key)));
   }
   for (const each of EVERYONE) await signIn(world, each);
   await world.checkSessions();
+  await world.checkKeys();
 }
 
 async function run(layout: Layout, sequence: Step[]) {
@@ -81,7 +84,7 @@ async function run(layout: Layout, sequence: Step[]) {
   }
 }
 
-test.each(LAYOUTS.map((layout) => [layout.name, layout] as const))(
+test.each(LAYOUTS.map((layout) => [describeLayout(layout), layout] as const))(
   '%s do as the docs say',
   async (_, layout) => {
     const result = await fc.check(

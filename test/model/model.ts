@@ -2,13 +2,14 @@
 import type { SoftPasskey } from '../support/authenticator.js';
 import type { Device } from './device.js';
 import { Failures } from './failures.js';
-import { JURISDICTIONS, type Jurisdiction, type Layout } from './layouts.js';
+import { INACTIVITY_SECS, JURISDICTIONS, type Jurisdiction, type Layout } from './layouts.js';
 
 export const NAMES = ['ada', "o'neil@x.y"];
 export const ADDRESSES = ['192.0.2.1', '192.0.2.2'];
 export const LIFETIME_SECS = 12 * 3600;
 const RECENT_SECS = 600;
 const PROMPT_SECS = 300;
+const ENROLMENT_SECS = 900;
 
 /** `undefined` where the docs allow either answer. */
 export type Verdict = boolean | undefined;
@@ -44,6 +45,10 @@ export class Account {
     return this.password !== undefined;
   }
 
+  get hasFactor() {
+    return this.token !== undefined || this.passkeys.length > 0;
+  }
+
   get allFailures() {
     const { from, codes, anonymous } = this.failures;
     return [...Object.values(from), codes, anonymous];
@@ -57,11 +62,38 @@ export interface Issued {
   time: number;
 }
 
+/** Its `time` is that of the sign-in, which a step-up keeps. */
 export interface Session extends Issued {
   cookie: string;
   account: Account;
-  roles: string;
+  /** Stays the same through a step-up or a new sign-in in the same browser. */
+  id: string;
+  expires: number;
+  isLasting: boolean;
+  factorTime?: number;
+  lastUse: number;
+  /** The roles that it has had since its issuer last checked it. */
+  earlierRoles: string[];
   ended?: boolean;
+  hasIdled?: boolean;
+}
+
+export interface ApiKey extends Issued {
+  id: string;
+  secret: string;
+  account: Account;
+  expires: number;
+  ended?: boolean;
+}
+
+/** What a sign-in asks for, beside being let in. */
+export interface Demands {
+  /** The session whose cookie the browser has. */
+  held?: Session;
+  stepsUp?: boolean;
+  secondFactor?: boolean;
+  limitsAge?: boolean;
+  remembers?: boolean;
 }
 
 export interface OneUse extends Issued {
@@ -75,6 +107,9 @@ export interface Transaction extends OneUse {
   id: string;
   account: Account;
   endings: number;
+  demands: Demands;
+  /** The token that is being set up, if this is an enrolment. */
+  device?: Device;
 }
 
 /** A sign-in that waits for a passkey. Its user is not known yet. */
@@ -96,6 +131,7 @@ export class Model {
   readonly roles = new Map<string, string>();
   readonly revoked = new Set<string>();
   readonly sessions: Session[] = [];
+  readonly keys: ApiKey[] = [];
   readonly transactions: Transaction[] = [];
   readonly challenges: Challenge[] = [];
   readonly tokenTickets: (Ticket & { device: Device })[] = [];
@@ -106,7 +142,7 @@ export class Model {
   readonly passkeys: { label: string; key: SoftPasskey; account: Account; at: Jurisdiction }[] = [];
   private readonly homes: Record<Jurisdiction, Account[]>;
 
-  constructor(layout: Layout) {
+  constructor(private readonly layout: Layout) {
     const home = () => NAMES.map((name) => new Account(name));
     const HQ = home();
     this.homes = { HQ, LAB: layout.homes === 1 ? HQ : home() };
@@ -125,33 +161,86 @@ export class Model {
     return account.exists && account.enabled && !this.isRevoked(at, account);
   }
 
-  isGood({ ended, time, at, account }: Session) {
-    return !ended && this.now - time < LIFETIME_SECS && !this.isRevoked(at, account);
+  /** The session whose second factor passes to a sign-in that MAX_AGE has asked for. */
+  renewed(at: Jurisdiction, account: Account, { held, limitsAge }: Demands) {
+    const isOwn = held?.account === account && this.mayChange(held, at);
+    return isOwn && limitsAge && held.factorTime !== undefined ? held : undefined;
   }
 
-  /** Who every jurisdiction takes the cookie for. */
-  identityOf(session: Session) {
-    const { at, account, roles } = session;
-    return this.isGood(session) ? `${at}:${account.name} ${roles}`.trim() : '';
+  /** What follows a right password. */
+  factorDue(account: Account, isDemanded = false) {
+    const { factor } = this.layout;
+    if (factor.startsWith('on_demand') && !isDemanded) return 'nothing';
+    if (account.token) return 'code';
+    if (!factor.endsWith(' enrol') && factor !== 'enrol') return 'nothing';
+    // A password alone never adds a factor beside one that exists.
+    return account.hasFactor ? 'refusal' : 'enrolment';
+  }
+
+  isGood({ ended, hasIdled, expires, at, account }: Session) {
+    return !ended && !hasIdled && this.now < expires && !this.isRevoked(at, account);
+  }
+
+  isLive({ ended, expires }: ApiKey) {
+    return !ended && this.now < expires;
+  }
+
+  /** A key needs its owner's home, and the section that made it in the same file. */
+  knowsKey(at: Jurisdiction, key: ApiKey) {
+    return at === key.at || (this.layout.servers === 1 && this.layout.homes === 1);
+  }
+
+  rolesOf({ name }: Account) {
+    return this.roles.get(name) ?? '';
+  }
+
+  /** A separate server learns of new roles only once the issuer has met the session again. */
+  rolesSeen(session: Session, at: Jurisdiction) {
+    const mayLag = this.layout.servers > 1 && at !== session.at;
+    return [this.rolesOf(session.account), ...(mayLag ? session.earlierRoles : [])];
+  }
+
+  noteUse(session: Session, at: Jurisdiction) {
+    if (!this.isGood(session)) return;
+    session.lastUse = this.now;
+    if (at === session.at) session.earlierRoles = [];
+  }
+
+  /** Whom a jurisdiction may take the cookie for. */
+  identitiesOf(session: Session, at: Jurisdiction) {
+    const who = `${session.at}:${session.account.name}`;
+    if (!this.isGood(session)) return [''];
+    return this.rolesSeen(session, at).map((roles) => `${who} ${roles}`.trim());
+  }
+
+  isRecent({ time }: Session) {
+    return this.now - time < RECENT_SECS;
   }
 
   mayChange(session: Session, at: Jurisdiction) {
     return this.isGood(session) && session.at === at;
   }
 
-  mayChangeFactors(session: Session, at: Jurisdiction) {
-    return this.mayChange(session, at) && this.now - session.time < RECENT_SECS;
+  /** Since a rule demands a second factor, whoever has one must give it before changing any. */
+  owesFactor({ factorTime, account }: Session) {
+    return factorTime === undefined && account.hasFactor;
   }
 
-  mayAnswer(prompt: OneUse, at: Jurisdiction) {
-    return all(isUnspent(prompt), prompt.at === at, this.now - prompt.time < PROMPT_SECS);
+  mayChangeFactors(session: Session, at: Jurisdiction) {
+    return this.mayChange(session, at) && this.isRecent(session) && !this.owesFactor(session);
+  }
+
+  mayAnswer(prompt: OneUse & { device?: Device }, at: Jurisdiction) {
+    const lifetime = prompt.device ? ENROLMENT_SECS : PROMPT_SECS;
+    return all(isUnspent(prompt), prompt.at === at, this.now - prompt.time < lifetime);
   }
 
   mayFinishEnrolment(ticket: Ticket, session: Session, at: Jurisdiction) {
     // The docs give a ticket no lifetime.
     const isFresh = this.now === ticket.time || undefined;
-    const isOwn = ticket.session === session && this.mayChangeFactors(session, at);
-    return all(isUnspent(ticket), isFresh, isOwn);
+    const isOwn = ticket.session.id === session.id && this.mayChangeFactors(session, at);
+    // Nor do they say whether it survives a step-up.
+    return all(isUnspent(ticket), isFresh, isOwn, ticket.session === session || undefined);
   }
 
   /** Ends the account's sessions and its unfinished sign-ins. */
@@ -161,14 +250,23 @@ export class Model {
       if (session.account === account && session !== except) session.ended = true;
   }
 
-  /** Differs after every step that may have ended a session or brought one back. */
+  endKeys(account: Account) {
+    for (const key of this.keys) if (key.account === account) key.ended = true;
+  }
+
+  /** Differs after every step that may have changed what a session or a key opens. */
   get version() {
     const ended = this.sessions.filter((session) => session.ended).length;
-    return [this.now, ended, ...this.revoked, ...this.accounts.map((each) => each.endings)].join();
+    const endings = this.accounts.map((each) => each.endings);
+    return [this.now, ended, ...this.revoked, ...this.roles, ...endings].join();
   }
 
   wait(secs: number) {
     this.now += secs;
+    for (const session of this.sessions) {
+      const isLimited = this.layout.limitsInactivity && !session.isLasting;
+      if (isLimited && this.now - session.lastUse > INACTIVITY_SECS) session.hasIdled = true;
+    }
     for (const count of this.accounts.flatMap((account) => account.allFailures)) count.wait(secs);
   }
 }

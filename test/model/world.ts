@@ -1,10 +1,29 @@
 import { expect } from 'vitest';
+import { askAbout } from '../support/access.js';
 import { writeFiles, type Files } from '../support/cleanup.js';
 import type { Args } from '../support/http.js';
 import { PASSWORD } from '../support/site.js';
+import { answersToKey, answersToSession } from './access.js';
 import type { Failures } from './failures.js';
-import { JURISDICTIONS, startLayout, type Jurisdiction, type Layout } from './layouts.js';
-import { ADDRESSES, Model, type Account, type Issued, type Verdict } from './model.js';
+import {
+  JURISDICTIONS,
+  REMEMBER_SECS,
+  startLayout,
+  type Jurisdiction,
+  type Layout,
+} from './layouts.js';
+import {
+  ADDRESSES,
+  LIFETIME_SECS,
+  Model,
+  type Account,
+  type ApiKey,
+  type Demands,
+  type Issued,
+  type Session,
+  type Verdict,
+} from './model.js';
+import { PAGES, type Page } from './pages.js';
 
 const START_MS = Date.UTC(2030, 0, 1);
 const STEP_MS = 10;
@@ -18,6 +37,7 @@ interface Request {
   at: Jurisdiction;
   cookie?: string;
   from?: string;
+  authorization?: string;
 }
 
 interface Expectation {
@@ -56,6 +76,10 @@ export class World {
   /** One server must know of its own change at once. Another has a second. */
   tick() {
     this.moveClocks(STEP_MS);
+    this.letChangesSpread();
+  }
+
+  private letChangesSpread() {
     if (this.layout.servers > 1) skippedMs += 1000;
   }
 
@@ -80,8 +104,9 @@ export class World {
     return `http://${this.site.hostOf(at)}`;
   }
 
-  private options({ at, cookie, from = ADDRESSES[0] }: Request) {
-    return { cookie, headers: { host: this.site.hostOf(at), 'x-forwarded-for': from } };
+  private options({ at, cookie, from = ADDRESSES[0], authorization }: Request) {
+    const headers = { host: this.site.hostOf(at), 'x-forwarded-for': from };
+    return { cookie, headers: authorization ? { ...headers, authorization } : headers };
   }
 
   /** Sends a request, and fails unless the docs allow its outcome. */
@@ -97,29 +122,107 @@ export class World {
   async rootCookie(at: Jurisdiction) {
     const cookie =
       this.rootCookies.get(at) ??
-      (await this.site.servers[at].cookieFor('root', { PASSWORD }, this.options({ at })));
+      (await this.site.servers[at].cookieFor(
+        'root',
+        { PASSWORD, AUTH_ID: 'root', REMEMBER: '1' },
+        this.options({ at }),
+      ));
     this.rootCookies.set(at, cookie);
     return cookie;
   }
 
-  /** Notes a sign-in that succeeded. */
-  async signedIn(at: Jurisdiction, account: Account, { cookie }: { cookie: string }) {
-    const roles = this.model.roles.get(account.name) ?? '';
+  /** Notes a sign-in or a step-up that succeeded. */
+  async signedIn(
+    at: Jurisdiction,
+    account: Account,
+    { cookie }: { cookie: string },
+    gaveFactor: boolean,
+    demands: Demands = {},
+  ) {
+    const { model } = this;
+    const { now } = model;
+    const { held, stepsUp, remembers = false } = demands;
     expect(cookie, 'the cookie of a sign-in').not.toBe('');
-    const session = { ...this.issued('cookie', at), cookie, account, roles };
-    this.model.sessions.push(session);
+    const issued = this.issued('cookie', at);
+    const old = held?.account === account && model.mayChange(held, at) ? held : undefined;
+    const session: Session = {
+      ...issued,
+      cookie,
+      account,
+      id: old?.id ?? issued.label,
+      expires: now + (remembers ? REMEMBER_SECS : LIFETIME_SECS),
+      isLasting: remembers,
+      factorTime: gaveFactor ? now : undefined,
+      lastUse: now,
+      earlierRoles: [],
+    };
+    if (old && stepsUp) {
+      Object.assign(session, { time: old.time, expires: old.expires, isLasting: old.isLasting });
+    } else if (old && !gaveFactor && model.renewed(at, account, demands)) {
+      session.factorTime = old.factorTime;
+      session.expires = Math.min(session.expires, old.expires);
+    }
+    if (old) old.ended = true;
+    model.sessions.push(session);
     await this.checkSessions([session]);
+    await this.visit(session, at);
   }
 
   /** Presents cookies at every jurisdiction. */
   async checkSessions(sessions = this.model.sessions) {
+    const { model } = this;
     this.tick();
-    for (const session of sessions)
+    for (const session of sessions) {
       for (const at of JURISDICTIONS) {
-        const { cookie } = session;
+        const { cookie, label } = session;
         const who = await this.site.servers[at].who(cookie, this.options({ at, cookie }));
-        expect(who, `${session.label} at ${at}`).toBe(this.model.identityOf(session));
+        expect(model.identitiesOf(session, at), `${label} at ${at}`).toContain(who);
+        model.noteUse(session, at);
+        this.letChangesSpread();
       }
+      // This page rests on all that a session has, and its grant is the one to be cached.
+      await this.visit(session, session.at, PAGES.slice(-1));
+    }
+  }
+
+  async checkKeys(keys = this.model.keys) {
+    this.tick();
+    for (const key of keys)
+      for (const at of JURISDICTIONS) await this.visitWithKey(key, at, false, PAGES.slice(0, 2));
+  }
+
+  /** Asks about pages as a proxy does. */
+  async visit(session: Session, at: Jurisdiction, pages = PAGES) {
+    for (const page of pages) {
+      const answer = await this.answerFor({ at, cookie: session.cookie }, page);
+      const what = `${session.label} for ${page.path} at ${at}`;
+      expect(answersToSession(this.model, session, page, at), what).toContain(answer);
+      this.model.noteUse(session, at);
+    }
+  }
+
+  async visitWithKey(key: ApiKey, at: Jurisdiction, asPassword: boolean, pages = PAGES) {
+    const authorization = asPassword
+      ? `Basic ${btoa(`any:${key.secret}`)}`
+      : `Bearer ${key.secret}`;
+    for (const page of pages) {
+      const answer = await this.answerFor({ at, authorization }, page);
+      const what = `${key.label} for ${page.path} at ${at}`;
+      expect(answersToKey(this.model, key, page, at), what).toContain(answer);
+    }
+  }
+
+  private async answerFor(request: Request, { path }: Page): Promise<string> {
+    const { at, cookie } = request;
+    const { status, headers } = await askAbout(
+      this.site.servers[at],
+      this.origin(at) + path,
+      cookie,
+      this.options(request).headers,
+    );
+    expect(headers['set-cookie'], 'the cookies of an access check').toBeUndefined();
+    if (status !== 200) return headers['dacs-error-code'];
+    return `${headers['dacs-jurisdiction']}:${headers['dacs-username']} ${headers['dacs-roles']}`.trim();
   }
 }
 

@@ -60,6 +60,7 @@ export const remove = byAdministrator((account, world) => ({
     Object.assign(account, { password: undefined, passkeys: [] });
     if (account.token) account.token.leftOver = true;
     world.model.endSessions(account);
+    world.model.endKeys(account);
     for (const count of account.allFailures) count.accountDeleted();
   },
 }));
@@ -70,6 +71,7 @@ export const disable = byAdministrator((account, world) => ({
   allowed: account.exists,
   apply() {
     account.enabled = false;
+    world.model.endKeys(account);
     endSessions(world, account);
   },
 }));

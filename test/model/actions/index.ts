@@ -2,10 +2,12 @@ import { otherThan, PLAIN, type Action, type Choices } from '../choices.js';
 import type { Model } from '../model.js';
 import * as administer from './administer.js';
 import * as anonymous from './anonymous.js';
+import * as apiKeys from './api-keys.js';
 import * as ownAccount from './own-account.js';
 import * as passkeys from './passkeys.js';
 import * as signIn from './sign-in.js';
 import * as site from './site.js';
+import * as stepUp from './step-up.js';
 
 /** Prepares what an action works on, since chance alone would seldom have it ready. */
 const needs =
@@ -29,6 +31,10 @@ const withPasskey = needs(
   (model) => model.accounts.some((account) => account.passkeys.length > 0),
   withSession(passkeys.enrolPasskey),
 );
+const withKey = needs(
+  (model) => model.keys.some((key) => model.isLive(key)),
+  withSession(apiKeys.createKey),
+);
 
 /** What shuts a user out is mostly undone, after they have tried to get in. */
 const undone =
@@ -36,6 +42,7 @@ const undone =
   async (world, choices) => {
     await first(world, choices);
     await world.checkSessions();
+    await world.checkKeys();
     await (choices.variant % 2 ? signIn.signIn : passkeys.signInWithPasskey)(world, choices);
     if (!(choices.pause && choices.stale)) await second(world, choices);
   };
@@ -61,6 +68,13 @@ export const ACTIONS: [Action, number][] = [
   [signIn.guessPasswords, 3],
   [withToken(signIn.guessCodes), 1],
   [signIn.signOut, 2],
+  [withSession(stepUp.stepUp), 6],
+  [withToken(withSession(stepUp.stepUp)), 4],
+  [withSession(stepUp.signInAgain), 6],
+  [withSession(apiKeys.createKey), 3],
+  [withKey(withSession(apiKeys.deleteKey)), 1],
+  [withKey(apiKeys.useKey), 3],
+  [withKey(apiKeys.misuseKey), 2],
   [withSession(ownAccount.changePassword), 2],
   [withSession(ownAccount.enrolToken), 6],
   [ownAccount.confirmEarlierToken, 4],
@@ -84,7 +98,9 @@ export const ACTIONS: [Action, number][] = [
   [administer.createToken, 1],
   [administer.deleteToken, 5],
   [withToken(administer.resetPin), 1],
-  [site.changeRoles, 2],
+  [site.visit, 3],
+  [site.changeRoles, 5],
+  [site.useOneSession, 2],
   [undone(site.revoke, site.revoke), 2],
   [site.wait, 4],
 ];

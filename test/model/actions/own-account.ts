@@ -90,7 +90,7 @@ export const useCode = byUser(async (world, session, choices) => {
   model.endSessions(account, OPERATION === 'DELETE' ? undefined : session);
 });
 
-const recoveryCodesIn = (json) => json.recovery_code.map(({ value }) => value);
+export const recoveryCodesIn = (json) => json.recovery_code.map(({ value }) => value);
 
 export const enrolToken = byUser(async (world, session, choices) => {
   const { at } = choices;

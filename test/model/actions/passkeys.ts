@@ -124,5 +124,5 @@ async function answerChallenge(world: World, challenge: Challenge, choices: Choi
   if (refused) count.mayAdd();
   if (!allowed) return;
   count.mayClear();
-  await world.signedIn(at, account, reply);
+  await world.signedIn(at, account, reply, true);
 }

@@ -1,23 +1,58 @@
 import { expect } from 'vitest';
 import { earlier, earlierSession, placeFor, type Action, type Choices } from '../choices.js';
-import { all, type Transaction } from '../model.js';
+import { Device, keyIn } from '../device.js';
+import type { Jurisdiction } from '../layouts.js';
+import { all, type Account, type Demands, type Transaction } from '../model.js';
+import { MAX_AGE_SECS } from '../pages.js';
 import { codeFor, passwordFor } from '../secrets.js';
 import type { World } from '../world.js';
+import { recoveryCodesIn } from './own-account.js';
+
+/** Notes a reply that asks for a code, or that offers a token to a user who has none. */
+export function notePrompt(
+  world: World,
+  at: Jurisdiction,
+  account: Account,
+  reply,
+  demands: Demands,
+) {
+  const { token, endings } = account;
+  expect(reply.cookie, 'the cookie of an unfinished sign-in').toBe('');
+  const { transid: id, prompt } = reply.json.prompts;
+  const link = prompt.find(({ label }) => label.startsWith('otpauth:'))?.label;
+  const asked = prompt.filter(({ varname }) => varname).length;
+  expect(link !== undefined, 'whether a new token is offered').toBe(!token);
+  expect(asked, 'the number of prompts, for a code and a PIN').toBe(token?.pin ? 2 : 1);
+  const device = link && new Device('totp', keyIn(link));
+  const transaction = { ...world.issued('transaction', at), id, account, endings, demands, device };
+  world.model.transactions.push(transaction);
+  return transaction;
+}
 
 /** Gives the transaction, if a code is asked for. */
-async function givePassword(world: World, choices: Choices) {
+export async function givePassword(world: World, choices: Choices, more: Demands = {}) {
   const { model } = world;
-  const { at, name, from } = choices;
+  const { at, name, from, remembers } = choices;
+  const demands = { remembers, ...more };
+  const { held, secondFactor, limitsAge } = demands;
   const account = model.account(at, name);
   const { password, isRight, text } = passwordFor(world, account, choices);
   const count = account.failures.from[from];
+  const asked = {
+    ...(remembers && { REMEMBER: '1' }),
+    ...(secondFactor && { SECOND_FACTOR: '1' }),
+    ...(limitsAge && { MAX_AGE: String(MAX_AGE_SECS) }),
+  };
+  const inherited = model.renewed(at, account, demands)?.factorTime ?? -Infinity;
+  const due = model.factorDue(account, secondFactor && model.now - inherited > MAX_AGE_SECS);
+  const extras = [...Object.keys(asked), ...(held ? [held.label] : [])];
   const { reply, allowed, refused } = await world.ask(
-    `${name} gives ${text} from ${from}`,
-    { at, from },
+    [`${name} gives ${text} from ${from}`, ...extras].join(' + '),
+    { at, from, cookie: held?.cookie },
     'dacs_authenticate',
-    { USERNAME: name, PASSWORD: password, DACS_BROWSER: '1' },
+    { USERNAME: name, PASSWORD: password, DACS_BROWSER: '1', ...asked },
     {
-      allowed: isRight && model.maySignIn(at, account),
+      allowed: isRight && model.maySignIn(at, account) && due !== 'refusal',
       limits: [count],
       mayLimit: [account.failures.codes],
     },
@@ -27,32 +62,78 @@ async function givePassword(world: World, choices: Choices) {
   if (!allowed) return undefined;
 
   count.mayClear();
-  const { prompts } = reply.json;
-  const asked = [account.token, account.token?.pin].filter(Boolean).length;
-  expect(prompts?.prompt.length ?? 0, 'the number of prompts, for a code and a PIN').toBe(asked);
-  if (!prompts) return world.signedIn(at, account, reply);
-  expect(reply.cookie, 'the cookie of an unfinished sign-in').toBe('');
-  const { endings } = account;
-  const transaction = { ...world.issued('transaction', at), id: prompts.transid, account, endings };
-  model.transactions.push(transaction);
-  return transaction;
+  if (due !== 'nothing') return notePrompt(world, at, account, reply, demands);
+  await world.signedIn(at, account, reply, false, demands);
+  return undefined;
+}
+
+/** Whether a transaction can still be finished, and the cookie that comes with the answer. */
+function standingOf(
+  { model }: World,
+  transaction: Transaction,
+  at: Jurisdiction,
+  choices: Choices,
+) {
+  const { account, endings, demands } = transaction;
+  const { held, stepsUp } = demands;
+  // Now and then it is another browser that tries to finish a step-up.
+  const shown = stepsUp && choices.variant % 5 === 0 ? earlierSession(model, choices) : held;
+  const mayAnswer = model.mayAnswer(transaction, at);
+  const isUnchanged = endings === account.endings;
+  // The docs do not say whether a step-up survives a change that its own session has made.
+  const isStillWelcome = stepsUp
+    ? all(shown === held && model.isGood(held!), isUnchanged || undefined)
+    : isUnchanged && model.maySignIn(at, account);
+  return { mayAnswer, isOpen: all(mayAnswer, isStillWelcome), shown };
+}
+
+async function giveFirstCode(world: World, transaction: Transaction, choices: Choices) {
+  const { model } = world;
+  const { account, label, id, demands } = transaction;
+  const { from } = choices;
+  const at = placeFor(transaction, choices);
+  const device = transaction.device!;
+  const first = device.next(world.nowMs);
+  const isRight = choices.secret !== 'wrong' && first.code !== undefined;
+  const { isOpen, shown } = standingOf(world, transaction, at, choices);
+  const mayEnrol = all(isOpen, !account.hasFactor);
+  const { codes, from: counts } = model.account(at, account.name).failures;
+  const { reply, allowed } = await world.ask(
+    `${label} is answered with a ${isRight ? 'right' : 'wrong'} first code${shown ? ` + ${shown.label}` : ''}`,
+    { at, from, cookie: shown?.cookie },
+    'dacs_authenticate',
+    { AUTH_TRANSID: id, AUTH_PROMPT_VAR1: isRight ? first.code : '000000', DACS_BROWSER: '1' },
+    // A wrong code is asked for again, and that reply is no refusal.
+    { allowed: isRight || mayEnrol ? mayEnrol : undefined, mayLimit: [codes, counts[from]] },
+  );
+  transaction[allowed ? 'spent' : 'refused'] = true;
+  if (!allowed || !isRight) {
+    expect(reply.cookie, 'the cookie of an unfinished enrolment').toBe('');
+    for (const count of [codes, counts[from]]) count.mayAdd();
+    return;
+  }
+  first.spend();
+  device.recoveryCodes = recoveryCodesIn(reply.json);
+  account.token = { device };
+  model.devices.push({ name: account.name, device });
+  for (const count of account.allFailures) count.mayClear();
+  model.endSessions(account, demands.held?.at === at ? demands.held : undefined);
+  await world.signedIn(at, account, reply, true, demands);
 }
 
 async function giveCode(world: World, transaction: Transaction, choices: Choices) {
   const { model } = world;
-  const { account, label, id } = transaction;
+  const { account, label, id, demands } = transaction;
   const { from } = choices;
   const at = placeFor(transaction, choices);
   // Elsewhere, the best try is the code of that jurisdiction's account of the same name.
   const local = model.account(at, account.name);
   const { code, pin, isRight, text, spend } = codeFor(world, local, choices);
-  const mayAnswer = model.mayAnswer(transaction, at);
-  const isStillWelcome = transaction.endings === account.endings && model.maySignIn(at, account);
-  const isOpen = all(mayAnswer, isStillWelcome);
+  const { mayAnswer, isOpen, shown } = standingOf(world, transaction, at, choices);
   const { codes, from: counts } = local.failures;
   const { reply, allowed, refused } = await world.ask(
-    `${label} is answered with ${text} from ${from}`,
-    { at, from },
+    `${label} is answered with ${text} from ${from}${shown ? ` + ${shown.label}` : ''}`,
+    { at, from, cookie: shown?.cookie },
     'dacs_authenticate',
     { AUTH_TRANSID: id, AUTH_PROMPT_VAR1: code, AUTH_PROMPT_VAR2: pin, DACS_BROWSER: '1' },
     {
@@ -73,19 +154,25 @@ async function giveCode(world: World, transaction: Transaction, choices: Choices
     codes.mayClear();
     counts[from].mayClear();
   }
-  if (allowed) await world.signedIn(at, account, reply);
+  if (allowed) await world.signedIn(at, account, reply, true, demands);
+}
+
+export function answerPrompt(world: World, transaction: Transaction, choices: Choices) {
+  return (transaction.device ? giveFirstCode : giveCode)(world, transaction, choices);
 }
 
 /** The password is right where a code is due, so that it is the code that goes wrong. */
 export const signIn: Action = async (world, choices) => {
   const { token } = world.model.account(choices.at, choices.name);
-  const transaction = await givePassword(world, token ? { ...choices, secret: 'right' } : choices);
-  if (transaction && !choices.pause) await giveCode(world, transaction, choices);
+  const transaction = await givePassword(world, token ? { ...choices, secret: 'right' } : choices, {
+    secondFactor: choices.variant % 3 === 1,
+  });
+  if (transaction && !choices.pause) await answerPrompt(world, transaction, choices);
 };
 
 export const answerEarlierPrompt: Action = async (world, choices) => {
   const transaction = earlier(world.model.transactions, choices, ({ spent }) => !spent);
-  if (transaction) await giveCode(world, transaction, choices);
+  if (transaction) await answerPrompt(world, transaction, choices);
 };
 
 export const guessPasswords: Action = async (world, choices) => {
@@ -95,7 +182,13 @@ export const guessPasswords: Action = async (world, choices) => {
 
 export const guessCodes: Action = async (world, choices) => {
   for (let left = 1 + (choices.variant % 3); left > 0; left--)
-    await signIn(world, { ...choices, secret: 'wrong', pause: false, elsewhere: false });
+    await signIn(world, {
+      ...choices,
+      secret: 'wrong',
+      pause: false,
+      elsewhere: false,
+      variant: 1,
+    });
 };
 
 export const signOut: Action = async (world, choices) => {
