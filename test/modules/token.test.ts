@@ -2,6 +2,7 @@ import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
+import { Accounts } from '../../src/accounts/passwords.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { webService } from '../support/http.js';
@@ -153,7 +154,9 @@ test.each(['dacs-sqlite', 'dacs-kwv-fs'])(
 
 describe('a password and a code', () => {
   async function twoFactor(body: string) {
-    const site = await startSite(body, { users: ['ada', 'Ada', 'bob'] });
+    const site = await startSite(body, { users: ['ada', 'bob'] });
+    // As an earlier release could, even with nocase.
+    await new Accounts(site.jurisdiction.store('passwds')).add('Ada', PASSWORD);
     const tokens = new Tokens(site.jurisdiction);
     await giveToken(tokens.jurisdiction, 'ada', { mode: 'hotp' });
     const signIn = (USERNAME: string, AUXILIARY: string, password = PASSWORD) =>
