@@ -27,7 +27,14 @@ import { PAGES, type Page } from './pages.js';
 
 const START_MS = Date.UTC(2030, 0, 1);
 const STEP_MS = 10;
-const OUTCOMES = { 200: 'allowed', 400: 'refused', 403: 'refused', 404: 'refused', 429: 'blocked' };
+const OUTCOMES = {
+  200: 'allowed',
+  400: 'refused',
+  401: 'refused',
+  403: 'refused',
+  404: 'refused',
+  429: 'blocked',
+};
 
 // Caches measure their age with performance.now(), so moving it saves sleeping until they expire.
 let skippedMs = 0;
