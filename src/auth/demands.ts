@@ -5,7 +5,7 @@ import { identityIn, sameIdentity } from '../names/identity.js';
 import type { Caller } from '../sessions/session.js';
 import { openFailure, type Failure } from './failure.js';
 
-const RECENT_MS = 10 * 60_000;
+export const RECENT_SECS = 600;
 
 /** The arguments by which an access rule or a client asks more of a sign-in. */
 export const DEMAND_ARGUMENTS = ['SECOND_FACTOR', 'MAX_AGE'];
@@ -48,7 +48,7 @@ export function isFresh(
 
 /** Whether the user has signed in just now. A cookie that was stolen, or left in a browser, has not. */
 export function isRecentSignIn(jurisdiction: Jurisdiction, { authTime }: Credentials): boolean {
-  return jurisdiction.now() - authTime < RECENT_MS;
+  return jurisdiction.now() - authTime < RECENT_SECS * 1000;
 }
 
 /** The browser's session of a user of this jurisdiction. */

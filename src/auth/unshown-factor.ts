@@ -1,6 +1,9 @@
 import { recentRules } from '../access/rule-set.js';
 import type { Account } from '../accounts/account.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { sameName } from '../names/identity.js';
+import { isFresh, RECENT_SECS } from './demands.js';
 import { hasFactor } from './factor-choice.js';
 import { hasFlag } from './second-factor.js';
 import { stacksOf } from './stacks.js';
@@ -13,13 +16,29 @@ async function valuesSecondFactor(jurisdiction: Jurisdiction): Promise<boolean> 
   );
 }
 
+/** The account's own session, or else its sessions from other jurisdictions and its API keys. */
+function ownersAmong(people: readonly Credentials[], account: Account): readonly Credentials[] {
+  const isNamed = (name: string): boolean =>
+    sameName(name, account.username, account.jurisdiction.naming);
+  if (account.session) return [account.session];
+  return people.filter(
+    ({ federation, jurisdiction, username, accounts }) =>
+      account.isAt(`${federation}::${jurisdiction}`) && [username, ...accounts].some(isNamed),
+  );
+}
+
 /**
- * Whether the account's session has been let in without a factor that the account has. Were it to
- * change the factors, a password would be enough to pass any demand for one.
+ * Whether the account's owner is asking without having just given a factor that the account has.
+ * Were they to change the factors, a password would be enough to pass any demand for one.
  */
-export async function hasUnshownFactor(account: Account): Promise<boolean> {
-  const { session, jurisdiction, jurisdictions, username } = account;
-  if (!session || session.secondFactorAt !== undefined) return false;
+export async function hasUnshownFactor(
+  account: Account,
+  people: readonly Credentials[],
+): Promise<boolean> {
+  const { jurisdiction, jurisdictions, username } = account;
+  const hasShown = ({ secondFactorAt }: Credentials): boolean =>
+    isFresh(jurisdiction, secondFactorAt, { secondFactor: true, maxAge: RECENT_SECS });
+  if (ownersAmong(people, account).every(hasShown)) return false;
   for (const each of new Set([...jurisdictions, ...jurisdiction.federation]))
     if (await valuesSecondFactor(each)) return hasFactor(jurisdiction, username);
   return false;

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
 import { endSessions } from '../../src/accounts/end-sessions.js';
 import { ruleWith } from '../support/access.js';
+import { bearer, keyFor } from '../support/api-keys.js';
 import { addPasskey, passkeyAnswer, softPasskey } from '../support/authenticator.js';
 import {
   appCode,
@@ -222,6 +223,48 @@ test("a rule keeps an administrator's password alone from other people's tokens"
     return (await guarded.post('dacs_token', args, { cookie })).status === 200;
   };
   expect([await deletes({}), await deletes({ AUXILIARY: CODES[0] })]).toEqual([false, true]);
+});
+
+test("an administrator's own token is out of reach at a sibling jurisdiction, and for a key", async () => {
+  const two = await startSite(section('lab.example.com', 'LAB', STACK) + section('*', 'HQ', STACK));
+  const hq = two.site.configuration.jurisdictions[1];
+  await two.accounts.add('root', PASSWORD);
+  const key = await keyFor({ jurisdiction: hq }, 'root');
+  for (const name of ['root', 'ada']) await giveToken(hq, name, { mode: 'hotp' });
+  const cookie = await two.cookieFor('root');
+  const ways = [
+    { cookie },
+    { cookie, headers: { host: 'lab.example.com' } },
+    { headers: bearer(key) },
+  ];
+  for (const way of ways) {
+    const ask = async (USERNAME: string) =>
+      (await two.post('dacs_token', { OPERATION: 'CURRENT', USERNAME }, way)).status;
+    expect([await ask('root'), await ask('ada')]).toEqual([403, 200]);
+  }
+});
+
+test('a factor that was given long ago changes no factor, however new the password', async () => {
+  const { name, cookie } = await signedIn();
+  const strong = (await giveCode(await login(site, cookie), cookie)).cookie;
+  site.clock.ahead += 3600_000;
+  const renewed = await site.cookieFor(name, { MAX_AGE: '60' }, { cookie: strong });
+  expect((await credentialsIn(site, renewed)).secondFactorAt).toBeDefined();
+  const setPin = (held: string) =>
+    site.post(
+      'dacs_token',
+      {
+        OPERATION: 'SET_PIN',
+        USERNAME: name,
+        MODE: 'hotp',
+        NEW_PIN: '246810',
+        CONFIRM_NEW_PIN: '246810',
+      },
+      { cookie: held },
+    );
+  expect((await setPin(renewed)).status).toBe(403);
+  const page = await login(site, renewed, 'SECOND_FACTOR=1&MAX_AGE=600');
+  expect((await setPin((await giveCode(page, renewed, CODES[1])).cookie)).status).toBe(200);
 });
 
 test('a clause that reads AUXILIARY gets a field for it', async () => {

@@ -221,9 +221,9 @@ export class Model {
     return this.isGood(session) && session.at === at;
   }
 
-  /** Since a rule demands a second factor, whoever has one must give it before changing any. */
+  /** Since a rule demands a second factor, whoever has one must have just given it to change any. */
   owesFactor({ factorTime, account }: Session) {
-    return factorTime === undefined && account.hasFactor;
+    return account.hasFactor && (factorTime === undefined || this.now - factorTime > RECENT_SECS);
   }
 
   mayChangeFactors(session: Session, at: Jurisdiction) {

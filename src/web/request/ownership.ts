@@ -34,7 +34,7 @@ export interface Authority {
   readonly isAdministrator: boolean;
   /** The owner has signed in just now. A cookie that was stolen, or left in a browser, has not. */
   readonly isRecent: boolean;
-  /** The owner has a factor that this session has not shown, and so may not change their factors. */
+  /** The owner has a factor that this request has not shown lately, and so may not change their factors. */
   readonly owesFactor: boolean;
 }
 
@@ -55,7 +55,7 @@ export async function authorityOver(
   );
   const name = session && subject === 'factors' ? session.username : username;
   const account = await Account.of(jurisdiction, name, session);
-  const owesFactor = subject === 'factors' && (await hasUnshownFactor(account));
+  const owesFactor = subject === 'factors' && (await hasUnshownFactor(account, visit.people));
   return {
     account,
     isAdministrator: !owesFactor && actsAsAdministrator(visit),
