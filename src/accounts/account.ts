@@ -1,6 +1,6 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
-import { identityIn, sameIdentity, type Identity } from '../names/identity.js';
+import { identityIn, sameIdentity, sameName, type Identity } from '../names/identity.js';
 import { typedName } from '../names/spelling.js';
 import type { Store } from '../store/store.js';
 import { homeOf } from './home.js';
@@ -81,6 +81,12 @@ export class Account {
   /** Events under this name before this time belong to an earlier account. */
   get created(): number {
     return this.entries[0]?.record.created ?? 0;
+  }
+
+  /** Two of our own accounts may differ only in case, and are then two people. */
+  isNamed(name: string): boolean {
+    const { entries, username, jurisdiction } = this;
+    return entries.length > 0 ? name === username : sameName(name, username, jurisdiction.naming);
   }
 
   isAt(fullName: string): boolean {

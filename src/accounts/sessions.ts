@@ -1,5 +1,4 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { sameName } from '../names/identity.js';
 import { recordsOf, type Stored } from '../sessions/records.js';
 import { hasEnded, signOut } from '../sessions/sign-outs.js';
 import { lastUseOf } from '../sessions/use.js';
@@ -40,9 +39,9 @@ async function liveSessions(account: Account): Promise<[Jurisdiction, Stored][]>
     for (const stored of await recordsOf(store, username)) {
       const { record } = stored;
       const issuer = jurisdictions.find(
-        ({ fullName, naming }) =>
+        ({ fullName }) =>
           fullName === `${record.federation}::${record.jurisdiction}` &&
-          sameName(record.username, username, naming),
+          account.isNamed(record.username),
       );
       if (issuer && (await isLive(issuer, stored))) live.push([issuer, stored]);
     }

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
-import { apiKeysOf } from '../../src/accounts/api-keys/api-keys.js';
+import { apiKeysOf, deleteApiKeys } from '../../src/accounts/api-keys/api-keys.js';
 import { placeOfKey } from '../../src/accounts/api-keys/records.js';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { openDacs } from '../../src/web/library.js';
@@ -357,4 +357,22 @@ test('version 1 of a stored key opens', async () => {
   const own = await openFixture('api-keys-v1');
   const headers = bearer(own.read('held-by-user.txt').trim());
   expect(await verdict(own, '/', '', headers)).toBe('ada');
+});
+
+test('a key can be deleted while its name is out of an htpasswd file, and then stays dead', async () => {
+  const options = ['OPTION "AUTH_MODULE=htpasswd"', 'OPTION "AUTH_FILE=users"'];
+  const users = 'sam:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n';
+  const site = await startSite(
+    PROXIED + auth('file', 'URL "apache"', 'STYLE "password"', 'CONTROL "required"', ...options),
+    { files: { users, 'acls/acl-all.0': rule('/*', 'user("auth")') } },
+  );
+  const key = await keyFor(site, 'sam');
+  const ask = () => verdict(site, '/', '', bearer(key));
+  expect(await ask()).toBe('sam');
+  site.write({ users: '' });
+  await expect.poll(ask, { timeout: 20_000 }).toBe('902');
+  const sam = await Account.of(site.jurisdiction, 'sam');
+  expect(await deleteApiKeys(sam, () => true)).toHaveLength(1);
+  site.write({ users });
+  expect(await ask()).toBe('902');
 });

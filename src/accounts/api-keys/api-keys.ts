@@ -1,5 +1,4 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { sameName } from '../../names/identity.js';
 import type { Store } from '../../store/store.js';
 import { sameBytes } from '../../text/constant-time.js';
 import { characterCount } from '../../text/decode.js';
@@ -56,27 +55,25 @@ async function keyFault(account: Account, record: ApiKey): Promise<string | unde
   return accountFault(accounts);
 }
 
-async function liveKeys(account: Account): Promise<Stored[]> {
-  const { jurisdiction, jurisdictions, username, entries } = account;
-  // Two of our own accounts may differ only in case, and are then two people.
-  const isNamed = (name: string): boolean =>
-    entries.length > 0 ? name === username : sameName(name, username, jurisdiction.naming);
-  const live: Stored[] = [];
+/** Also those that do not work now, since one may work again when a name comes back. */
+async function ownKeys(account: Account): Promise<Stored[]> {
+  const { jurisdictions, username } = account;
+  const own: Stored[] = [];
   for (const store of storesOf(jurisdictions)) {
     for (const stored of await storedKeys(store, username)) {
       const { record } = stored;
-      const isOwn = isNamed(record.username) && account.isHomeOf(record.owner);
-      if (isOwn && (await keyFault(account, record)) === undefined) live.push(stored);
+      if (account.isNamed(record.username) && account.isHomeOf(record.owner)) own.push(stored);
     }
   }
-  return live;
+  return own;
 }
 
 /** The account's keys that work, the oldest first. */
 export async function apiKeysOf(account: Account): Promise<ApiKey[]> {
-  return (await liveKeys(account))
-    .map(({ record }) => record)
-    .sort((a, b) => a.created - b.created);
+  const live: ApiKey[] = [];
+  for (const { record } of await ownKeys(account))
+    if ((await keyFault(account, record)) === undefined) live.push(record);
+  return live.sort((a, b) => a.created - b.created);
 }
 
 /** Whether the user has no password account here, so that each key must expire. */
@@ -153,7 +150,7 @@ export async function deleteApiKeys(
   account: Account,
   isChosen: (key: ApiKey) => boolean,
 ): Promise<ApiKey[]> {
-  const chosen = (await liveKeys(account)).filter(({ record }) => isChosen(record));
+  const chosen = (await ownKeys(account)).filter(({ record }) => isChosen(record));
   if (chosen.length === 0) throw new AccountError('unknown', `${account.username} has no such key`);
   for (const stored of chosen) await removeStored(stored);
   return chosen.map(({ record }) => record);
