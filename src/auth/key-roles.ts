@@ -1,11 +1,10 @@
 import type { Account } from '../accounts/account.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Log } from '../log/log.js';
-import { identityIn } from '../names/identity.js';
 import { BoundedMap } from '../store/bounded-map.js';
 import type { AuthClause, RolesClause } from './clause.js';
 import { repeatableParts } from './repeatable.js';
-import { runRolesStack, type Settled } from './roles-stack.js';
+import { runRolesAlone, type Settled } from './roles-stack.js';
 import { stacksOf } from './stacks.js';
 
 /** How long the answer of a directory or an external module stands. */
@@ -65,18 +64,13 @@ export async function rolesWithoutSignIn(account: Account, log: Log): Promise<Ke
     if (body) return {};
     return { roles: byName ? (known?.get(clause.id) ?? undefined) : '' };
   };
-  const scope = jurisdiction.variables.scope();
-  scope.set('Auth', 'CURRENT_USERNAME', username);
-  const caller = {
+  const { roles, areWhole, outcomes } = await runRolesAlone(
     jurisdiction,
-    scope,
+    username,
     log,
-    address: '',
-    userAgent: '',
-    connection: () => new Map<string, string>(),
-  };
-  const identity = identityIn(jurisdiction.naming, username);
-  const { roles, areWhole, outcomes } = await runRolesStack(clauses, caller, identity, '', settled);
+    '',
+    settled,
+  );
   const byClause = new Map(outcomes);
   if (areWhole && !known) cache.set(username, { until: jurisdiction.now() + REMOTE_MS, byClause });
 

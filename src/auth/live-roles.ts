@@ -2,13 +2,12 @@ import { Account } from '../accounts/account.js';
 import { storedProfile } from '../accounts/profiles.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Log } from '../log/log.js';
-import { identityIn } from '../names/identity.js';
 import { joinRoles, splitRoles } from '../names/roles.js';
 import type { RoleSources } from '../sessions/records.js';
 import type { Refresh } from '../sessions/standing.js';
 import type { RolesClause } from './clause.js';
 import { repeatableParts } from './repeatable.js';
-import { runRolesStack, type Settled } from './roles-stack.js';
+import { runRolesAlone, type Settled } from './roles-stack.js';
 import { stacksOf } from './stacks.js';
 
 /**
@@ -31,18 +30,7 @@ async function presentRoles(
       roles: body ? undefined : (roles ?? ''),
     };
   };
-  const scope = jurisdiction.variables.scope();
-  scope.set('Auth', 'CURRENT_USERNAME', username);
-  const caller = {
-    jurisdiction,
-    scope,
-    log,
-    address: '',
-    userAgent: '',
-    connection: () => new Map<string, string>(),
-  };
-  const identity = identityIn(jurisdiction.naming, username);
-  const { roles, areWhole } = await runRolesStack(clauses, caller, identity, initial, settled);
+  const { roles, areWhole } = await runRolesAlone(jurisdiction, username, log, initial, settled);
   if (wereWhole && !areWhole) return undefined;
   const isFaithful = clauses.every(
     (each) => given.has(each.id) && !repeatableParts(each).mayWithhold,

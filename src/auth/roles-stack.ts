@@ -1,9 +1,11 @@
+import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Scope } from '../expr/scope.js';
 import { isTrue, toText } from '../expr/values.js';
+import type { Log } from '../log/log.js';
 import { externalRolesModule } from '../modules/plumbing/external.js';
 import { invokeRoles } from '../modules/plumbing/invoke.js';
 import { overridden, rolesCallOf, standardArguments } from '../modules/plumbing/wire.js';
-import { formatIdentity, type Identity } from '../names/identity.js';
+import { formatIdentity, identityIn, type Identity } from '../names/identity.js';
 import { isRoleDescriptor, joinRoles } from '../names/roles.js';
 import type { RoleSources } from '../sessions/records.js';
 import type { Caller } from '../sessions/session.js';
@@ -12,6 +14,7 @@ import type { Pairs } from '../text/url-encoding.js';
 import type { RolesClause } from './clause.js';
 import { ROLES_DIRECTIVES } from './clause-directives.js';
 import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-options.js';
+import { stacksOf } from './stacks.js';
 
 /** The parts of a clause that are not to run again, with what they gave before. */
 export interface Settled {
@@ -129,4 +132,20 @@ export async function runRolesStack(
     }
   }
   return { roles, areWhole, outcomes };
+}
+
+/** Runs a jurisdiction's Roles clauses with no request. Whatever needs one must be `settled`. */
+export function runRolesAlone(
+  jurisdiction: Jurisdiction,
+  username: string,
+  log: Log,
+  initial: string,
+  settled: (clause: RolesClause) => Settled,
+): Promise<RolesResult> {
+  const scope = jurisdiction.variables.scope();
+  scope.set('Auth', 'CURRENT_USERNAME', username);
+  const connection = (): Map<string, string> => new Map();
+  const caller = { jurisdiction, scope, log, address: '', userAgent: '', connection };
+  const identity = identityIn(jurisdiction.naming, username);
+  return runRolesStack(stacksOf(jurisdiction).roles, caller, identity, initial, settled);
 }
