@@ -194,7 +194,7 @@ test("an administrator ends a user's credentials, and the history shows their ow
   const site = await startSite(ANYONE);
   const [root, bob] = [
     await site.cookieFor('root'),
-    await site.cookieFor('bob', {}, { headers: { 'user-agent': '<Bobs>' } }),
+    await site.cookieFor('bob', {}, { headers: { 'user-agent': '<Bobs> Firefox/140.0' } }),
   ];
   const end = async (cookie: string) =>
     (await site.post('dacs_admin', { OPERATION: 'SIGNOUT', USERNAME: 'ada' }, { cookie })).status;
@@ -209,10 +209,10 @@ test("an administrator ends a user's credentials, and the history shows their ow
   await commandsIn(site.home)('dacs signout ada');
   expect(await site.who(second)).toBe('');
 
-  expect([
-    (await site.get('/account', { cookie: bob })).text,
-    (await site.get('/account', { cookie: root })).text.includes('Bobs'),
-  ]).toEqual([expect.stringContaining('&lt;Bobs&gt;'), false]);
+  const page = async (cookie: string) => (await site.get('/account', { cookie })).text;
+  expect(await page(bob)).toContain('Firefox');
+  expect(await page(bob)).not.toContain('Bobs');
+  expect(await page(root)).not.toContain('Firefox');
   await site.post('dacs_signout', {}, { cookie: bob });
   const history = async () =>
     (
