@@ -38,7 +38,7 @@ function strategyFor(
     deriveConstraint(request) {
       const route = routeOf(site, request);
       const isOurs = route !== undefined && entryFor(known, route) && !isTheirPage(request);
-      return (isOurs ? route : undefined) as string;
+      return isOurs ? route : undefined;
     },
   };
 }

@@ -103,7 +103,9 @@ async function readParts(request: FastifyRequest, parts: [string, Buffer][]): Pr
     if (part.type !== 'file') continue;
     const bytes = await part.toBuffer();
     if (part.file.truncated) throw new Error('a part is too large');
-    parts.push([(part.fieldname as string | undefined) ?? '', bytes]);
+    // A part may have no name, whatever its type says.
+    const name: unknown = part.fieldname;
+    parts.push([typeof name === 'string' ? name : '', bytes]);
   }
 }
 
