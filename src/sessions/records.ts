@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { foldCase } from '../names/identity.js';
-import { entriesOf } from '../store/entries.js';
+import { entriesOf, getAll } from '../store/entries.js';
 import { groupedWrites } from '../store/grouped-writes.js';
 import { DamagedRecordError, flatFormat, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -146,7 +146,8 @@ export async function findRecord(
   const key = recordKey(credentials.username, credentials.sessionId);
   const places = [...issuersOf(here, credentials), here];
   for (const store of new Set(places.map((each) => each.store('state')))) {
-    const record = await sessionRecords(store).get(key);
+    const [text] = await getAll(store, [key]);
+    const record = sessionRecords(store).decode(text, key);
     if (record) return { store, key, record };
   }
   return undefined;

@@ -290,8 +290,8 @@ describe('records', () => {
     for (const cookie of [ada, bob]) await site.who(cookie);
     await other.post('dacs_signout', {}, { cookie: bob });
     await expect.poll(() => site.who(bob), { timeout: 20_000 }).toBe('');
-    const get = vi.spyOn(site.jurisdiction.store('state'), 'get');
-    expect(await site.who(ada)).toBe('HQ:ada');
-    expect(get.mock.calls.flat().filter((key) => key !== 'endings')).toEqual([]);
+    const read = vi.spyOn(site.jurisdiction.store('state'), 'getMany');
+    expect([await site.who(ada), read.mock.calls.length]).toEqual(['HQ:ada', 0]);
+    expect([await site.who(bob), read.mock.calls.length > 0]).toEqual(['', true]);
   });
 });
