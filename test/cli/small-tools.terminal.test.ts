@@ -127,7 +127,7 @@ describe('dacscookie', () => {
     '-i OTHER::HQ:a',
     '-expires soon -user a',
     '-ip x -user a',
-    '-role a=b -user a',
+    '-role a:b -user a',
     '-user a -decrypt',
   ])('%s is refused', async (words) => {
     expect(await dacs(`dacscookie ${words}`)).toMatchObject({
