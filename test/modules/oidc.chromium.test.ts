@@ -72,7 +72,7 @@ describe.each(WAYS)('with a real provider, %s', async (way) => {
     ['an address that is not verified', 'eve'],
     ['cancelling', undefined],
   ])('%s is 800', async (_, login) => {
-    expect(await (await atProvider(login)).innerText('footer')).toMatch(/^800/);
+    expect(await (await atProvider(login)).innerText('footer')).toMatch(/code 800/);
   });
 });
 
@@ -141,7 +141,7 @@ describe('with tokens that a real provider does not give', async () => {
       await leave(),
     ];
     expect([await comeBack(''), await comeBack(undefined, '', other), await comeBack()]).toEqual([
-      expect.stringContaining('800 '),
+      expect.stringContaining('code 800'),
       'EX::HQ:u1',
       expect.stringMatching(/^800/),
     ]);
