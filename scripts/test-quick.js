@@ -5,8 +5,9 @@ import { build, installPackages, ROOT } from './setup.js';
 import { NEEDS } from './system-packages.js';
 import { runVitest, testFiles } from './vitest.js';
 
-// Long random searches, and many password hashes.
-const SLOW_FOLDERS = /^test\/(model|accounts)\//;
+// Long searches, real waits, and many password hashes.
+const SLOW =
+  /^test\/(model\/|accounts\/|web\/token\.|auth\/(control|prompts|revocations|guessing)\.)/;
 
 /**
  * Whether a file, or a helper in test/ that it imports, can start a process.
@@ -29,7 +30,7 @@ function startsProcesses(file, seen = new Set()) {
 /** @param {string} file */
 function isQuick(file) {
   const needsProgram = Object.keys(NEEDS).some((name) => file.includes(`.${name}.`));
-  return !needsProgram && !startsProcesses(file) && !SLOW_FOLDERS.test(file);
+  return !needsProgram && !startsProcesses(file) && !SLOW.test(file);
 }
 
 installPackages();
