@@ -1,5 +1,5 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { recordsOf, type Stored } from '../sessions/records.js';
+import { recordsOf, stateStores, type Stored } from '../sessions/records.js';
 import { hasEnded, signOut } from '../sessions/sign-outs.js';
 import { lastUseOf } from '../sessions/use.js';
 import { DamagedRecordError } from '../store/records.js';
@@ -35,7 +35,7 @@ async function isLive(issuer: Jurisdiction, stored: Stored): Promise<boolean> {
 async function liveSessions(account: Account): Promise<[Jurisdiction, Stored][]> {
   const { jurisdictions, username } = account;
   const live: [Jurisdiction, Stored][] = [];
-  for (const store of new Set(jurisdictions.map((each) => each.store('state')))) {
+  for (const store of stateStores(jurisdictions)) {
     for (const stored of await recordsOf(store, username)) {
       const { record } = stored;
       const issuer = jurisdictions.find(

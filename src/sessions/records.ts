@@ -106,6 +106,11 @@ export interface Stored {
   readonly record: SessionRecord;
 }
 
+/** Jurisdictions often share one, which is then given once. */
+export function stateStores(jurisdictions: readonly Jurisdiction[]): Set<Store> {
+  return new Set(jurisdictions.map((each) => each.store('state')));
+}
+
 export function sessionRecords(store: Store): Records<SessionRecord> {
   return new Records(store, FORMAT);
 }
@@ -145,7 +150,7 @@ export async function findRecord(
   if (credentials.sessionId === undefined) return undefined;
   const key = recordKey(credentials.username, credentials.sessionId);
   const places = [...issuersOf(here, credentials), here];
-  for (const store of new Set(places.map((each) => each.store('state')))) {
+  for (const store of stateStores(places)) {
     const [text] = await getAll(store, [key]);
     const record = sessionRecords(store).decode(text, key);
     if (record) return { store, key, record };

@@ -1,5 +1,5 @@
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import type { Store } from '../../store/store.js';
+import { stateStores } from '../../sessions/records.js';
 import { sameBytes } from '../../text/constant-time.js';
 import { characterCount } from '../../text/decode.js';
 import { Account } from '../account.js';
@@ -23,10 +23,6 @@ const MAX_DAYS = 3650;
 /** Nothing tells us when a directory or a provider drops a user, so such a user's key must end. */
 const OUTSIDE_DAYS = 90;
 const DAY_MS = 86_400_000;
-
-function storesOf(jurisdictions: readonly Jurisdiction[]): Set<Store> {
-  return new Set(jurisdictions.map((each) => each.store('state')));
-}
 
 /** The account, and those that have vouched for it under another name. */
 async function withVouchers(account: Account, names: readonly string[]): Promise<Account[]> {
@@ -59,7 +55,7 @@ async function keyFault(account: Account, record: ApiKey): Promise<string | unde
 async function ownKeys(account: Account): Promise<Stored[]> {
   const { jurisdictions, username } = account;
   const own: Stored[] = [];
-  for (const store of storesOf(jurisdictions)) {
+  for (const store of stateStores(jurisdictions)) {
     for (const stored of await storedKeys(store, username)) {
       const { record } = stored;
       if (account.isNamed(record.username) && account.isHomeOf(record.owner)) own.push(stored);
@@ -158,7 +154,7 @@ export async function deleteApiKeys(
 
 /** Deletes every key that rests on a password account, so that enabling it again revives none. */
 export async function endApiKeys({ jurisdictions, ids }: Account): Promise<void> {
-  for (const store of ids.length > 0 ? storesOf(jurisdictions) : []) {
+  for (const store of ids.length > 0 ? stateStores(jurisdictions) : []) {
     for (const stored of await storedKeys(store))
       if (stored.record.ids.some((id) => ids.includes(id))) await removeStored(stored);
   }
@@ -173,7 +169,7 @@ export interface Verified {
 async function findRecord(here: Jurisdiction, key: string): Promise<ApiKey | undefined> {
   const place = placeOfKey(key);
   if (place === undefined) return undefined;
-  for (const store of storesOf([here, ...here.federation])) {
+  for (const store of stateStores([here, ...here.federation])) {
     const record = await keyRecords(store).get(place);
     if (record && sameBytes(record.hash, hashKey(key))) return record;
   }
