@@ -8,11 +8,13 @@ import { noImportCycle } from './scripts/no-import-cycle.js';
 const LAYERS = [
   'cli',
   'web',
+  'admin',
   'client',
   'auth',
   'access',
   'modules',
   'accounts',
+  'mail',
   'sessions',
   'credentials',
   'config',

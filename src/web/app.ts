@@ -2,6 +2,8 @@ import type { FastifyInstance } from 'fastify';
 import { access } from './access/index.js';
 import { account } from './account/index.js';
 import { admin } from './admin/index.js';
+import { api } from './api/index.js';
+import { adminConsole } from './console/index.js';
 import { federation } from './federation/index.js';
 import { files } from './files/index.js';
 import { health } from './health/index.js';
@@ -11,7 +13,7 @@ import type { SiteOptions } from './request/visit.js';
 import { signIn } from './sign-in/index.js';
 import { tokens } from './tokens/index.js';
 
-const FEATURES = [signIn, account, tokens, admin, federation, files];
+const FEATURES = [signIn, account, tokens, admin, api, adminConsole, federation, files];
 
 /** The routes that belong to a jurisdiction, and share its way of reading a request. */
 async function services(app: FastifyInstance): Promise<void> {
