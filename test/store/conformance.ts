@@ -28,8 +28,11 @@ export function withStore(uri: string, script: string) {
   return ['--input-type=module', '-e', `${open}\n${script}\nawait pool.close();`];
 }
 
+// Each kill starts a process, so the long search is left to `npm run fuzz`.
+const KILLS = process.env.FUZZ_RUNS ? 200 : 15;
+
 /** What every store must do. `fresh` gives the URI of an empty one. */
-export function conformance(fresh: () => string | Promise<string>, kills = 100) {
+export function conformance(fresh: () => string | Promise<string>, kills = KILLS) {
   const increment = (count = '0') => String(Number(count) + 1);
 
   test('keeps the longest names apart, and finds the other cases of a name', async () => {
