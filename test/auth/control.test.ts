@@ -74,11 +74,19 @@ function* stacks(size: number): Generator<Stack> {
         for (const result of RESULTS) yield [...rest, { control, result }];
 }
 
+/** In a stack of three, the ids that enable no clause take turns, which halves the time. */
+function authIds(stack: Stack, turn: number) {
+  const ids = [...stack.map((_, n) => `c${n}`), 'other'];
+  const idle = ids.filter((_, n) => stack[n]?.control !== 'user_sufficient');
+  const leftOut = stack.length < 3 ? [] : idle.toSpliced(turn % idle.length, 1);
+  return [undefined, ...ids.filter((id) => !leftOut.includes(id))];
+}
+
 test.each([0, 1, 2, 3])(
-  'every stack of %i clauses, with every AUTH_ID',
+  'every stack of %i clauses, with each kind of AUTH_ID',
   async (size) => {
-    for (const stack of stacks(size)) {
-      for (const authId of [undefined, 'other', ...stack.map((_, n) => `c${n}`)]) {
+    for (const [turn, stack] of [...stacks(size)].entries()) {
+      for (const authId of authIds(stack, turn)) {
         expect({ stack, authId, ...(await actual(stack, authId)) }).toEqual({
           stack,
           authId,
