@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createSecureContext, type TlsOptions } from 'node:tls';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
-import { readCertificates } from '../modules/plumbing/trust.js';
+import { readCertificates } from '../config/trust.js';
 
 const NAMES = ['TLS_CERT_FILE', 'TLS_KEY_FILE', 'TLS_CLIENT_CA_FILE'] as const;
 

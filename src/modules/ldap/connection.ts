@@ -3,8 +3,8 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { ResultCodeError, type Client } from 'ldapts';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { trustedContext } from '../../config/trust.js';
 import { messageOf } from '../../text/messages.js';
-import { trustedContext } from '../plumbing/trust.js';
 import { StrictClient } from './client.js';
 import type { LdapUrl } from './options.js';
 

@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { trustedContext } from '../../config/trust.js';
 import { toText } from '../../expr/values.js';
-import { trustedContext } from './trust.js';
 
 const direct = new WeakMap<Jurisdiction, Dispatcher>();
 const proxied = new WeakMap<Jurisdiction, Dispatcher>();

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { FastifyPluginCallback, RouteOptions } from 'fastify';
+import { pageFile } from '../../config/page-files.js';
 import { packagePath, packageText } from '../../text/package-file.js';
-import { pageFile } from '../reply/pages.js';
 import { reply, textReply, withHeaders } from '../reply/reply.js';
 import { answering } from '../request/service.js';
 import type { Visit } from '../request/visit.js';

@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs';
 import Mustache from 'mustache';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { packagePath, packageText } from '../../text/package-file.js';
+import { pageFile } from '../../config/page-files.js';
 import type { Pairs } from '../../text/url-encoding.js';
 import { escapeMarkup } from '../../text/xml.js';
 import type { Visit } from '../request/visit.js';
@@ -16,17 +15,6 @@ export interface Page {
   readonly alert?: string;
   readonly notice?: string;
   readonly [value: string]: unknown;
-}
-
-/** A file of html/, or what the item type `pages` has in its place. */
-export async function pageFile(
-  jurisdiction: Jurisdiction,
-  name: string,
-): Promise<string | undefined> {
-  const own = jurisdiction.configuredStore('pages')
-    ? await jurisdiction.store('pages').get(name)
-    : undefined;
-  return own ?? (existsSync(packagePath(`html/${name}`)) ? packageText(`html/${name}`) : undefined);
 }
 
 /** Loads a template and all that it includes, since Mustache cannot wait for a store. */

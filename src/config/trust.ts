@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
-import type { Jurisdiction } from '../../config/jurisdiction.js';
-import { toText } from '../../expr/values.js';
-import { messageOf } from '../../text/messages.js';
+import { toText } from '../expr/values.js';
+import { messageOf } from '../text/messages.js';
+import type { Jurisdiction } from './jurisdiction.js';
 
 export function readCertificates(file: string): string[] {
   const found = readFileSync(file, 'latin1').match(
