@@ -20,6 +20,7 @@ export type Purpose =
   | 'redirect state'
   | 'selection'
   | 'nonce'
+  | 'notice'
   | 'oidc'
   | 'tgma';
 

@@ -10,6 +10,8 @@ export interface Page {
   /** A file of html/, without its ending. */
   readonly template: string;
   readonly title: string;
+  /** The template that surrounds it, in place of `layout`. */
+  readonly layout?: string;
   /** A file of html/. Only a page that names one may run any script. */
   readonly script?: string;
   readonly alert?: string;
@@ -39,7 +41,7 @@ export async function renderPage(
 ): Promise<Reply> {
   const templates = new Map<string, string>();
   await collect(jurisdiction, 'content', page.template, templates);
-  await collect(jurisdiction, 'layout', 'layout', templates);
+  await collect(jurisdiction, 'layout', page.layout ?? 'layout', templates);
   const { federation, jurisdiction: name } = jurisdiction.naming;
   // Last, so that no page's own value can hide these.
   const values = {
