@@ -30,6 +30,11 @@ function tableOf(rules: RuleSet, { prefixes, isBare }: ServicePaths): HostPatter
   return table;
 }
 
+/** A service's name has one segment or two. Any more may hold a value, such as a username. */
+export function mayHoldValues(name: string): boolean {
+  return name.split('/').length > 2;
+}
+
 /** The rule files that restrict a service. A wider pattern, such as `/*`, would shut out sign-ins. */
 export function filesForService(
   rules: RuleSet,
@@ -38,14 +43,21 @@ export function filesForService(
   name: string,
 ): RuleFile[] {
   const table = tables.get(rules) ?? tableOf(rules, paths);
+  const hasValues = mayHoldValues(name);
   const spellings = paths.prefixes.flatMap((prefix) => [
     `${prefix}/${name}`,
-    `${prefix}/${name}${paths.suffix}`,
+    ...(hasValues ? [] : [`${prefix}/${name}${paths.suffix}`]),
   ]);
   const entries =
     table
       .forHost(host)
-      .map((patterns) => spellings.flatMap((path) => patterns.match(path)))
+      .map((patterns) =>
+        spellings.flatMap((path) => [
+          ...patterns.match(path),
+          // A username may find its account in any letter case.
+          ...(hasValues ? patterns.matchLoosely(path) : []),
+        ]),
+      )
       .find((found) => found.length > 0) ?? [];
   const closest = entries.filter(({ coversAll }) => !coversAll);
   const files = new Set((closest.length > 0 ? closest : entries).map(({ file }) => file));

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import type { FastifyInstance, RouteOptions } from 'fastify';
+import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify';
 import { dacs } from './app.js';
 import { servicePaths } from './request/locate.js';
-import { basesOf, entryFor, routeOf } from './request/routing.js';
+import { basesOf, entryFor, parametersIn, routedTo, routeOf } from './request/routing.js';
 import { splitTarget } from './request/view.js';
 import type { Site } from './request/visit.js';
 
@@ -29,10 +29,10 @@ function strategyFor(
   return {
     name,
     storage() {
-      const byRoute = new Map<unknown, Handlers>();
+      const byRoute = new Map<string, Handlers>();
       return {
         get: (route) => entryFor(byRoute, String(route)) ?? byRoute.get(ANY_ROUTE) ?? null,
-        set: (route, handlers) => void byRoute.set(route, handlers),
+        set: (route, handlers) => void byRoute.set(String(route), handlers),
       };
     },
     deriveConstraint(request) {
@@ -40,6 +40,18 @@ function strategyFor(
       const isOurs = route !== undefined && entryFor(known, route) && !isTheirPage(request);
       return isOurs ? route : undefined;
     },
+  };
+}
+
+/** The application's router may refuse a long parameter, so ours are matched by the constraint alone. */
+function withWildcard(url: string): string {
+  return url.replace(/\/:.*/, '/*');
+}
+
+function fillParameters(route: string): onRequestHookHandler {
+  return (request, _reply, done) => {
+    request.params = parametersIn(route, routedTo(request.raw) ?? '');
+    done();
   };
 }
 
@@ -67,8 +79,12 @@ export async function embed(app: FastifyInstance, site: Site): Promise<void> {
       known.set(route.routePath, true);
       route.constraints = { [name]: route.routePath };
       route.config = { dacs: {}, ...route.config };
+      if (route.routePath.includes('/:')) {
+        route.url = withWildcard(route.url);
+        route.onRequest = [fillParameters(route.routePath), route.onRequest ?? []].flat();
+      }
       const { method, constraints } = route;
-      for (const url of aliasesOf(route.routePath, site)) {
+      for (const url of aliasesOf(withWildcard(route.routePath), site)) {
         const alias = {
           ...route,
           url: url.slice(this.prefix.length),

@@ -45,6 +45,8 @@ export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstanc
       : { http: LIMITS }),
     requestTimeout: REQUEST_SECS * 1000,
     exposeHeadRoutes: false,
+    // A route's schema limits its parameters, and says so.
+    routerOptions: { maxParamLength: LIMITS.maxHeaderSize },
     return503OnClosing: false,
     clientErrorHandler: refuseConnection,
     // A reload may move a jurisdiction, so its path is taken off here and is in no route.
@@ -76,5 +78,5 @@ export async function hasService(name: string): Promise<boolean> {
     if (url !== '/*' && !isProxyRoute(url)) services.set(url, true);
   });
   await app.ready();
-  return entryFor(services, `/${name}`) ?? false;
+  return entryFor(services, encodeURI(`/${name}`)) ?? false;
 }

@@ -79,24 +79,24 @@ async function refusalReply(
 
 /** Fastify answers 404 to a method that a route lacks. A service says 405, in the caller's FORMAT. */
 function refuseOtherMethods(app: FastifyInstance): void {
-  const routes = new Map<string, RouteOptions>();
+  const routes = new Map<string, RouteOptions[]>();
   const refuse = (request: FastifyRequest, reply: FastifyReply): void => {
-    const route = entryFor(routes, routedTo(request.raw) ?? '');
-    if (!route) {
+    const found = entryFor(routes, routedTo(request.raw) ?? '');
+    if (!found) {
       reply.callNotFound();
       return;
     }
-    const allowed = [route.method].flat();
+    const allowed = found.flatMap(({ method }) => method);
     const { failure } = invalid(`the method must be ${allowed.join(' or ')}`);
     const refusal = new Refusal(failure, 405, { allow: allowed.join(', ') });
-    void refusalReply(request, refusal, route.config?.dacs).then((made) => send(reply, made));
+    void refusalReply(request, refusal, found[0]?.config?.dacs).then((made) => send(reply, made));
   };
   // As a hook, so that no body is read for it.
   app.all('/*', { schema: { hide: true }, onRequest: refuse }, refuse);
   app.addHook('onRoute', (route) => {
     // In an application, Fastify may add HEAD to each GET, which would run the service.
     if (route.method === 'HEAD') route.onRequest = refuse;
-    else routes.set(route.routePath, route);
+    else routes.set(route.routePath, [...(routes.get(route.routePath) ?? []), route]);
   });
 }
 

@@ -1,7 +1,10 @@
 import type { IncomingMessage } from 'node:http';
-import type { ServicePaths } from '../../access/service-rules.js';
+import { mayHoldValues, type ServicePaths } from '../../access/service-rules.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { matchesUri, type Target } from '../../config/uri.js';
+import { typedName } from '../../names/spelling.js';
+import { decodeBytes } from '../../text/decode.js';
+import { percentDecode } from '../../text/url-encoding.js';
 import { Refusal } from '../reply/refusal.js';
 import { directView, header, viewFor, type View } from './view.js';
 
@@ -11,7 +14,10 @@ export interface Location {
   readonly view: View;
   /** The path before the service's name. Links start here, so that they pass the same proxy. */
   readonly base: string;
+  /** The rest of the path, as access rules see it. */
   readonly name: string;
+  /** The same for the router, in its one spelling. Absent if no route can have it. */
+  readonly route?: string;
   /** Set if the forwarding headers are faulty. */
   readonly fault?: Refusal;
 }
@@ -42,16 +48,30 @@ export function servicePaths(jurisdiction: Jurisdiction): ServicePaths {
   return { prefixes: isBare || long === prefix ? [long] : [long, prefix], suffix, isBare };
 }
 
+/** The router would decode an escape, and rules about a service know only its plain name. */
+const PLAIN = /^[\w./-]*$/;
+
+/** Rules and the router are given the same decoded values, so that no spelling passes only one. */
+function withValues(rest: string): Pick<Location, 'name' | 'route'> {
+  const given = rest.split('/');
+  const segments = given.map((each) => typedName(decodeBytes(percentDecode(each))));
+  const name = segments.map((each) => each.replaceAll('/', '%2F')).join('/');
+  if (!PLAIN.test(given.slice(0, 2).join('/')) || /\p{Cc}|\/\//u.test(name)) return { name: rest };
+  return { name, route: `/${segments.map(encodeURIComponent).join('/')}` };
+}
+
 /** The name of the service at a path that is under the jurisdiction's own. */
-export function nameAt(jurisdiction: Jurisdiction, path: string): Pick<Location, 'base' | 'name'> {
+export function nameAt(
+  jurisdiction: Jurisdiction,
+  path: string,
+): Pick<Location, 'base' | 'name' | 'route'> {
   const long = servicePath(jurisdiction);
   const base = path.startsWith(`${long}/`) ? long : jurisdiction.uri.path;
-  const name = path.slice(base.length + 1);
+  const rest = path.slice(base.length + 1);
+  if (mayHoldValues(rest)) return { base, ...withValues(rest) };
   const { suffix } = affixesOf(jurisdiction);
-  return {
-    base,
-    name: suffix !== '' && name.endsWith(suffix) ? name.slice(0, -suffix.length) : name,
-  };
+  const name = suffix !== '' && rest.endsWith(suffix) ? rest.slice(0, -suffix.length) : rest;
+  return { base, name, route: PLAIN.test(name) ? `/${name}` : undefined };
 }
 
 export function jurisdictionAt(

@@ -41,15 +41,13 @@ function accessRoute({ configuration }: Site, path: string): string | undefined 
 export function routeOf(site: Site, request: Placed): string | undefined {
   const { path } = splitTarget(request.originalUrl ?? request.url ?? '');
   if (HEALTH.includes(path)) return path;
-  if (path.includes(ACCESS)) return accessRoute(site, path);
+  const forProxy = path.includes(ACCESS) ? accessRoute(site, path) : undefined;
+  if (forProxy !== undefined) return forProxy;
   try {
     const location = locate(site.configuration.jurisdictions, request);
-    // The router would decode an escape, and rules about a service know only its plain name.
-    if (!location || !/^[\w./-]*$/.test(location.name)) return undefined;
-    const route = `/${location.name}`;
-    if (isProxyRoute(route)) return undefined;
+    if (location?.route === undefined || isProxyRoute(location.route)) return undefined;
     request[PLACE] = { site, location };
-    return route;
+    return location.route;
   } catch (error) {
     if (error instanceof Refusal) return undefined;
     throw error;
@@ -65,11 +63,31 @@ export function placeOf(request: Placed): Place {
 
 /** The route that routeOf() has given, if it is a jurisdiction's. */
 export function routedTo(request: Placed): string | undefined {
-  const place = request[PLACE];
-  return place && `/${place.location.name}`;
+  return request[PLACE]?.location.route;
 }
 
-/** What a table by route has for a path: its own entry, or that of a folder such as `/assets/*`. */
-export function entryFor<T>(byRoute: ReadonlyMap<unknown, T>, path: string): T | undefined {
-  return byRoute.get(path) ?? byRoute.get(path.replace(/(?<=.\/).*/, '*'));
+/** The values of a route's `:name` parameters in a path from routeOf(). Undefined if it does not fit. */
+export function parametersIn(route: string, path: string): Record<string, string> | undefined {
+  const [wanted, given] = [route.split('/'), path.split('/')];
+  const fits = (part: string, index: number): boolean =>
+    part.startsWith(':') || part === given[index];
+  if (wanted.length !== given.length || !wanted.every(fits)) return undefined;
+  return Object.fromEntries(
+    wanted.flatMap((part, index) =>
+      part.startsWith(':') ? [[part.slice(1), decodeURIComponent(given[index] ?? '')]] : [],
+    ),
+  );
+}
+
+/**
+ * What a table by route has for a path: its own entry, that of a route with parameters, or that of
+ * a folder such as `/assets/*`.
+ */
+export function entryFor<T>(byRoute: ReadonlyMap<string, T>, path: string): T | undefined {
+  const fitting = (route: string): boolean =>
+    route.includes('/:') && parametersIn(route, path) !== undefined;
+  return (
+    byRoute.get(path) ??
+    byRoute.get([...byRoute.keys()].find(fitting) ?? path.replace(/(?<=.\/).*/, '*'))
+  );
 }
