@@ -5,7 +5,9 @@ import { DIRECTIVES, type DirectiveName } from './directives.js';
 import type { Jurisdiction } from './jurisdiction.js';
 import type { Layer } from './merge.js';
 import type { Place, Problems } from './problems.js';
+import { NO_PUBLIC_URL, usesOwnAddress, withOwnPath } from './public-url.js';
 import type { Spec } from './types.js';
+import { matchesUri, targetAt } from './uri.js';
 
 const ITEM_TYPES = [
   'federation_keys',
@@ -96,6 +98,21 @@ function checkItemTypes(jurisdiction: Jurisdiction, problems: Problems): void {
   }
 }
 
+function checkPublicUrl(jurisdiction: Jurisdiction, problems: Problems): void {
+  const given = jurisdiction.setting('PUBLIC_URL');
+  if (given === undefined) {
+    if (jurisdiction.setting('SMTP_URL') && !usesOwnAddress(jurisdiction))
+      problems.warn(placeOf(jurisdiction, 'SMTP_URL'), `SMTP_URL: to mail links, ${NO_PUBLIC_URL}`);
+    return;
+  }
+  const url = withOwnPath(jurisdiction, given);
+  if (!matchesUri(jurisdiction.uri, targetAt(new URL(url))))
+    problems.warn(
+      placeOf(jurisdiction, 'PUBLIC_URL'),
+      `PUBLIC_URL: ${url} is outside uri="${jurisdiction.uri.text}", so that jurisdiction's links will not work`,
+    );
+}
+
 /** Checks a jurisdiction for errors that no single line shows. */
 export function checkJurisdiction(
   jurisdiction: Jurisdiction,
@@ -105,6 +122,7 @@ export function checkJurisdiction(
   checkRequired(jurisdiction, layers, problems);
   checkDomain(jurisdiction, problems);
   checkItemTypes(jurisdiction, problems);
+  checkPublicUrl(jurisdiction, problems);
   const needs = (name: DirectiveName, other: DirectiveName): void => {
     const given = (each: DirectiveName): boolean =>
       Boolean(jurisdiction.lines.get(each)?.flat().length);
@@ -116,4 +134,7 @@ export function checkJurisdiction(
   needs('TLS_CLIENT_CA_FILE', 'TLS_CERT_FILE');
   needs('PROXY_USER_HEADER', 'TRUSTED_PROXY');
   needs('PROXY_CERT_HEADER', 'TRUSTED_PROXY');
+  needs('SMTP_URL', 'MAIL_FROM');
+  if (jurisdiction.setting('MAIL_FROM') && !jurisdiction.setting('SMTP_URL'))
+    problems.warn(placeOf(jurisdiction, 'MAIL_FROM'), 'MAIL_FROM: without SMTP_URL, mail is off');
 }

@@ -45,6 +45,18 @@ export const origin: ValueType<string> = {
   },
 };
 
+export const baseUrl: ValueType<string> = {
+  label: 'URL',
+  parse(text, reading) {
+    const url = webUrl.parse(text, reading);
+    if (url.href !== url.origin + url.pathname || url.host.includes('*'))
+      throw new Error(
+        'give only a scheme, a host, a port and a path, such as https://auth.example.com',
+      );
+    return url.href.replace(/\/+$/, '');
+  },
+};
+
 export const logLevel: ValueType<Level> = keyword(
   {
     ...Object.fromEntries(Object.keys(LEVELS).map((level) => [level, level as Level])),

@@ -1,5 +1,6 @@
 import * as kinds from './directive-types.js';
 import { errorHandler, handler } from './handlers.js';
+import { mailbox, mailServer } from './mail-types.js';
 import { PAMD_PORT, port } from './port.js';
 import {
   expression,
@@ -335,6 +336,23 @@ export const DIRECTIVES = {
     repeats: 'section',
     fixed: true,
     meaning: 'An origin outside the federation that may post sign-in forms and be redirected to.',
+  },
+  PUBLIC_URL: {
+    type: kinds.baseUrl,
+    fixed: true,
+    meaning:
+      "Where browsers reach the services. [Links](../mail.md) are built from it. Without a path, the jurisdiction's own is added.",
+  },
+  SMTP_URL: {
+    type: mailServer,
+    fixed: true,
+    meaning:
+      'The [mail server](../mail.md), as `smtp://USER:PASSWORD@HOST:PORT` or `smtps://…`. It turns on mail and `/forgot`.',
+  },
+  MAIL_FROM: {
+    type: mailbox,
+    fixed: true,
+    meaning: 'The sender of mail, such as `Example <accounts@example.com>`.',
   },
   XML_NAMESPACE: {
     type: matching('URI', /^\S+$/, 'a URI'),

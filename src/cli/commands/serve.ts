@@ -3,8 +3,9 @@ import { existsSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { configurationPath } from '../../config/load.js';
+import { noteOwnAddress } from '../../config/public-url.js';
 import { isLoopback } from '../../names/address.js';
-import { hasCode } from '../../text/messages.js';
+import { hasCode, messageOf } from '../../text/messages.js';
 import { command } from '../plumbing/command.js';
 import { stopSignal } from '../plumbing/signals.js';
 import { print, tell } from '../plumbing/terminal.js';
@@ -97,7 +98,12 @@ export default command({
           'warning: SECURE_MODE is off, so passwords and cookies may cross the network unencrypted',
         );
       }
-      print(`Listening on ${current.tls ? 'https' : 'http'}://${authority(host, running.port)}/`);
+      const url = `${current.tls ? 'https' : 'http'}://${authority(host, running.port)}/`;
+      for (const each of current.site.configuration.jurisdictions)
+        await noteOwnAddress(each, url).catch((error: unknown) =>
+          current.log('warn', `links cannot be made without PUBLIC_URL: ${messageOf(error)}`),
+        );
+      print(`Listening on ${url}`);
     }
     await stopped;
     await running.stop();
