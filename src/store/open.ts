@@ -50,6 +50,8 @@ export class StorePool {
 
   private readonly databases = new Map<string, Database>();
 
+  private readonly lastSteps: (() => Promise<void>)[] = [];
+
   constructor(readonly warn: Warn) {}
 
   database(url: string): Database {
@@ -65,7 +67,13 @@ export class StorePool {
     return store;
   }
 
+  /** For work in the background that needs the stores to finish. */
+  beforeClose(step: () => Promise<void>): void {
+    this.lastSteps.push(step);
+  }
+
   async close(): Promise<void> {
+    for (const step of this.lastSteps.splice(0)) await step();
     await Promise.all([...this.stores.values()].map((store) => store.close()));
   }
 }

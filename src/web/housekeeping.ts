@@ -1,5 +1,6 @@
 import { flushHistory } from '../accounts/history.js';
 import { openLog } from '../config/logging.js';
+import { finishMail } from '../mail/outbox.js';
 import { flushUses } from '../sessions/use.js';
 import { flatFormat, Records, sweepExpired } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -12,6 +13,7 @@ const SWEEPS = [
   ['user_info', 24 * 60 * 60_000],
   ['state', INTERVAL_MS],
 ] as const;
+const MAIL_AT_EXIT_MS = 2000;
 const CLAIM = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
 /** True for one of all the processes that ask within the period. */
@@ -52,7 +54,8 @@ export function keepHouse(site: () => Site): () => Promise<void> {
   const timer = setInterval(() => void sweep(site()), INTERVAL_MS).unref();
   return async () => {
     clearInterval(timer);
-    await Promise.all([flushHistory(), flushUses()]);
-    await site().configuration.stores.close();
+    const { stores } = site().configuration;
+    await Promise.all([flushHistory(), flushUses(), finishMail(stores, MAIL_AT_EXIT_MS)]);
+    await stores.close();
   };
 }
