@@ -15,6 +15,8 @@ export interface PasswordRecord extends Profile {
   readonly enabled: boolean;
   /** Whatever the administrator keeps with the account. */
   readonly data?: string;
+  /** Set while the account may have links. Dropping it ends them all, for good. */
+  readonly linkSalt?: string;
 }
 
 // The profile has no version of its own, so that an earlier release that shares the store can still
@@ -28,6 +30,7 @@ const FORMAT = {
       hash: 'string?',
       enabled: 'boolean',
       data: 'string?',
+      linkSalt: 'string?',
       name: 'string?',
       email: 'string?',
     },
@@ -36,8 +39,24 @@ const FORMAT = {
   oldest: 1,
 };
 
+/** Every write passes here, so no link outlives a change, even one that is undone later. */
+class PasswordRecords extends Records<PasswordRecord> {
+  override update(
+    keys: string | readonly string[],
+    change: (current: PasswordRecord | undefined, key: string) => PasswordRecord | undefined,
+  ): Promise<void> {
+    return super.update(keys, (current, key) => {
+      const next = change(current, key);
+      const endsLinks =
+        next?.linkSalt !== undefined &&
+        (['hash', 'email', 'enabled'] as const).some((field) => next[field] !== current?.[field]);
+      return endsLinks ? { ...next, linkSalt: undefined } : next;
+    });
+  }
+}
+
 export function passwordRecords(store: Store): Records<PasswordRecord> {
-  return new Records(store, FORMAT);
+  return new PasswordRecords(store, FORMAT);
 }
 
 export function newAccountId(): string {
