@@ -1,11 +1,18 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { PAGE_SIZE, type Entry, type Store } from './store.js';
 
-/** All keys that start with the prefix, with their values, a page at a time so that other work goes on. */
-export async function* entriesOf(store: Store, prefix = ''): AsyncGenerator<Entry[]> {
+/**
+ * All keys that start with the prefix, with their values, a page at a time so that other work goes
+ * on. With `after`, only those that follow that key.
+ */
+export async function* entriesOf(
+  store: Store,
+  prefix = '',
+  after?: string,
+): AsyncGenerator<Entry[]> {
   if (store.page) {
     for (
-      let page = await store.page(prefix, true);
+      let page = await store.page(after ?? prefix, after === undefined);
       page.length > 0;
       page = await store.page(page.at(-1)?.[0] ?? '', false)
     ) {
@@ -16,7 +23,9 @@ export async function* entriesOf(store: Store, prefix = ''): AsyncGenerator<Entr
     }
     return;
   }
-  const keys = (await store.keys()).filter((key) => key.startsWith(prefix));
+  const keys = (await store.keys()).filter(
+    (key) => key.startsWith(prefix) && (after === undefined || key > after),
+  );
   for (let at = 0; at < keys.length; at += PAGE_SIZE) {
     const page = await Promise.all(
       keys.slice(at, at + PAGE_SIZE).map(async (key) => [key, await store.get(key)] as const),

@@ -1,7 +1,7 @@
 import { bySpelling } from '../names/spelling.js';
 import { contentLines, splitOnce } from '../text/decode.js';
 import { replaceFile, withLock } from './durable-file.js';
-import { promised, type Change, type Store, type Warn } from './store.js';
+import { PAGE_SIZE, promised, type Change, type Entry, type Store, type Warn } from './store.js';
 import { WatchedFile } from './watched-file.js';
 
 interface Table {
@@ -10,6 +10,7 @@ interface Table {
   readonly entries: ReadonlyMap<string, { readonly value: string; readonly lines: number[] }>;
   /** Made on first use. */
   spellings?: ReadonlyMap<string, readonly string[]>;
+  sorted?: readonly string[];
 }
 
 // Whatever would break a line, or be trimmed from it, is written as \x{HEX}.
@@ -43,6 +44,17 @@ function parseTable(text: string, path: string, warn: Warn): Table {
   return { text, entries };
 }
 
+/** The index of the first key that is not less than `from`. */
+function firstFrom(sorted: readonly string[], from: string): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((sorted[middle] ?? '') < from) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** A text file of `key:value` lines. Writing keeps every line that it does not change. */
 export class KeyValueStore implements Store {
   private readonly file: WatchedFile<Table>;
@@ -60,6 +72,19 @@ export class KeyValueStore implements Store {
 
   keys(): Promise<string[]> {
     return promised(() => [...(this.file.read()?.entries.keys() ?? [])].sort());
+  }
+
+  page(from: string, inclusive: boolean, size = PAGE_SIZE): Promise<Entry[]> {
+    return promised(() => {
+      const table = this.file.read();
+      if (!table) return [];
+      const keys = (table.sorted ??= [...table.entries.keys()].sort());
+      const first = firstFrom(keys, from);
+      const start = !inclusive && keys[first] === from ? first + 1 : first;
+      return keys
+        .slice(start, start + size)
+        .map((key) => [key, table.entries.get(key)?.value ?? '']);
+    });
   }
 
   spellings(folded: string): Promise<readonly string[]> {

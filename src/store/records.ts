@@ -90,17 +90,21 @@ export class Records<T extends object> {
   /** Every record. A damaged one comes with its fault, and stops no other. */
   async list(): Promise<Listed<T>[]> {
     const listed: Listed<T>[] = [];
-    for await (const page of entriesOf(this.store)) {
-      for (const [key, text] of page) {
+    for await (const page of this.pages()) listed.push(...page);
+    return listed;
+  }
+
+  /** As list(), a page at a time. The arguments are those of entriesOf(). */
+  async *pages(prefix = '', after?: string): AsyncGenerator<Listed<T>[]> {
+    for await (const page of entriesOf(this.store, prefix, after))
+      yield page.map(([key, text]) => {
         try {
-          listed.push({ key, record: this.decode(text, key) });
+          return { key, record: this.decode(text, key) };
         } catch (error) {
           if (!(error instanceof DamagedRecordError)) throw error;
-          listed.push({ key, damage: error.message });
+          return { key, damage: error.message };
         }
-      }
-    }
-    return listed;
+      });
   }
 
   /** Returning the current record writes nothing. */
