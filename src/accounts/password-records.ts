@@ -13,10 +13,22 @@ export interface PasswordRecord extends Profile {
   /** Absent in an account for the simple module. */
   readonly hash?: string;
   readonly enabled: boolean;
+  /** The password is good only for choosing a new one. */
+  readonly mustChange?: boolean;
   /** Whatever the administrator keeps with the account. */
   readonly data?: string;
   /** Set while the account may have links. Dropping it ends them all, for good. */
   readonly linkSalt?: string;
+}
+
+/**
+ * The hash of an account that waits for its first password. No password is known to match it. With
+ * no hash at all, a simple module that shares the store would let in whoever knows the name.
+ */
+export const NO_PASSWORD = `$argon2id$v=19$m=19456,t=2,p=1$${'A'.repeat(22)}$${'A'.repeat(43)}`;
+
+export function hasPassword({ hash }: PasswordRecord): boolean {
+  return hash !== undefined && hash !== NO_PASSWORD;
 }
 
 // The profile has no version of its own, so that an earlier release that shares the store can still
@@ -29,6 +41,7 @@ const FORMAT = {
       created: 'number?',
       hash: 'string?',
       enabled: 'boolean',
+      mustChange: 'boolean?',
       data: 'string?',
       linkSalt: 'string?',
       name: 'string?',

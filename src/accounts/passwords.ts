@@ -9,7 +9,13 @@ import { endApiKeys } from './api-keys/api-keys.js';
 import { endSessions } from './end-sessions.js';
 import { releaseFactors } from './factors.js';
 import { DECOY_HASH, hashPassword, isCurrentHash, verifyPassword } from './hashes/hashes.js';
-import { newAccountId, passwordRecords, type PasswordRecord } from './password-records.js';
+import {
+  hasPassword,
+  newAccountId,
+  NO_PASSWORD,
+  passwordRecords,
+  type PasswordRecord,
+} from './password-records.js';
 import { AccountError, checkNewPassword, checkUsername } from './password-rules.js';
 import { checkProfile } from './profiles.js';
 import { sourcesOf } from './sources.js';
@@ -27,7 +33,7 @@ function fits(password: string, account: PasswordRecord | undefined): Promise<bo
   return verifyPassword(password, hash, isCurrentHash(hash) ? undefined : DECOY_HASH);
 }
 
-function withProfile<T extends Profile>(record: T, change: Profile): T {
+export function withProfile<T extends Profile>(record: T, change: Profile): T {
   const { name, email } =
     usableProfile({ name: change.name ?? record.name, email: change.email ?? record.email }) ?? {};
   return { ...record, name, email };
@@ -67,15 +73,16 @@ export class Accounts {
     return [{ key: await this.spelling(only), record: await this.get(only) }];
   }
 
-  /** Why the password does not open the account, for the log; undefined if it does. */
-  async reasonToRefuse(username: string, password: string): Promise<string | undefined> {
+  /** The account that the password opens or, for the log, why it opens none. */
+  async open(username: string, password: string): Promise<PasswordRecord | string> {
     const account = await this.find(username);
     const matches = await fits(password, account);
     if (matches && account?.enabled && account.hash !== undefined) {
       if (!isCurrentHash(account.hash)) await this.upgrade(username, account.hash, password);
-      return undefined;
+      return account;
     }
     if (!account) return 'unknown user';
+    if (account.hash === NO_PASSWORD) return 'the account has no password yet';
     return matches ? 'the account is disabled' : 'wrong password';
   }
 
@@ -97,7 +104,7 @@ export class Accounts {
     const username = checkUsername(typed);
     checkProfile(more);
     if (password !== undefined) checkNewPassword(password);
-    const hash = password === undefined ? undefined : await hashPassword(password);
+    const hash = password === undefined ? more.hash : await hashPassword(password);
     const taken = await this.addAll(
       new Map([[username, { enabled: true, ...withProfile(more, more), hash }]]),
     );
@@ -106,6 +113,12 @@ export class Accounts {
         'invalid',
         `the account ${await this.spelling(username)} exists already`,
       );
+  }
+
+  /** Whether an account has the name, in any spelling that counts as the same. */
+  async isTaken(username: string): Promise<boolean> {
+    const isThere = (await this.records.store.get(username)) !== undefined;
+    return isThere || (await this.inAnotherCase([username])).length > 0;
   }
 
   /** Adds the accounts whose names are free, and returns the other names. */
@@ -138,7 +151,12 @@ export class Accounts {
   }
 
   /** With `proof`, the change is made only if that is the password and the account is enabled. Without, it is an administrator's reset. */
-  async setPassword(username: string, password: string, proof?: string): Promise<void> {
+  async setPassword(
+    username: string,
+    password: string,
+    proof?: string,
+    { mustChange = false } = {},
+  ): Promise<void> {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
     const refusal = new AccountError('refused', 'the current password is wrong');
@@ -147,10 +165,21 @@ export class Accounts {
     await this.changeAndEnd(username, (account) => {
       // An administrator's reset must not be undone by a change that was already under way.
       if (proof !== undefined && (!account.enabled || account.hash !== before?.hash)) throw refusal;
-      return { ...account, hash };
+      return { ...account, hash, mustChange: mustChange || undefined };
     });
     const holder = proof === undefined && (await this.holder(username));
     if (holder) await liftBlocksAfterReset(holder);
+  }
+
+  /** Marking ends the account's sessions, since they rest on the password that must go. */
+  setMustChange(username: string, mustChange: boolean): Promise<void> {
+    if (!mustChange)
+      return this.change(username, (account) => ({ ...account, mustChange: undefined }));
+    return this.changeAndEnd(username, (account) => {
+      if (!hasPassword(account))
+        throw new AccountError('invalid', `${username} has no password to change`);
+      return { ...account, mustChange };
+    });
   }
 
   async setEnabled(username: string, enabled: boolean): Promise<void> {

@@ -26,7 +26,8 @@ export function passwordSourceAfter(
   before: Assignments,
 ): PasswordSource | undefined {
   const target = clause.constant('URL');
-  if (names && !(target instanceof URL) && target?.changePassword)
+  // dacs_passwd changes the password of one of our own accounts by itself.
+  if (names && !(target instanceof URL) && target?.changePassword && !target.hasOwnAccounts)
     return [clause.id, toText(scope.get('Args', 'USERNAME') ?? '')];
   const [was, is] = [
     before.get('Auth')?.get('CURRENT_USERNAME'),

@@ -43,7 +43,7 @@ describe.each(WAYS)('%s', (way) => {
     );
     expect(await Promise.all(results)).toEqual(['HQ:guest', '800', '800', '800']);
     expect(site.log() + site.module.log()).not.toContain('me@example.com');
-    expect(await site.module.accounts.reasonToRefuse('guest', 'anything')).toBeDefined();
+    expect(await site.module.accounts.open('guest', 'anything')).toBe('wrong password');
   });
 });
 

@@ -78,8 +78,9 @@ export async function checkAssertion(
   if (typeof counter === 'string')
     return { reason: `the passkey is refused: ${counter.slice(0, 200)}` };
   for (const name of passkey.accounts) {
-    if (!(await Accounts.of(jurisdiction).find(name))?.enabled)
-      return { reason: `the account ${name} is disabled or gone` };
+    const record = await Accounts.of(jurisdiction).find(name);
+    if (!record?.enabled) return { reason: `the account ${name} is disabled or gone` };
+    if (record.mustChange) return { reason: `the password of ${name} must be changed` };
   }
   let result: Awaited<ReturnType<typeof checkAssertion>> = {
     reason: 'the passkey was removed or copied meanwhile',
