@@ -48,6 +48,13 @@ export function mayBeOutside(
     );
 }
 
+/** Whether a password file of the account's home lists the name. */
+export function isInPasswordFile({ jurisdictions, username }: Account): boolean {
+  return jurisdictions
+    .flatMap((each) => sourcesOf(each).outside)
+    .some((source) => fileOf(source)?.byUser.has(username));
+}
+
 function mayHaveExisted(account: Account): boolean {
   return (
     account.entries.some(({ record }) => record.created === undefined) ||

@@ -144,3 +144,20 @@ export async function historyOf(account: Account): Promise<UserEvent[]> {
     .slice(-MAX_EVENTS)
     .reverse();
 }
+
+/** Removes the account's events. Those of an account that differs only in case stay. */
+export async function forgetHistory(account: Account): Promise<void> {
+  for (const jurisdiction of account.jurisdictions) {
+    const store = jurisdiction.store('user_info');
+    const isOwn = (event: string): boolean =>
+      account.isNamed(parseEvent(event).identity.replace(/.*:/, ''));
+    await flush(store);
+    await new Records(store, FORMAT).update(
+      keyOf(formatIdentity(identityIn(jurisdiction.naming, account.username))),
+      (record) => {
+        const events = record?.events.filter((event) => !isOwn(event)) ?? [];
+        return record && events.length > 0 ? { ...record, events } : undefined;
+      },
+    );
+  }
+}

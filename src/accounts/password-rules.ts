@@ -9,7 +9,7 @@ export const MAX_PASSWORD_LENGTH = 128;
 /** A request about an account that cannot be met. The message is safe to show. */
 export class AccountError extends Error {
   constructor(
-    readonly kind: 'invalid' | 'unknown' | 'refused',
+    readonly kind: 'invalid' | 'unknown' | 'refused' | 'conflict',
     message: string,
   ) {
     super(message);

@@ -18,7 +18,7 @@ export interface SessionSummary {
   readonly isCurrent: boolean;
 }
 
-async function isLive(issuer: Jurisdiction, stored: Stored): Promise<boolean> {
+export async function isLive(issuer: Jurisdiction, stored: Stored): Promise<boolean> {
   const { record } = stored;
   const { expires, endedIdle, idleSecs, isLasting } = record;
   const isIdle = !isLasting && idleSecs > 0 && issuer.now() - lastUseOf(stored) > idleSecs * 1000;
@@ -49,28 +49,37 @@ async function recordedSessions(account: Account): Promise<[Jurisdiction, Stored
   return recorded;
 }
 
-async function liveSessions(account: Account): Promise<[Jurisdiction, Stored][]> {
+export async function liveSessions(account: Account): Promise<[Jurisdiction, Stored][]> {
   const live: [Jurisdiction, Stored][] = [];
   for (const each of await recordedSessions(account)) if (await isLive(...each)) live.push(each);
   return live;
 }
 
+export function summaryOf(stored: Stored, askingId?: string): SessionSummary {
+  const { sessionId, ip, userAgent, authTime, expires, isLasting = false } = stored.record;
+  return {
+    id: sessionId,
+    address: ip,
+    userAgent,
+    started: authTime,
+    lastUse: lastUseOf(stored),
+    expires,
+    isLasting,
+    isCurrent: sessionId === askingId,
+  };
+}
+
 /** The account's live sessions that have a record, the last used first. */
 export async function sessionsOf(account: Account): Promise<SessionSummary[]> {
-  const summaries = (await liveSessions(account)).map(([, stored]): SessionSummary => {
-    const { sessionId, ip, userAgent, authTime, expires, isLasting = false } = stored.record;
-    return {
-      id: sessionId,
-      address: ip,
-      userAgent,
-      started: authTime,
-      lastUse: lastUseOf(stored),
-      expires,
-      isLasting,
-      isCurrent: sessionId === account.session?.sessionId,
-    };
-  });
-  return summaries.sort((a, b) => b.lastUse - a.lastUse);
+  return (await liveSessions(account))
+    .map(([, stored]) => summaryOf(stored, account.session?.sessionId))
+    .sort((a, b) => b.lastUse - a.lastUse);
+}
+
+/** Removes the records of sessions that endSessions() has ended, with the profile that they hold. */
+export async function forgetSessions(account: Account): Promise<void> {
+  for (const [issuer, { store, key, record }] of await recordedSessions(account))
+    if (await hasEnded(issuer, record)) await store.update(key, () => undefined);
 }
 
 /** Ends one of the account's sessions. False if it has none with this id. */

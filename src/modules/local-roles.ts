@@ -11,7 +11,7 @@ import type { Store } from '../store/store.js';
 import { rolesModule } from './plumbing/module.js';
 
 /** Without blanks, empty places and a final comment. */
-function rolesIn(written: string): string[] {
+export function rolesIn(written: string): string[] {
   return written
     .replace(/#.*/s, '')
     .split(',')
@@ -33,7 +33,7 @@ function faultsIn(store: Store, key: string, roles: readonly string[]): string[]
 }
 
 /** The user's own entry or, without one, those in another spelling that is nobody else's name. */
-async function entriesFor(
+export async function entriesFor(
   jurisdiction: Jurisdiction,
   username: string,
 ): Promise<[key: string, written: string][]> {

@@ -126,9 +126,11 @@ export function sessionRecords(store: Store): Records<SessionRecord> {
   return new Records(store, FORMAT);
 }
 
+export const SESSION_PREFIX = 'session/';
+
 /** A hash, so that any name fits any store. One user's sessions lie side by side. */
 function prefixOf(username: string): string {
-  return `session/${hash('sha256', foldCase(username), 'hex').slice(0, 24)}/`;
+  return `${SESSION_PREFIX}${hash('sha256', foldCase(username), 'hex').slice(0, 24)}/`;
 }
 
 export function recordKey(username: string, sessionId: string): string {

@@ -168,6 +168,11 @@ export async function endApiKeys({ jurisdictions, ids }: Account): Promise<void>
   }
 }
 
+/** Deletes the keys under the account's name, also those that rest on no password account. */
+export async function forgetApiKeys(account: Account): Promise<void> {
+  for (const stored of await ownKeys(account)) await removeStored(stored);
+}
+
 /** Ties a key to the directory entries that have been found for its owner. */
 export async function setEntries(
   { account, record }: Verified,

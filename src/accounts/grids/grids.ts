@@ -121,6 +121,15 @@ export class Grids {
     await liftBlocksAfterReset(account);
   }
 
+  /** An empty PIN means none. */
+  async setPin(account: Account, pin: string): Promise<void> {
+    await this.get(account);
+    const hash = pin === '' ? undefined : await hashPin(pin);
+    await this.update(account, (grid) => grid && { ...grid, pin: hash });
+    await endSessions(account, 'others');
+    await liftBlocksAfterReset(account);
+  }
+
   async setEnabled(account: Account, enabled: boolean): Promise<void> {
     await this.get(account);
     await this.update(account, (grid) => grid && { ...grid, enabled });

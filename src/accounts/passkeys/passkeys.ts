@@ -163,6 +163,14 @@ export class Passkeys {
     await endSessions(account, 'others');
   }
 
+  /** Forgets whose the handles are, once their passkeys are gone. */
+  forgetHandles(passkeys: readonly Passkey[]): Promise<void> {
+    return this.handles.update(
+      passkeys.map(({ handle }) => `handle/${handle}`),
+      () => undefined,
+    );
+  }
+
   /** Removes all that were added under a password account, whatever EXIT* has made of its name. */
   async removeRestingOn({ username }: Account): Promise<void> {
     const restsOnIt = ({ accounts }: Passkey): boolean => accounts.includes(username);

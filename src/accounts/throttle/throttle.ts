@@ -151,9 +151,9 @@ async function ownCounts(jurisdiction: Jurisdiction): Promise<Count[]> {
   return counts.filter((_, index) => areOwn[index]);
 }
 
-export async function listBlocks(
-  jurisdiction: Jurisdiction,
-): Promise<Record<'kind' | 'username' | 'address' | 'until', string>[]> {
+export type Block = Record<'kind' | 'username' | 'address' | 'until', string>;
+
+export async function listBlocks(jurisdiction: Jurisdiction): Promise<Block[]> {
   const blocks = (await ownCounts(jurisdiction))
     .filter(({ until }) => until > jurisdiction.now())
     .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
@@ -163,6 +163,12 @@ export async function listBlocks(
     address: block.address,
     until: new Date(block.until).toISOString(),
   }));
+}
+
+/** The blocks that hold for one account. */
+export async function blocksOn({ jurisdiction, username }: Account): Promise<Block[]> {
+  const name = plainName(username);
+  return (await listBlocks(jurisdiction)).filter((block) => plainName(block.username) === name);
 }
 
 /** Forgets the home's failures that fit all that is given, and returns how many blocks that has lifted. */

@@ -37,7 +37,7 @@ export function asRefusal(error: unknown, log: Log): Refusal {
     return new Refusal(openFailure(802, error.message), 503, { 'retry-after': '1' });
   if (error instanceof AccountError) {
     if (error.kind === 'refused') return notAllowed(error.message);
-    return invalid(error.message, error.kind === 'unknown' ? 404 : 400);
+    return invalid(error.message, { invalid: 400, unknown: 404, conflict: 409 }[error.kind]);
   }
   log.write('error', messageOf(error));
   return new Refusal(failure(802, messageOf(error)));

@@ -1,0 +1,134 @@
+// Reads and writes the item type `roles` as the roles module understands it.
+import { setImmediate as breathe } from 'node:timers/promises';
+import { Account } from '../accounts/account.js';
+import { areTwoAccounts, isInPasswordFile } from '../accounts/claimants.js';
+import { homeOf } from '../accounts/home.js';
+import { AccountError } from '../accounts/password-rules.js';
+import { sourcesOf } from '../accounts/sources.js';
+import { storedName } from '../accounts/stored-name.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { entriesFor, rolesIn } from '../modules/local-roles.js';
+import { sameName } from '../names/identity.js';
+import { isRole, roleFault } from '../names/roles.js';
+import { composed, typedName } from '../names/spelling.js';
+import { entriesOf } from '../store/entries.js';
+import { KeyValueStore } from '../store/key-value-store.js';
+import { spellingsOf } from '../store/spellings.js';
+import { PAGE_SIZE } from '../store/store.js';
+
+export type RolesByUser = ReadonlyMap<string, readonly string[]>;
+
+function usableRoles(...lines: string[]): string[] {
+  return [...new Set(lines.flatMap(rolesIn).filter(isRole))];
+}
+
+/** The roles as they would be stored, each once. Throws if one cannot be a role. */
+export function checkedRoles(typed: readonly string[]): string[] {
+  const roles = [...new Set(typed.map(typedName))];
+  for (const role of roles) {
+    const fault = roleFault(role);
+    if (fault !== undefined) throw new AccountError('invalid', `the role "${role}" ${fault}`);
+  }
+  return roles;
+}
+
+export function areSameRoles(one: readonly string[], other: readonly string[]): boolean {
+  return one.length === other.length && one.every((role) => other.includes(role));
+}
+
+export async function localRolesOf(
+  jurisdiction: Jurisdiction,
+  username: string,
+): Promise<string[]> {
+  return usableRoles(...(await entriesFor(jurisdiction, username)).map(([, written]) => written));
+}
+
+/** Whether another home reads the same store of roles, and has a user of its own with this name. */
+export async function isAnotherHomesUser(
+  jurisdiction: Jurisdiction,
+  username: string,
+): Promise<boolean> {
+  const { location } = jurisdiction.store('roles');
+  const { stores } = sourcesOf(jurisdiction);
+  for (const other of jurisdiction.everywhere) {
+    if (homeOf(jurisdiction).includes(other) || other.store('roles').location !== location)
+      continue;
+    if (!other.clauses.some(({ name }) => name === 'Roles')) continue;
+    const account = await Account.ofOrByName(other, username);
+    if (account.entries.some(({ store }) => !stores.includes(store))) return true;
+    if (!account.isAt(jurisdiction.fullName) && isInPasswordFile(account)) return true;
+  }
+  return false;
+}
+
+/** Each user who has a line, under the account's own spelling, a page of the store at a time. */
+export async function* rolePages(
+  jurisdiction: Jurisdiction,
+  isWanted: (roles: string[]) => boolean = () => true,
+): AsyncGenerator<(readonly [username: string, roles: string[]])[]> {
+  const { naming } = jurisdiction;
+  const { stores } = sourcesOf(jurisdiction);
+  const read = async (key: string, roles: string[]): Promise<readonly [string, string[]]> => {
+    const username = await storedName(stores, composed(key), naming);
+    return [username, username === key ? roles : await localRolesOf(jurisdiction, username)];
+  };
+  for await (const page of entriesOf(jurisdiction.store('roles'))) {
+    const lines = page.map(([key, written]) => [key, usableRoles(written)] as const);
+    const wanted = lines.filter(([, roles]) => isWanted(roles));
+    const found = await Promise.all(wanted.map(([key, roles]) => read(key, roles)));
+    yield found.filter(([, roles]) => roles.length > 0 && isWanted(roles));
+  }
+}
+
+/** The user's lines in every spelling. One that is hidden now would count once the first is gone. */
+async function keysOf(jurisdiction: Jurisdiction, username: string): Promise<string[]> {
+  const { naming } = jurisdiction;
+  const store = jurisdiction.store('roles');
+  if (!naming.ignoreCase && !(store instanceof KeyValueStore)) return [];
+  const keys: string[] = [];
+  for (const key of await spellingsOf(store, username)) {
+    const name = composed(key);
+    if (sameName(name, username, naming) && !(await areTwoAccounts(jurisdiction, name, username)))
+      keys.push(key);
+  }
+  return keys;
+}
+
+/**
+ * Gives each user exactly these roles. The comment at the end of a line stays, unless the line is
+ * `forgotten` along with its user.
+ */
+export async function writeRoles(
+  jurisdiction: Jurisdiction,
+  wanted: RolesByUser,
+  comments: 'kept' | 'forgotten' = 'kept',
+): Promise<void> {
+  const store = jurisdiction.store('roles');
+  const lines = new Map<string, string>();
+  const flush = async (): Promise<void> => {
+    if (lines.size === 0) return;
+    await store.update([...lines.keys()], (written = '', key) => {
+      const comment = comments === 'kept' ? (/\s*#.*/s.exec(written)?.[0] ?? '') : '';
+      return `${lines.get(key) ?? ''}${comment}`.trim() || undefined;
+    });
+    lines.clear();
+  };
+  for (const batch of batchesOf([...wanted])) {
+    const keys = await Promise.all(batch.map(([username]) => keysOf(jurisdiction, username)));
+    for (const [index, [username, roles]] of batch.entries()) {
+      const found = keys[index] ?? [];
+      for (const key of found) lines.set(key, '');
+      lines.set(found.includes(username) ? username : (found[0] ?? username), roles.join(','));
+    }
+    // A file is written whole, so once is enough.
+    if (!(store instanceof KeyValueStore)) await flush();
+    await breathe();
+  }
+  await flush();
+}
+
+export function batchesOf<T>(items: readonly T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / PAGE_SIZE) }, (_, index) =>
+    items.slice(index * PAGE_SIZE, (index + 1) * PAGE_SIZE),
+  );
+}

@@ -1,0 +1,84 @@
+import { setImmediate as breathe } from 'node:timers/promises';
+import { AccountError, checkUsername } from '../accounts/password-rules.js';
+import { sourcesOf } from '../accounts/sources.js';
+import { storedName } from '../accounts/stored-name.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { keepingAnAdministrator } from './last-administrator.js';
+import { audit, type Operator } from './operator.js';
+import {
+  areSameRoles,
+  batchesOf,
+  checkedRoles,
+  isAnotherHomesUser,
+  localRolesOf,
+  rolePages,
+  writeRoles,
+  type RolesByUser,
+} from './role-store.js';
+
+export interface Role {
+  readonly role: string;
+  readonly members: string[];
+}
+
+/** The local roles of everybody who has any, by the username as its account spells it. */
+export async function rolesOfAll(jurisdiction: Jurisdiction): Promise<Map<string, string[]>> {
+  const all = new Map<string, string[]>();
+  for await (const page of rolePages(jurisdiction))
+    for (const [username, roles] of page) all.set(username, roles);
+  return all;
+}
+
+/** The local roles, in order, each with its members. */
+export async function listRoles({ jurisdiction }: Operator): Promise<Role[]> {
+  const members = new Map<string, Set<string>>();
+  for await (const page of rolePages(jurisdiction))
+    for (const [username, roles] of page)
+      for (const role of roles)
+        members.set(role, (members.get(role) ?? new Set<string>()).add(username));
+  return [...members.keys()]
+    .sort()
+    .map((role) => ({ role, members: [...(members.get(role) ?? [])] }));
+}
+
+/** Those of the wanted roles that differ from the present ones. Throws if any cannot be set. */
+export async function roleChanges(
+  jurisdiction: Jurisdiction,
+  wanted: RolesByUser,
+): Promise<Map<string, string[]>> {
+  const changes = new Map<string, string[]>();
+  const { stores } = sourcesOf(jurisdiction);
+  const compare = async (typed: string, given: readonly string[]): Promise<void> => {
+    const roles = checkedRoles(given);
+    const username = await storedName(stores, checkUsername(typed), jurisdiction.naming);
+    if (areSameRoles(roles, await localRolesOf(jurisdiction, username))) return;
+    if (await isAnotherHomesUser(jurisdiction, username))
+      throw new AccountError(
+        'conflict',
+        `the roles of ${username} are also those of another jurisdiction's user of that name; give each jurisdiction its own store of roles`,
+      );
+    changes.set(username, roles);
+  };
+  for (const batch of batchesOf([...wanted])) {
+    await Promise.all(batch.map(([username, roles]) => compare(username, roles)));
+    await breathe();
+  }
+  return changes;
+}
+
+/** Stores and audits what roleChanges() has given. */
+export async function applyRoles(operator: Operator, changes: RolesByUser): Promise<void> {
+  await writeRoles(operator.jurisdiction, changes);
+  for (const batch of batchesOf([...changes])) {
+    for (const [username, roles] of batch)
+      audit(operator, 'account', `the roles are now: ${roles.join(',') || 'none'}`, username);
+    await breathe();
+  }
+}
+
+/** Gives each user exactly these local roles. If one cannot have them, nobody's change. */
+export async function setRolesOf(operator: Operator, wanted: RolesByUser): Promise<void> {
+  const changes = await roleChanges(operator.jurisdiction, wanted);
+  const planned = new Map([...changes].map(([username, roles]) => [username, { roles }]));
+  await keepingAnAdministrator(operator, planned, () => applyRoles(operator, changes));
+}
