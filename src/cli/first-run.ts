@@ -48,6 +48,7 @@ export async function initialise(file: string): Promise<void> {
       `Created ${file}\n\n  Username: ${ADMINISTRATOR}\n  Password: ${password ?? '(as it was)'}\n`,
     );
     if (password) print('The password is shown only this once.');
+    print('Sign in, and manage users in the console at /admin.');
   }
   await stores.close();
   renameSync(draft, file);

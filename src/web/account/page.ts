@@ -115,6 +115,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     tokens: await tokenSections(visit),
     apiKeys: await apiKeySections(visit),
     events: await recentEvents(visit),
+    isAdministrator: actsAsAdministrator(visit),
     managesTokens: actsAsAdministrator(visit),
   };
 }

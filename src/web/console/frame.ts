@@ -82,7 +82,7 @@ export async function refusalPage(visit: Visit, origin: Origin, refusal: Refusal
         visit,
         {
           template: 'admin-refused',
-          title: 'The console is for administrators',
+          title: status === 403 ? 'The console is for administrators' : title,
           alert,
           ...identityValues(visit, people),
         },

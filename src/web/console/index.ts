@@ -1,8 +1,15 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
+import { NEW_USER_ROUTES } from './new-user.js';
+import { userRoute } from './user.js';
+import { USER_ACTION_ROUTES } from './user-actions.js';
+import { USER_LIST_ROUTES } from './users.js';
+
+const USER_ROUTES = [...USER_LIST_ROUTES, ...NEW_USER_ROUTES, userRoute, ...USER_ACTION_ROUTES];
 
 /** The administrators' pages, under /admin. */
 export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
   administratorsOnly(app);
+  for (const route of USER_ROUTES) app.route(route);
   done();
 };
