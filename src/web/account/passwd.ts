@@ -134,7 +134,10 @@ const list: Operation = async (visit, accounts) => {
     root: ROOT,
     content: { ...commonStatus(`Accounts: ${rows.length}`), account: rows },
     text: rows.map(({ username, status }) => `${asColumn(username)} ${status}`).join('\n'),
-    page: () => tablePage('Accounts', ['Username', 'Status'], rows.map(Object.values)),
+    page: () => ({
+      ...tablePage('Accounts', ['Username', 'Status'], rows.map(Object.values)),
+      inConsole: '/admin/users',
+    }),
   };
 };
 

@@ -2,11 +2,12 @@ import type { RouteOptions } from 'fastify';
 import { accountOfIdentity, type Account } from '../../accounts/account.js';
 import { endSessions } from '../../accounts/end-sessions.js';
 import { historyOf } from '../../accounts/history.js';
-import { liftBlocks, listBlocks } from '../../accounts/throttle/throttle.js';
+import { blocksOf, liftBlock } from '../../admin/blocks.js';
 import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity, identityIn, type Identity } from '../../names/identity.js';
 import { namedUser } from '../../sessions/sign-outs.js';
 import { messageOf } from '../../text/messages.js';
+import { userPath } from '../console/user-values.js';
 import { describeDevice } from '../reply/devices.js';
 import { commonStatus, render, type Answer } from '../reply/formats.js';
 import { tablePage } from '../reply/pages.js';
@@ -16,7 +17,7 @@ import { element, many, withStatus } from '../reply/schema.js';
 import { exactTime, moment } from '../reply/times.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
-import { auditChange, requireAdministrator } from '../request/ownership.js';
+import { asOperator, auditChange, requireAdministrator } from '../request/ownership.js';
 import { oneOf, serviceSchema } from '../request/schema.js';
 import { answering, GET_OR_POST } from '../request/service.js';
 import { signedIn, type Visit } from '../request/visit.js';
@@ -32,7 +33,7 @@ function userOf(visit: Visit): Identity {
   }
 }
 
-/** Another home's user is for that home's administrators alone. */
+/** Any name of the federation, known here or not. Another home's is for its administrators alone. */
 async function chosenAccount(visit: Visit): Promise<Account> {
   const user = userOf(visit);
   const account = await accountOfIdentity(visit.jurisdiction, user);
@@ -46,17 +47,17 @@ function listing<Row extends Record<string, string>>(
   columns: string[],
   rows: readonly Row[],
   inWords: (row: Row) => string[],
+  inConsole: string | undefined,
 ): Answer {
   return {
     root: ROOT,
     content: { ...commonStatus(`${title}: ${rows.length}`), [element]: rows },
     text: rows.map((row) => Object.values(row).join('\t')).join('\n'),
-    page: () => tablePage(title, columns, rows.map(inWords)),
+    page: () => ({ ...tablePage(title, columns, rows.map(inWords)), inConsole }),
   };
 }
 
-function done(visit: Visit, text: string, notice = text): Answer {
-  auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
+function done(text: string, notice = text): Answer {
   return {
     root: ROOT,
     content: commonStatus(text),
@@ -72,41 +73,38 @@ const BLOCK_KINDS: Record<string, string> = {
 };
 
 const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
-  BLOCKS: async ({ jurisdiction }) =>
+  BLOCKS: async (visit) =>
     listing(
       'Blocks',
       'block',
       ['Kind', 'User', 'Address', 'Ends'],
-      await listBlocks(jurisdiction),
+      await blocksOf(asOperator(visit)),
       ({ kind, username, address, until }) => [
         BLOCK_KINDS[kind] ?? kind,
         username,
         address,
-        moment(Date.parse(until), jurisdiction.now()).words,
+        moment(Date.parse(until), visit.jurisdiction.now()).words,
       ],
+      '/admin/blocks',
     ),
   async UNBLOCK(visit) {
     refuseForgery(visit);
     const [username, address] = [visit.args.get('USERNAME'), visit.args.get('ADDRESS')];
     if (!username && !address) throw invalid('give USERNAME, ADDRESS or both');
-    return done(
-      visit,
-      `Blocks lifted: ${await liftBlocks(visit.jurisdiction, { username, address })}`,
-    );
+    return done(`Blocks lifted: ${await liftBlock(asOperator(visit), { username, address })}`);
   },
   async SIGNOUT(visit) {
     refuseForgery(visit);
     const account = await chosenAccount(visit);
     await endSessions(account, 'all');
     const user = identityIn(account.jurisdiction.naming, account.username);
-    return done(
-      visit,
-      `All credentials of ${formatIdentity(user)} are ended`,
-      `${account.username} is signed out everywhere`,
-    );
+    const text = `All credentials of ${formatIdentity(user)} are ended`;
+    auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
+    return done(text, `${account.username} is signed out everywhere`);
   },
   async HISTORY(visit) {
-    const events = await historyOf(await chosenAccount(visit));
+    const account = await chosenAccount(visit);
+    const events = await historyOf(account);
     const rows = events.map(({ kind, time, address, agent }) => ({
       kind,
       time: new Date(time).toISOString(),
@@ -124,6 +122,7 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
         address,
         describeDevice(agent),
       ],
+      account.jurisdiction === visit.jurisdiction ? userPath(account.username) : undefined,
     );
   },
 };

@@ -1,4 +1,5 @@
 import { Account } from '../../accounts/account.js';
+import type { Operator } from '../../admin/operator.js';
 import { isRecentSignIn } from '../../auth/demands.js';
 import { hasUnshownFactor } from '../../auth/unshown-factor.js';
 import type { Credentials } from '../../credentials/credentials.js';
@@ -25,6 +26,13 @@ export function actsAsAdministrator({ jurisdiction, people }: Visit): boolean {
 export function requireAdministrator(visit: Visit): void {
   if (!actsAsAdministrator(visit))
     throw notAllowed('only an administrator may do this; sign in as one');
+}
+
+/** The administrator behind a request to a service, as the functions of `admin/` take them. */
+export function asOperator(visit: Visit): Operator {
+  requireAdministrator(visit);
+  const { jurisdiction, log, people } = visit;
+  return { jurisdiction, log, people, by: people.map(formatIdentity).join(' ') };
 }
 
 /** What a request may do with one account of this jurisdiction. */
