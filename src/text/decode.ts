@@ -3,9 +3,12 @@ import { createRequire } from 'node:module';
 import type * as Iconv from 'iconv-lite';
 
 // Node's own TextDecoder misreads Windows-1252 in some releases. The tables load on first need.
+export function iconv(): typeof Iconv {
+  return createRequire(import.meta.url)('iconv-lite') as typeof Iconv;
+}
+
 function decodeAs(bytes: Buffer, encoding: string): string {
-  const iconv = createRequire(import.meta.url)('iconv-lite') as typeof Iconv;
-  return iconv.decode(bytes, encoding);
+  return iconv().decode(bytes, encoding);
 }
 
 /** Browsers and editors that say Latin-1 mean its superset, Windows-1252. */
@@ -18,7 +21,8 @@ export function decodeBytes(bytes: Buffer): string {
   return isUtf8(bytes) ? bytes.toString('utf8') : decodeLatin1(bytes);
 }
 
-function wideEncoding(bytes: Buffer): string | undefined {
+/** UTF-16 or UTF-32, if the first bytes show that. */
+export function wideEncoding(bytes: Buffer): string | undefined {
   const start = bytes.subarray(0, 4).toString('hex');
   if (start === 'fffe0000') return 'utf-32le';
   if (start === '0000feff') return 'utf-32be';
@@ -27,11 +31,18 @@ function wideEncoding(bytes: Buffer): string | undefined {
   return undefined;
 }
 
-// Line by line, because a tool may have appended UTF-8 to a Latin-1 file.
-function decodeMixed(bytes: Buffer): string {
+/** Line by line, because a tool may have appended UTF-8 to a Latin-1 file. */
+export function decodeMixed(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString('utf8');
   const lines = bytes.toString('latin1').split('\n');
   return lines.map((line) => decodeBytes(Buffer.from(line, 'latin1'))).join('\n');
+}
+
+/** Ends every line in `\n`, and drops the byte-order marks that joining files leaves in the middle. */
+export function plainLines(text: string): string {
+  return text
+    .replace(/^\uFEFF+/gm, '')
+    .replace(/\r+\n?/g, (run) => '\n'.repeat(run.endsWith('\n') ? 1 : run.length));
 }
 
 /** The text of a file, however an editor saved it. Every line ends in `\n`. */
@@ -39,8 +50,8 @@ export function decodeFile(bytes: Buffer, path: string): string {
   const encoding = wideEncoding(bytes);
   const text = encoding === undefined ? decodeMixed(bytes) : decodeAs(bytes, encoding);
   if (text.includes('\0')) throw new Error(`${path} holds NUL bytes, so it is not a text file`);
-  // Joining two files leaves a byte-order mark in the middle; DOS tools end a file with Ctrl-Z.
-  const unmarked = text.replace(/^\uFEFF+/gm, '').replace(/\r*\n|\r/g, '\n');
+  const unmarked = plainLines(text);
+  // DOS tools end a file with Ctrl-Z.
   return unmarked.endsWith('\x1a') ? unmarked.slice(0, -1) : unmarked;
 }
 
