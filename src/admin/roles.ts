@@ -1,4 +1,5 @@
 import { setImmediate as breathe } from 'node:timers/promises';
+import { Account } from '../accounts/account.js';
 import { AccountError, checkUsername } from '../accounts/password-rules.js';
 import { sourcesOf } from '../accounts/sources.js';
 import { storedName } from '../accounts/stored-name.js';
@@ -32,10 +33,15 @@ export async function rolesOfAll(jurisdiction: Jurisdiction): Promise<Map<string
 /** The local roles, in order, each with its members. */
 export async function listRoles({ jurisdiction }: Operator): Promise<Role[]> {
   const members = new Map<string, Set<string>>();
-  for await (const page of rolePages(jurisdiction))
-    for (const [username, roles] of page)
+  const isForeign = async (username: string): Promise<boolean> =>
+    (await isAnotherHomesUser(jurisdiction, username)) &&
+    (await Account.ofOrByName(jurisdiction, username)).entries.length === 0;
+  for await (const page of rolePages(jurisdiction)) {
+    const foreign = await Promise.all(page.map(([username]) => isForeign(username)));
+    for (const [username, roles] of page.filter((_, index) => !foreign[index]))
       for (const role of roles)
         members.set(role, (members.get(role) ?? new Set<string>()).add(username));
+  }
   return [...members.keys()]
     .sort()
     .map((role) => ({ role, members: [...(members.get(role) ?? [])] }));
