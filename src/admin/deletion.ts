@@ -7,6 +7,8 @@ import { inventoryOf } from '../accounts/inventory.js';
 import { Accounts } from '../accounts/passwords.js';
 import { forgetSessions } from '../accounts/sessions.js';
 import { liftBlocksAfterReset } from '../accounts/throttle/throttle.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import { asColumn } from '../names/spelling.js';
 import { DamagedRecordError } from '../store/records.js';
 import { discard } from './factors.js';
 import { keepingAnAdministrator } from './last-administrator.js';
@@ -77,12 +79,16 @@ export async function deleteUser(operator: Operator, typed: string): Promise<str
   return [...left, ...(await mentionsOf(account))];
 }
 
-/** What still hangs on a name after only its password account has been deleted. */
-export async function leftBehind(account: Account): Promise<string[]> {
-  const roles = await localRolesOf(account.jurisdiction, account.username);
+/** What is left under a name whose password account alone has been deleted, each as a sentence. */
+export async function leftBehind(jurisdiction: Jurisdiction, username: string): Promise<string[]> {
+  const account = await Account.of(jurisdiction, username);
+  if (account.entries.length > 0) return [];
+  const roles = await localRolesOf(jurisdiction, username);
   const kinds = new Set((await inventoryOf(account)).map(({ kind }) => kind));
-  return [
+  const left = [
     ...(roles.length > 0 ? [`roles (${roles.join(', ')})`] : []),
     ...(kinds.size > 0 ? [`factors (${[...kinds].join(', ')})`] : []),
-  ];
+  ].join(' and ');
+  const advice = `the ${left} of ${username} are left behind; to remove them, run: dacs users -delete ${asColumn(username)}`;
+  return [...(left ? [advice] : []), ...(await mentionsOf(account))];
 }
