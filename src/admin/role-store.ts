@@ -26,7 +26,10 @@ function usableRoles(...lines: string[]): string[] {
 export function checkedRoles(typed: readonly string[]): string[] {
   const roles = [...new Set(typed.map(typedName))];
   for (const role of roles) {
-    const fault = roleFault(role);
+    // It would be read back as the role before the "#".
+    const fault = role.includes('#')
+      ? 'holds a "#", which starts a comment among local roles'
+      : roleFault(role);
     if (fault !== undefined) throw new AccountError('invalid', `the role "${role}" ${fault}`);
   }
   return roles;
