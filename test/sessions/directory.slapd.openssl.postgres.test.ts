@@ -1,15 +1,21 @@
 import { connect, createServer, type Socket } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
+import { setPin } from '../../src/admin/factors.js';
+import { listSessions } from '../../src/admin/sessions.js';
+import { listUsers } from '../../src/admin/user-list.js';
+import { changeUser, deleteUser, getUser } from '../../src/admin/users.js';
 import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { bearer, keyFor } from '../support/api-keys.js';
 import { atEnd } from '../support/cleanup.js';
 import { freePort } from '../support/http.js';
+import { operatorAt, outcome } from '../support/operators.js';
 import { commandsIn } from '../support/processes.js';
 import { appCode, linkOn, postForm, secondFactor } from '../support/second-factors.js';
 import { READER, SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
 import { startPostgres } from '../support/servers/postgres.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT } from '../support/servers/slapd.js';
 import { ANYONE, auth, roles, section, startSite } from '../support/site.js';
+import { giveToken } from '../support/tokens.js';
 
 const [directory, postgres] = await Promise.all([
   startChangingDirectory([
@@ -469,4 +475,25 @@ describe('an API key', () => {
     }
     expect(answers).toEqual(['staff', 'staff', '998', 'staff']);
   });
+});
+
+test("an administrator finds a directory's user by name, and changes only what is kept here", async () => {
+  const stores = `VFS "[state]${await postgres.newDatabase()}"\n`;
+  const site = await start(stores + ldapAuth() + roles('local', 'URL "roles"'));
+  const [op, name] = [operatorAt(site), await newUser()];
+  expect(await getUser(op, name)).toMatchObject({ isLocal: false, hasPassword: false, roles: [] });
+  expect((await listUsers(op, { search: name })).users).toEqual([await getUser(op, name)]);
+  expect(await outcome(getUser(op, 'nobody'))).toBe('unknown: there is no user named nobody');
+  expect(await outcome(changeUser(op, name, { password: 'x' }))).toContain('only the roles');
+  await changeUser(op, name, { roles: ['extra'] });
+  await giveToken(site.jurisdiction, name);
+  await setPin(op, name, '2468');
+  const cookie = await signIn(site, name);
+  expect(await rolesOf(site, cookie)).toContain('extra');
+  expect((await listSessions(op)).sessions).toMatchObject([{ username: name }]);
+  expect(await deleteUser(op, name)).toEqual([expect.stringContaining('can still sign in')]);
+  expect([await getUser(op, name), await site.who(cookie)]).toMatchObject([
+    { roles: [], factors: [] },
+    '',
+  ]);
 });

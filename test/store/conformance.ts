@@ -137,14 +137,15 @@ export function conformance(fresh: () => string | Promise<string>, kills = KILLS
     const store = openStore(await fresh());
     const keys = Array.from({ length: PAGE_SIZE + 20 }, (_, n) => `b/${n}`);
     await store.update(['a', 'c', ...keys], (_, key) => key);
-    const found = async (prefix?: string) => {
+    const found = async (prefix?: string, after?: string) => {
       const entries: unknown[] = [];
-      for await (const page of entriesOf(store, prefix))
+      for await (const page of entriesOf(store, prefix, after))
         entries.push(...page.map(([, value]) => value));
       return entries.sort();
     };
     expect(await getAll(store, ['c', 'none', 'a'])).toEqual(['c', undefined, 'a']);
     expect([await found('b/'), (await found()).length]).toEqual([keys.sort(), keys.length + 2]);
+    expect(await found('b/', keys[3])).toEqual(keys.slice(4));
   });
 
   test('a damaged record is named, is not overwritten, and stops no other', async () => {
