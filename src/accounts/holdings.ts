@@ -4,6 +4,7 @@ import type { Store } from '../store/store.js';
 import { Account, type Owner } from './account.js';
 import { claimantsOf, mayBeOutside } from './claimants.js';
 import { heldFormat, type Held, type HeldList } from './held.js';
+import { changeOf, notify } from './notices.js';
 import { AccountError } from './password-rules.js';
 
 export interface Factor {
@@ -17,6 +18,8 @@ export interface FactorKind<T> {
   readonly format: RecordFormat<T>;
   /** Where the store has other records too: which keys hold factors. */
   readonly isKey?: (key: string) => boolean;
+  /** For a factor that is written when it is used: the differences of which its owner is told. */
+  changes?(before: T | undefined, after: T | undefined): string[];
 }
 
 /** `contested` is a record of version 1 that several homes may own: all demand it, none may use it. */
@@ -134,15 +137,26 @@ export class Holdings<T extends Factor> {
   ): Promise<void> {
     const account = await given.identified();
     const standing = await this.judge(account, await this.heldAt(key));
+    let changes: string[] = [];
     await this.records.update(key, (list) => {
       const held = list?.held ?? [];
       const own = held.find((each) => standing(each) === 'own');
       if (!own && held.some((each) => standing(each) === 'contested')) throw this.contest(account);
       const record = change(own?.record);
+      changes = this.changesOf(own?.record, record);
       if (record === own?.record) return list;
       const owner = this.isHomeless ? own?.owner : account.asOwner(own?.owner);
       return listOf([...(record ? [{ owner, record }] : []), ...othersThan(account, held, own)]);
     });
+    await notify(account, changes);
+  }
+
+  private changesOf(before: T | undefined, after: T | undefined): string[] {
+    const { kind } = this;
+    return (
+      kind.changes?.(before, after) ??
+      changeOf(kind.noun, JSON.stringify(before), JSON.stringify(after))
+    );
   }
 
   /**

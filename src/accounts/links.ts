@@ -56,9 +56,10 @@ export interface Link {
 
 export interface OpenLink {
   readonly account: Account;
+  readonly record: PasswordRecord;
   readonly email?: string;
-  /** Whether the link is good for the account as it is now. Ask within the update that uses it. */
-  readonly fits: (record: PasswordRecord) => boolean;
+  /** Gives the record back if the link is still good for it. Call it within the update that spends it. */
+  readonly check: (record: PasswordRecord | undefined) => PasswordRecord;
 }
 
 export class DeadLinkError extends AccountError {
@@ -145,15 +146,11 @@ export async function openLink(
   const link = await linksOf(jurisdiction).get(keyOf(secret));
   if (link?.page !== page || link.expires <= jurisdiction.now()) throw new DeadLinkError();
   const account = await Account.of(jurisdiction, link.username);
-  const record = await passwordRecords(jurisdiction.store('passwds')).get(link.username);
-  const fits = (current: PasswordRecord): boolean => stampOf(current) === link.stamp;
-  if (!account.isHomeOf(link) || !record || !fits(record)) throw new DeadLinkError();
-  return { account, email: link.email, fits };
-}
-
-/** Ends an account's links, for a reason other than the changes that end them anyway. */
-export async function endLinks({ jurisdiction, username }: Account): Promise<void> {
-  await passwordRecords(jurisdiction.store('passwds')).update(username, (record) =>
-    record?.linkSalt === undefined ? record : { ...record, linkSalt: undefined },
-  );
+  if (!account.isHomeOf(link)) throw new DeadLinkError();
+  const check: OpenLink['check'] = (current) => {
+    if (!current || stampOf(current) !== link.stamp) throw new DeadLinkError();
+    return current;
+  };
+  const record = check(await passwordRecords(jurisdiction.store('passwds')).get(link.username));
+  return { account, record, email: link.email, check };
 }

@@ -9,6 +9,7 @@ import { endApiKeys } from './api-keys/api-keys.js';
 import { endSessions } from './end-sessions.js';
 import { releaseFactors } from './factors.js';
 import { DECOY_HASH, hashPassword, isCurrentHash, verifyPassword } from './hashes/hashes.js';
+import { notify } from './notices.js';
 import {
   hasPassword,
   newAccountId,
@@ -37,6 +38,12 @@ export function withProfile<T extends Profile>(record: T, change: Profile): T {
   const { name, email } =
     usableProfile({ name: change.name ?? record.name, email: change.email ?? record.email }) ?? {};
   return { ...record, name, email };
+}
+
+interface PasswordOptions {
+  readonly mustChange?: boolean;
+  /** Runs within the atomic update, and throws to prevent it. */
+  readonly check?: (account: PasswordRecord) => unknown;
 }
 
 /** The accounts of the passwd or the simple module. The two may share a store. */
@@ -155,20 +162,25 @@ export class Accounts {
     username: string,
     password: string,
     proof?: string,
-    { mustChange = false } = {},
+    { mustChange = false, check }: PasswordOptions = {},
   ): Promise<void> {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
     const refusal = new AccountError('refused', 'the current password is wrong');
     if (proof !== undefined && !(await fits(proof, before))) throw refusal;
     const hash = await hashPassword(password);
+    let old: PasswordRecord | undefined;
     await this.changeAndEnd(username, (account) => {
       // An administrator's reset must not be undone by a change that was already under way.
       if (proof !== undefined && (!account.enabled || account.hash !== before?.hash)) throw refusal;
+      check?.(account);
+      old = account;
       return { ...account, hash, mustChange: mustChange || undefined };
     });
-    const holder = proof === undefined && (await this.holder(username));
-    if (holder) await liftBlocksAfterReset(holder);
+    const holder = await this.holder(username);
+    if (!holder || !old) return;
+    await notify(holder, [`Your password was ${hasPassword(old) ? 'changed' : 'set'}`], old);
+    if (proof === undefined) await liftBlocksAfterReset(holder);
   }
 
   /** Marking ends the account's sessions, since they rest on the password that must go. */

@@ -1,4 +1,5 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Profile } from '../names/profile.js';
 import { recordsOf, stateStores, type Stored } from '../sessions/records.js';
 import { hasEnded, signOut } from '../sessions/sign-outs.js';
 import { lastUseOf } from '../sessions/use.js';
@@ -80,6 +81,17 @@ export async function sessionsOf(account: Account): Promise<SessionSummary[]> {
 export async function forgetSessions(account: Account): Promise<void> {
   for (const [issuer, { store, key, record }] of await recordedSessions(account))
     if (await hasEnded(issuer, record)) await store.update(key, () => undefined);
+}
+
+/** The name and address that a directory or provider gave for the account's latest session. */
+export async function outsideProfile(account: Account): Promise<Profile | undefined> {
+  return (await recordedSessions(account))
+    .map(([, { record }]) => record)
+    .filter(
+      ({ email, hasStoredProfile, authTime }) =>
+        email && !hasStoredProfile && authTime >= account.created,
+    )
+    .sort((a, b) => b.authTime - a.authTime)[0];
 }
 
 /** Ends one of the account's sessions. False if it has none with this id. */

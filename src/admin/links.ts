@@ -1,6 +1,6 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { hasLocalPasswords, linkBase, linkMail, makeLinks } from '../accounts/links.js';
-import { passwordRecords, type PasswordRecord } from '../accounts/password-records.js';
+import { hasPassword, passwordRecords, type PasswordRecord } from '../accounts/password-records.js';
 import { AccountError } from '../accounts/password-rules.js';
 import { Accounts } from '../accounts/passwords.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
@@ -50,7 +50,7 @@ export async function makeLink(
   await accountFor(operator, username);
   await checkSite(jurisdiction, send);
   if (send && !record.email) throw new AccountError('invalid', `${username} has no mail address`);
-  const kind = record.hash === undefined ? 'invitation' : 'reset';
+  const kind = hasPassword(record) ? 'reset' : 'invitation';
   const lifetimeMs = kind === 'reset' ? RESET_MS : undefined;
   const [link] = await makeLinks(jurisdiction, [username], kind, { lifetimeMs });
   if (!link) throw new AccountError('invalid', `${DISABLED}, so a link would not work`);
@@ -68,7 +68,7 @@ async function* withoutPassword(jurisdiction: Jurisdiction): AsyncGenerator<Cand
     yield page.flatMap(([key, text]): Candidate[] => {
       try {
         const record = records.decode(text, key);
-        return record?.hash === undefined ? [[key, record]] : [];
+        return record && hasPassword(record) ? [] : [[key, record]];
       } catch (error) {
         if (error instanceof DamagedRecordError) return [];
         throw error;
@@ -97,7 +97,7 @@ async function* named(
 
 function reasonToSkip(record: PasswordRecord | undefined): string | undefined {
   if (!record) return 'there is no such local account';
-  if (record.hash !== undefined) return 'the user has a password already';
+  if (hasPassword(record)) return 'the user has a password already';
   if (!record.enabled) return DISABLED;
   return record.email ? undefined : 'the user has no mail address';
 }

@@ -1,5 +1,6 @@
 import { Account } from '../accounts/account.js';
 import { endSessions } from '../accounts/end-sessions.js';
+import { notify } from '../accounts/notices.js';
 import type { Assignments } from '../expr/scope.js';
 import { toText } from '../expr/values.js';
 import { rejected, type AuthCall, type AuthModule } from '../modules/plumbing/module.js';
@@ -43,12 +44,14 @@ export function passwordSourceAfter(
 export async function changePasswordThrough(run: ClauseRun, password: string): Promise<Changed> {
   let named: string | undefined;
   let declined: string | undefined;
+  let isOurs = false as boolean;
   const done = await runAuthClause({
     ...run,
     async intercept(module, call) {
       const change = canChange(module, call) && (await module.changePassword?.(call, password));
       if (!change) return rejected('the clause cannot change this password');
       if (change.kind === 'rejected') return change;
+      isOurs = module.hasOwnAccounts === true;
       if (change.kind === 'changed') return { kind: 'ok', username: (named = change.username) };
       declined = change.reason;
       return rejected(declined);
@@ -59,6 +62,9 @@ export async function changePasswordThrough(run: ClauseRun, password: string): P
   if (named === undefined) return done;
   // Sessions go by the name that EXIT* has left.
   const username = toText(run.scope.get('Auth', 'CURRENT_USERNAME') ?? '') || named;
-  await endSessions(await Account.ofOrByName(run.jurisdiction, username), 'all');
+  const account = await Account.ofOrByName(run.jurisdiction, username);
+  // Our own accounts send their notice themselves.
+  if (!isOurs) await notify(account, ['Your password was changed']);
+  await endSessions(account, 'all');
   return { ...done, username };
 }

@@ -6,6 +6,7 @@ import type { Account } from '../account.js';
 import { endSessions } from '../end-sessions.js';
 import { factorKey } from '../factor-key.js';
 import { Holdings, type FactorKind } from '../holdings.js';
+import { secretChanges } from '../notices.js';
 import { AccountError, checkUsername } from '../password-rules.js';
 import { hashPin } from '../pins.js';
 import { openSecret, sealSecret } from '../stored-secrets.js';
@@ -42,7 +43,12 @@ const GRID_FORMAT = flatFormat<Grid>(1, {
   pin: 'string?',
 });
 
-const KIND: FactorKind<Grid> = { noun: 'grid', itemTypes: ['auth_grid'], format: GRID_FORMAT };
+const KIND: FactorKind<Grid> = {
+  noun: 'grid',
+  itemTypes: ['auth_grid'],
+  format: GRID_FORMAT,
+  changes: (before, after) => secretChanges('grid', before, after),
+};
 
 function randomCell(): string {
   return [LETTERS, DIGITS, LETTERS]

@@ -64,7 +64,15 @@ const KIND: FactorKind<Holder> = {
   itemTypes: ['auth_passkey'],
   format: HOLDER,
   isKey: (key) => key.startsWith(PASSKEY_PREFIX),
+  changes: (before, after) => [
+    ...(hasMore(after, before) ? ['A passkey was added'] : []),
+    ...(hasMore(before, after) ? ['A passkey was removed'] : []),
+  ],
 };
+
+function hasMore(one: Holder | undefined, other: Holder | undefined): boolean {
+  return one?.passkeys.some(({ id }) => !other?.passkeys.some((each) => each.id === id)) ?? false;
+}
 
 /** Folded, so that no spelling of a name escapes a second factor. */
 export function passkeyKey(username: string): string {

@@ -3,6 +3,7 @@ import { isUsername } from '../../names/identity.js';
 import type { Store } from '../../store/store.js';
 import { factorKey, isFactorKey } from '../factor-key.js';
 import { Holdings, type FactorKind } from '../holdings.js';
+import { secretChanges } from '../notices.js';
 import { MODES, TOKEN_FORMAT, type Mode, type Token } from './token.js';
 
 /** Where one kind of token account is kept. */
@@ -26,6 +27,15 @@ const KIND: FactorKind<Token> = {
   itemTypes: ['auth_token', 'auth_hotp_token', 'auth_totp_token'],
   format: TOKEN_FORMAT,
   isKey: isFactorKey,
+  changes(before, after) {
+    const isRenewed =
+      before?.secret === after?.secret &&
+      after?.recovery.some((code) => !before?.recovery.includes(code));
+    return [
+      ...secretChanges('token', before, after),
+      ...(isRenewed ? ['New recovery codes were made'] : []),
+    ];
+  },
 };
 
 function tokenStores(
