@@ -8,12 +8,13 @@ import { federation } from './federation/index.js';
 import { files } from './files/index.js';
 import { health } from './health/index.js';
 import { openApi } from './openapi/index.js';
+import { recovery } from './recovery/index.js';
 import { serviceLifecycle } from './request/lifecycle.js';
 import type { SiteOptions } from './request/visit.js';
 import { signIn } from './sign-in/index.js';
 import { tokens } from './tokens/index.js';
 
-const FEATURES = [signIn, account, tokens, admin, api, adminConsole, federation, files];
+const FEATURES = [signIn, account, recovery, tokens, admin, api, adminConsole, federation, files];
 
 /** The routes that belong to a jurisdiction, and share its way of reading a request. */
 async function services(app: FastifyInstance): Promise<void> {

@@ -18,8 +18,11 @@ import {
 const MAX_WAITING = 4096;
 
 export class ThrottledError extends BusyError {
-  constructor(readonly seconds: number) {
-    super(`there have been too many failed tries; wait ${seconds} seconds`);
+  constructor(
+    readonly seconds: number,
+    what = 'failed tries',
+  ) {
+    super(`there have been too many ${what}; wait ${seconds} seconds`);
   }
 }
 

@@ -18,6 +18,7 @@ import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { signInForm } from '../sign-in/form.js';
 import { apiKeySections } from './api-key-sections.js';
+import { profileNotice, profileSections } from './profile.js';
 import { endedNotice, sessionSections } from './sessions.js';
 
 /** The names under which the signed-in user may have a password here. EXIT* may have changed one. */
@@ -109,6 +110,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     template: 'account',
     title: 'Your account',
     ...identityValues(visit, visit.people),
+    profiles: await profileSections(visit),
     sessions: await sessionSections(visit),
     passwords: await passwordForms(visit),
     passkeys: await passkeySections(visit),
@@ -121,7 +123,8 @@ export async function accountPage(visit: Visit): Promise<Page> {
 }
 
 export const accountRoute = pageRoute('/account', async (visit) => {
-  if (visit.people.length > 0) return { ...(await accountPage(visit)), notice: endedNotice(visit) };
+  if (visit.people.length > 0)
+    return { ...(await accountPage(visit)), notice: endedNotice(visit) ?? profileNotice(visit) };
   if (!visit.args.has('signed_in')) return `${visit.base}/login`;
   const cause = cookieShortfall(visit, new URL(originOf(visit.view) + visit.view.path));
   const usual =

@@ -1,3 +1,4 @@
+import { offersReset } from '../../accounts/recovery/forgot.js';
 import { badDemand, DEMAND_ARGUMENTS } from '../../auth/demands.js';
 import { methodsOf } from '../../auth/methods.js';
 import { CARD_TOKEN } from '../../modules/plumbing/wire.js';
@@ -61,6 +62,8 @@ export function signInForm(visit: Visit): Page {
     username: field('USERNAME'),
     typedName: field('USERNAME') && args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
     password: field('PASSWORD'),
+    offersReset: field('PASSWORD') && offersReset(jurisdiction),
+    notice: args.has('password_set') ? 'Your password is set. Sign in with it.' : undefined,
     auxiliary: field('AUXILIARY'),
     card: field(CARD_TOKEN),
     remember: jurisdiction.setting('AUTH_REMEMBER_SECS', visit.scope) > 0 && {
