@@ -1,6 +1,7 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
 import { NEW_USER_ROUTES } from './new-user.js';
+import { trailingSlashRoute } from './page.js';
 import { userRoute } from './user.js';
 import { USER_ACTION_ROUTES } from './user-actions.js';
 import { USER_LIST_ROUTES } from './users.js';
@@ -10,6 +11,7 @@ const USER_ROUTES = [...USER_LIST_ROUTES, ...NEW_USER_ROUTES, userRoute, ...USER
 /** The administrators' pages, under /admin. */
 export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
   administratorsOnly(app);
+  app.route(trailingSlashRoute);
   for (const route of USER_ROUTES) app.route(route);
   done();
 };

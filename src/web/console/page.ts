@@ -6,7 +6,7 @@ import { operatorOf } from '../admin/gate.js';
 import { alertFor } from '../reply/formats.js';
 import type { Page } from '../reply/pages.js';
 import { asRefusal, type Refusal } from '../reply/refusal.js';
-import { withHeaders, type Reply } from '../reply/reply.js';
+import { redirect, withHeaders, type Reply } from '../reply/reply.js';
 import { answering, type ServiceConfig } from '../request/service.js';
 import type { Visit } from '../request/visit.js';
 import { framed, refusalPage, seeOther, type Origin } from './frame.js';
@@ -58,6 +58,14 @@ export function consolePage(url: string, section: Section, make: Make): RouteOpt
     }),
   };
 }
+
+/** For those who type the console's address as a folder's. */
+export const trailingSlashRoute: RouteOptions = {
+  method: ['GET', 'HEAD'],
+  url: '/admin/',
+  config: configFor('/admin'),
+  handler: answering(({ base }) => redirect(`${base}/admin`)),
+};
 
 /** The form's page once more, with the reason. Its template finds the fields in `typed`. */
 async function showAgain(visit: Visit, origin: Origin, refusal: Refusal): Promise<Reply> {

@@ -103,6 +103,10 @@ test('an administrator who has a second factor is asked for it before a change',
   ).toBeUndefined();
 });
 
+test('its address may end in a slash', async () => {
+  expect((await root.open('/admin/')).location).toBe('/admin');
+});
+
 test('a bad request is explained inside the console', async () => {
   const page = await root.open('/admin/user');
   expect([page.status, said(page, 'alert')]).toEqual([400, 'USERNAME is missing.']);
