@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { consoleAs, said } from '../../support/console.js';
 import { output } from '../../support/processes.js';
 import { PASSWORD } from '../../support/site.js';
 import { digestOf } from './applications.js';
@@ -9,7 +10,7 @@ const UPLOAD = randomBytes(3_000_000);
 const CHUNKED = { 'transfer-encoding': 'chunked' };
 
 /** Requests of every shape reach the application unchanged, if they are granted. */
-export function requestCases({ ada, ask, at, ca, passed, port, stopped }: Front) {
+export function requestCases({ ada, ask, at, ca, passed, port, site, stopped }: Front) {
   test.each([
     '/f/50%2510.txt',
     '/f/a%20b+c;v=1?x=%26&y=%2F+&z=100%25',
@@ -58,6 +59,13 @@ export function requestCases({ ada, ask, at, ca, passed, port, stopped }: Front)
       'http2-settings': 'AAMAAABk',
     };
     expect((await passed('/open/x', { headers: upgrade })).headers.upgrade).toBeUndefined();
+  });
+
+  test("the console's pages and forms work under the service path", async () => {
+    const cookie = await site.cookieFor('admin');
+    const { open, press } = consoleAs({ get: ask, origin: at('wiki', '') }, cookie);
+    const page = await stopped(() => open('/cgi-bin/dacs/admin/user?USERNAME=colon'));
+    expect(said(await press(page, 'Save the profile'), 'notice')).toBe('The profile is saved.');
   });
 
   test('a script is told where to sign in, or why it is denied', async () => {

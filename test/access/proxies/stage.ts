@@ -88,7 +88,7 @@ export async function startStage() {
   const php = await startPhp();
   const site = await startSite(CONFIGURATION, {
     files: FILES,
-    users: ['many', ...ODD_NAMES, ...PROXIES.map((kind) => `${kind}-clerk`)],
+    users: ['admin', 'many', ...ODD_NAMES, ...PROXIES.map((kind) => `${kind}-clerk`)],
     request: { headers: { host: 'wiki.example.com', 'x-forwarded-proto': 'https' } },
   });
   await site.accounts.add('ada', PASSWORD, { name: FULL_NAME, email: 'ada@example.com' });
