@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { openLog } from '../config/logging.js';
 import type { Log } from '../log/log.js';
@@ -59,11 +60,13 @@ export class MailQueue {
     return LIMITS[lane] - this.counts[lane];
   }
 
-  /** After a reload, what is waiting goes by the new settings. */
+  /** A reload may have named another server. */
   use(jurisdiction: Jurisdiction): void {
-    if (jurisdiction === this.jurisdiction) return;
+    const isSame = (['SMTP_URL', 'MAIL_FROM'] as const).every((name) =>
+      isDeepStrictEqual(jurisdiction.setting(name), this.jurisdiction.setting(name)),
+    );
     this.jurisdiction = jurisdiction;
-    this.disconnect();
+    if (!isSame) this.disconnect();
   }
 
   add(job: Job): void {
