@@ -3,9 +3,9 @@ import { createGuardrails, generateSync } from 'otplib';
 import { sameBytes } from '../../text/constant-time.js';
 import type { Device } from './token.js';
 
-const SYNC_LENGTH = 3;
+export const SYNC_LENGTH = 3;
 /** How many counter values ahead, or time steps around now, resynchronising looks. */
-const SYNC_RANGE = 500;
+export const SYNC_RANGE = 500;
 
 const crypto = new NodeCryptoPlugin();
 // Lengths are checked when a token is made.
@@ -62,10 +62,12 @@ export function findCodes(
   window: number,
   oneCodeSyncs = false,
 ): Match | undefined {
+  const { prefix } = device;
   const codes = typed
     .toLowerCase()
     .split(',')
-    .map((code) => code.replaceAll(' ', ''));
+    .map((code) => code.replaceAll(' ', ''))
+    .map((code) => (prefix && code.startsWith(prefix) ? code.slice(prefix.length) : code));
   if (codes.length !== 1 && codes.length !== SYNC_LENGTH) return undefined;
   const find = (isSync: boolean): Match | undefined =>
     search(device, secret, codes, now, window, isSync);

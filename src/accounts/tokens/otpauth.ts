@@ -25,8 +25,19 @@ export function toOtpauth(username: string, device: Device, key: Buffer, more: P
 
 /** With what an app has no use for, so that an import loses no PIN and revives no spent code. */
 export function exportToken(token: Token, key: Buffer): string {
-  const { enabled, pin, recovery, next, offset, window, serial } = token;
-  const state = JSON.stringify({ v: 1, enabled, pin, recovery, next, offset, window, serial });
+  const { enabled, pin, recovery, next, offset, window, serial, model, prefix } = token;
+  const state = JSON.stringify({
+    v: 1,
+    enabled,
+    pin,
+    recovery,
+    next,
+    offset,
+    window,
+    serial,
+    model,
+    prefix,
+  });
   return toOtpauth(token.username, token, key, [
     ['dacs', Buffer.from(state).toString('base64url')],
   ]);

@@ -14,7 +14,8 @@ const TYPES = {
   mode: keyword<Mode>({ hotp: 'hotp', counter: 'hotp', totp: 'totp', time: 'totp' }),
   algorithm: {
     ...algorithm,
-    parse: (text, reading) => algorithm.parse(text.replace('-', ''), reading),
+    parse: (text, reading) =>
+      algorithm.parse(text.replace(/^(.*#)?hmac-?/i, '').replace('-', ''), reading),
   },
   digits: integer(6, 9),
   base: keyword({ 10: 10, 16: 16, 32: 32 }),
@@ -23,6 +24,8 @@ const TYPES = {
   window: integer(0, 100),
   serial: label,
   issuer: label,
+  // Only ever shown, so no make is a reason to refuse a token.
+  model: { label: 'text', parse: (text) => text.replace(/[\s\p{Cc}]+/gu, ' ').slice(0, 100) },
 } satisfies { [Field in keyof Device]?: ValueType<NonNullable<Device[Field]>> };
 
 /** What the caller calls each field: an argument, a flag, or a parameter of a URI. */
@@ -69,6 +72,10 @@ function decodeKey(text: string, encoding: string): Buffer | undefined {
 export function readKey(text: string, encoding: string, mayBeShort = false): Buffer {
   const key = decodeKey(text, encoding.toLowerCase());
   if (!key) throw new AccountError('invalid', `the key is not valid ${encoding.toLowerCase()}`);
+  return checkKeyLength(key, mayBeShort);
+}
+
+export function checkKeyLength(key: Buffer, mayBeShort = false): Buffer {
   if (key.length >= (mayBeShort ? 1 : MIN_KEY_BYTES) && key.length <= MAX_KEY_BYTES) return key;
   throw new AccountError(
     'invalid',

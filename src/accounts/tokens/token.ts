@@ -21,6 +21,10 @@ export interface Device {
   readonly window?: number;
   readonly serial?: string;
   readonly issuer?: string;
+  /** The make of a hardware token. */
+  readonly model?: string;
+  /** The identifier that a YubiKey types before each code, in lower case. */
+  readonly prefix?: string;
 }
 
 export interface Token extends Device {
@@ -32,7 +36,7 @@ export interface Token extends Device {
   readonly pin?: string;
   /** Hashes of the recovery codes that are left. */
   readonly recovery: readonly string[];
-  /** Only a demonstration account has this. */
+  /** When a demonstration account ends, or the reservation of a token in stock. */
   readonly expires?: number;
 }
 
@@ -85,6 +89,8 @@ export const TOKEN_FORMAT = flatFormat<Token>(
     window: 'number?',
     serial: 'string?',
     issuer: 'string?',
+    model: 'string?',
+    prefix: 'string?',
     secret: 'string',
     enabled: 'boolean',
     pin: 'string?',
