@@ -136,11 +136,17 @@ export class Tokens {
     return [token, holdings];
   }
 
-  /** Fails if the user has a token, unless that is `replaced`. */
-  async create(account: Account, key: Buffer, draft: Draft, replaced?: Token): Promise<Token> {
+  /** Fails if the user has a token, unless that is `replaced`. Users cannot replace a disabled one. */
+  async create(
+    account: Account,
+    key: Buffer,
+    draft: Draft,
+    replaced?: Token,
+    byAdministrator = false,
+  ): Promise<Token> {
     const [token, holdings] = await this.prepare(account.username, key, draft);
     const refuseOther = (other: Token | undefined): void => {
-      if (other && !(other.secret === replaced?.secret && other.enabled))
+      if (other && !(other.secret === replaced?.secret && (other.enabled || byAdministrator)))
         throw new AccountError('invalid', `${other.username} has a token already`);
     };
     const old = await this.locate(account);
