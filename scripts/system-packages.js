@@ -16,6 +16,7 @@ export const NEEDS = {
   openssl: { packages: ['openssl'], files: ['openssl'] },
   terminal: { packages: ['bsdutils'], files: ['script'] },
   oathtool: { packages: ['oathtool'], files: ['oathtool'] },
+  pskc: { packages: ['python3-pskc'], files: ['/usr/lib/python3/dist-packages/pskc'] },
   slapd: { packages: ['slapd'], files: ['slapd', 'slapadd'] },
   pam: {
     packages: ['libpam-oath', 'db-util'],

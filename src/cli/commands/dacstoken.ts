@@ -11,7 +11,7 @@ import { command } from '../plumbing/command.js';
 import { printListing } from '../plumbing/listing.js';
 import { withStore } from '../plumbing/named-store.js';
 import { print, tell } from '../plumbing/terminal.js';
-import { create, givenPin, importUris, set, showQr } from '../tokens/changes.js';
+import { create, givenPin, set, showQr } from '../tokens/changes.js';
 import {
   DEVICE_FLAGS,
   KEY_FLAGS,
@@ -19,6 +19,7 @@ import {
   TOKEN_FLAGS,
   type TokenLine,
 } from '../tokens/flags.js';
+import { assignSerial, importFile, printStock, removeSerial } from '../tokens/hardware.js';
 
 const OPERATIONS = [
   '-create',
@@ -31,6 +32,9 @@ const OPERATIONS = [
   '-sync',
   '-export',
   '-import',
+  '-stock',
+  '-assign',
+  '-remove',
 ] as const;
 const CHANGES = [
   ...DEVICE_FLAGS.slice(1).map(([, flag]) => flag),
@@ -40,11 +44,22 @@ const CHANGES = [
   '-disable',
 ] as const;
 
+const ONLY_WITH = [
+  ['-dry-run', '-import'],
+  ['-replace', '-import', '-assign'],
+  ['-codes', '-assign'],
+] as const;
+
 function operationOf(line: TokenLine): (typeof OPERATIONS)[number] | '-qr' {
   const changes = CHANGES.filter((flag) => line.has(flag));
   const operation =
     line.oneOf(...OPERATIONS) ?? (changes.length > 0 ? '-set' : line.has('-qr') ? '-qr' : '-list');
-  const stray = changes.find((flag) => !(operation === '-validate' && flag.startsWith('-pin')));
+  const takesPin = operation === '-validate' || operation === '-assign';
+  const stray = changes.find((flag) => !(takesPin && flag.startsWith('-pin')));
+  for (const [flag, ...operations] of ONLY_WITH) {
+    if (line.has(flag) && !operations.some((each) => each === operation))
+      throw new UsageError(`${flag} goes only with ${operations.join(' or ')}`);
+  }
   if (stray && !['-create', '-set', '-import'].includes(operation)) line.oneOf(operation, stray);
   if (!['-export', '-delete', '-delpin', '-set', '-list'].includes(operation) && line.has('-all'))
     throw new UsageError(`${operation} works on one user, not on -all`);
@@ -72,7 +87,10 @@ async function operate(line: TokenLine, tokens: Tokens): Promise<boolean> {
   const { mode } = readDevice([['mode', '-mode']], (flag) => line.get(flag));
   const value = line.get(operation) ?? '';
   const [only] = line.operands(1);
-  if (operation === '-import') return importUris(line, tokens, value, only);
+  if (operation === '-import') return importFile(line, tokens, value);
+  if (operation === '-stock') return printStock(line, tokens);
+  if (operation === '-assign') return assignSerial(line, tokens, value);
+  if (operation === '-remove') return removeSerial(line, tokens, value);
   if (operation === '-list') {
     const listed =
       only === undefined
@@ -134,6 +152,8 @@ export default command({
     'dacstoken -create -mode hotp -key-prompt -serial 1042 -pin-prompt bob',
     'dacstoken -sync 287082,359152,969429 bob',
     'dacstoken -export -all > tokens.txt',
+    'dacstoken -import delivery.pskc -key-prompt',
+    'dacstoken -assign 1042 bob',
   ],
   run: (line) =>
     withStore(line, line.get('-vfs'), 'auth_token', (store, jurisdiction) => {

@@ -22,11 +22,14 @@ export function tell(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 
+/** The bytes of a file, or of stdin for `-`. */
+export async function readBytes(path: string): Promise<Buffer> {
+  return path === '-' ? buffer(process.stdin) : readFileSync(path);
+}
+
 /** The text of a file, or of stdin for `-`. */
 export async function readInput(path: string): Promise<string> {
-  return path === '-'
-    ? decodeFile(await buffer(process.stdin), 'stdin')
-    : decodeFile(readFileSync(path), path);
+  return decodeFile(await readBytes(path), path === '-' ? 'stdin' : path);
 }
 
 let piped: Promise<string[]> | undefined;

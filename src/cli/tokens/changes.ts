@@ -10,7 +10,7 @@ import { contentLines } from '../../text/decode.js';
 import { UsageError } from '../../text/flags.js';
 import { messageOf } from '../../text/messages.js';
 import { remark } from '../plumbing/configuration.js';
-import { ask, askNewSecret, print, readInput, readSecretFile, tell } from '../plumbing/terminal.js';
+import { ask, askNewSecret, print, readSecretFile, tell } from '../plumbing/terminal.js';
 import { DEVICE_FLAGS, KEY_FLAGS, PIN_FLAGS, type TokenLine } from './flags.js';
 
 export async function givenPin(line: TokenLine, isNew: boolean): Promise<string | undefined> {
@@ -19,12 +19,16 @@ export async function givenPin(line: TokenLine, isNew: boolean): Promise<string 
   return flag === '-pin-file' ? readSecretFile(line.get(flag) ?? '') : line.get('-pin');
 }
 
+export async function givenKeyText(line: TokenLine, prompt: string): Promise<string | undefined> {
+  const flag = line.oneOf(...KEY_FLAGS);
+  if (flag === '-key-prompt') return ask(prompt);
+  return flag === '-key-file' ? readSecretFile(line.get(flag) ?? '') : line.get('-key');
+}
+
 async function givenKey(line: TokenLine): Promise<Buffer | undefined> {
   const flag = line.oneOf(...KEY_FLAGS);
   if (flag === undefined || flag === '-rnd') return flag && randomKey();
-  const value = line.get(flag) ?? '';
-  const text =
-    flag === '-key' ? value : await (flag === '-key-file' ? readSecretFile(value) : ask('Key: '));
+  const text = (await givenKeyText(line, 'Key: ')) ?? '';
   return readKey(text, line.get('-key-enc') ?? 'hex', line.has('-ignore-key-length'));
 }
 
@@ -118,9 +122,10 @@ export async function importUris(
   line: TokenLine,
   tokens: Tokens,
   file: string,
+  uris: string,
   username: string | undefined,
 ): Promise<boolean> {
-  const lines = contentLines(await readInput(file));
+  const lines = contentLines(uris);
   if (username !== undefined && lines.length !== 1)
     throw new UsageError(`USER can rename only one URI, and there are ${lines.length}`);
   const draft = await draftOf(line, tokens);

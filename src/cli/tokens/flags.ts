@@ -29,16 +29,33 @@ export const TOKEN_FLAGS = {
   '-import': {
     value: 'FILE',
     meaning:
-      'Make accounts from otpauth: URIs, one a line; "-" is stdin. USER renames a single one.',
+      'Put the hardware tokens of a CSV or PSKC file into stock, or make accounts from otpauth: URIs, one a line; "-" is stdin. USER renames a single URI.',
+  },
+  '-stock': {
+    meaning:
+      'List the hardware tokens, or those whose serial number, model or user has the operand in it.',
+  },
+  '-assign': { value: 'SERIAL', meaning: 'Give this hardware token to USER.' },
+  '-remove': { value: 'SERIAL', meaning: 'Forget this hardware token, which nobody may have.' },
+  '-dry-run': { meaning: "With -import of a vendor's file: check it, and change nothing." },
+  '-replace': {
+    meaning: "With -assign: replace the user's token. With -import: correct unassigned tokens.",
+  },
+  '-codes': {
+    value: 'LIST',
+    meaning: 'With -assign: three codes in a row, which a token that somebody has had needs.',
   },
   '-qr': { meaning: 'Show a QR code for an authenticator app, alone or after -create or -set.' },
   '-all': { meaning: 'With -export, -delete, -delpin or -set: every account, instead of USER.' },
   '-mode': { value: 'MODE', meaning: 'totp or time (the default); hotp or counter.' },
-  '-key': { value: 'KEY', meaning: 'The secret.' },
+  '-key': { value: 'KEY', meaning: "The secret or, with -import, a PSKC file's key or password." },
   '-key-file': { value: 'FILE', meaning: 'Take it from a file, or from stdin for "-".' },
   '-key-prompt': { meaning: 'Ask for it.' },
   '-rnd': { meaning: 'Make a random one.' },
-  '-key-enc': { value: 'ENCODING', meaning: 'hex (the default), base32 or none.' },
+  '-key-enc': {
+    value: 'ENCODING',
+    meaning: 'hex (the default), base32 or none. With -import: that of the seeds.',
+  },
   '-ignore-key-length': { meaning: 'Take a key of fewer than 10 bytes.' },
   '-pin': { value: 'PIN', meaning: 'The PIN.' },
   '-pin-file': { value: 'FILE', meaning: 'Take it from a file, or from stdin for "-".' },
