@@ -1,5 +1,6 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
+import { HARDWARE_ROUTES } from './hardware.js';
 import { NEW_USER_ROUTES } from './new-user.js';
 import { trailingSlashRoute } from './page.js';
 import { userRoute } from './user.js';
@@ -13,5 +14,6 @@ export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
   administratorsOnly(app);
   app.route(trailingSlashRoute);
   for (const route of USER_ROUTES) app.route(route);
+  for (const route of HARDWARE_ROUTES) app.route(route);
   done();
 };

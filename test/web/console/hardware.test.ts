@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { deleteUser } from '../../../src/admin/deletion.js';
+import { consoleAs, said } from '../../support/console.js';
+import { stockOf } from '../../support/hardware.js';
+import { PASSWD, startSite } from '../../support/site.js';
+
+const site = await startSite(PASSWD, { users: ['root', 'ada', 'bob'] });
+const { open, user, press } = consoleAs(site, await site.cookieFor('root'));
+const stock = stockOf(site.jurisdiction);
+
+test("a token is assigned on its user's page, and replaced only when asked", async () => {
+  await stock.add('A1', 'A2');
+  const give = async (name: string, fields) => press(await user(name), 'Assign the token', fields);
+  expect(said(await give('ada', { SERIAL: 'a1' }), 'notice')).toBe('ada now has the token A1.');
+  expect(said(await give('bob', { SERIAL: 'A1' }), 'alert')).toContain('is assigned to ada');
+  expect(said(await give('ada', { SERIAL: 'A2' }), 'alert')).toContain('has a token already');
+  await give('ada', { SERIAL: 'A2', REPLACE: '1' });
+  expect(await stock.list()).toEqual(['A1 withdrawn ada', 'A2 assigned ada']);
+});
+
+test('a deleted user leaves a withdrawn token, which a new user of that name does not get', async () => {
+  await stock.add('B1');
+  const fields = { SERIAL: 'B1', USERNAME: 'bob' };
+  await press(await open('/admin/tokens/assign'), 'Assign the token', fields);
+  expect(await stock.list('b1')).toEqual(['B1 assigned bob']);
+  await deleteUser(stock.operator, 'bob');
+  await site.accounts.add('bob', 'another password');
+  expect(await stock.list('b1')).toEqual(['B1 withdrawn bob']);
+});
+
+test('the list is searched and paged, shows a serial number as text, and removes a token', async () => {
+  await stock.add('<i>&', ...Array.from({ length: 51 }, (_, index) => `P${100 + index}`));
+  const first = await open('/admin/tokens?SEARCH=p1');
+  expect(first.text.match(/<th scope="row">/g)).toHaveLength(50);
+  const next = /rel="next" href="([^"]*)"/.exec(first.text)![1].replaceAll('&amp;', '&');
+  expect((await open(next)).text.match(/(?<=<th scope="row">)\w+/g)).toEqual(['P150']);
+  expect((await open('/admin/tokens?SEARCH=%3C')).text).toContain('"row">&lt;i&gt;&amp;</th>');
+  await press(await open('/admin/tokens/remove?SERIAL=%3Ci%3E%26'), 'Remove the token', {
+    SERIAL: '<i>&',
+  });
+  expect(await stock.list('<')).toEqual([]);
+});
