@@ -4,6 +4,7 @@ import { finishMail } from '../mail/outbox.js';
 import { flushUses } from '../sessions/use.js';
 import { flatFormat, Records, sweepExpired } from '../store/records.js';
 import type { Store } from '../store/store.js';
+import { flushTallies } from '../store/tally.js';
 import { messageOf } from '../text/messages.js';
 import type { Site } from './request/visit.js';
 
@@ -55,7 +56,12 @@ export function keepHouse(site: () => Site): () => Promise<void> {
   return async () => {
     clearInterval(timer);
     const { stores } = site().configuration;
-    await Promise.all([flushHistory(), flushUses(), finishMail(stores, MAIL_AT_EXIT_MS)]);
+    await Promise.all([
+      flushHistory(),
+      flushUses(),
+      flushTallies(),
+      finishMail(stores, MAIL_AT_EXIT_MS),
+    ]);
     await stores.close();
   };
 }

@@ -5,6 +5,7 @@ import { loadConfiguration } from '../../src/config/load.js';
 import { flushHistory } from '../../src/accounts/history.js';
 import { generateKeys } from '../../src/credentials/keys.js';
 import { flushUses } from '../../src/sessions/use.js';
+import { flushTallies } from '../../src/store/tally.js';
 import { packageText } from '../../src/text/package-file.js';
 import { prepareToServe } from '../../src/web/readiness.js';
 import { createServer } from '../../src/web/server.js';
@@ -72,7 +73,11 @@ export function load(home: string, more = {}) {
     warn: () => {},
     ...more,
   });
-  atEnd(() => Promise.all([flushHistory(), flushUses()]).then(() => configuration.stores.close()));
+  atEnd(() =>
+    Promise.all([flushHistory(), flushUses(), flushTallies()]).then(() =>
+      configuration.stores.close(),
+    ),
+  );
   return configuration;
 }
 

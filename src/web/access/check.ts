@@ -3,6 +3,7 @@ import type { SignedIn } from '../../access/assurance.js';
 import { decide, denial, sessionDenial, type Decision } from '../../access/decide.js';
 import { clausesSeePath } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
+import { countSignIn } from '../../admin/statistics.js';
 import { credentialsOfKey } from '../../auth/api-key.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { describePlace } from '../../config/problems.js';
@@ -128,8 +129,10 @@ export async function check(visit: Visit, judge: Judge): Promise<Checked> {
     checked = await judged(visit, judge);
   } catch (error) {
     const refusal = asRefusal(error, log);
-    if (refusal instanceof Challenge && !refusal.isFirst)
+    if (refusal instanceof Challenge && !refusal.isFirst) {
       log.audit('sign-in-failed', refusal.message, { code: refusal.failure.code });
+      countSignIn(visit, 'failures');
+    }
     checked = {
       ...denial(refusal instanceof Challenge ? 902 : 998, refusal.message),
       headers: refusal.headers,

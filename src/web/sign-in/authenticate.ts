@@ -1,5 +1,6 @@
 import type { FastifyRequest, RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
+import { countSignIn } from '../../admin/statistics.js';
 import type { Admitted } from '../../auth/admit.js';
 import { failure } from '../../auth/failure.js';
 import { signIn } from '../../auth/sign-in.js';
@@ -137,7 +138,10 @@ async function succeed(
     auth_style: credentials.authStyle,
     tracker: trackerOf(visit, credentials),
   });
-  if (!issued.stepsUp) recordEvent(visit, 'sign-in', credentials);
+  if (!issued.stepsUp) {
+    recordEvent(visit, 'sign-in', credentials);
+    countSignIn(visit, 'signIns');
+  }
   return withCookies(reply, cookies);
 }
 
@@ -195,6 +199,7 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
     if (outcome.mistake) {
       const { reason, code } = outcome.mistake;
       visit.log.audit('sign-in-failed', reason, { code, username: outcome.username });
+      countSignIn(visit, 'failures');
       await failDelay(visit, arrival);
     }
     return promptReply(visit, outcome);
@@ -208,11 +213,13 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
 async function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
   const { jurisdiction, scope, log, args } = visit;
   const { code, reason } = refusal.failure;
-  if (!(refusal instanceof Challenge && refusal.isFirst))
+  if (!(refusal instanceof Challenge && refusal.isFirst)) {
     log.audit('sign-in-failed', reason, {
       code,
       username: args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
     });
+    countSignIn(visit, 'failures');
+  }
   let chosen: Handler | undefined;
   const handler = ifEnabled(
     visit,
