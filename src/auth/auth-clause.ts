@@ -27,6 +27,7 @@ import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { AuthClause } from './clause.js';
 import { AUTH_DIRECTIVES } from './clause-directives.js';
+import { noteAuthResult } from './clause-health.js';
 import {
   applyOptions,
   auditPasswords,
@@ -174,6 +175,18 @@ function mustAsk({ style, vouchedFor }: ClauseRun): boolean {
   return style === 'tgma' || (style === 'passkey' && vouchedFor !== undefined);
 }
 
+/** Calls the module and notes how it has fared, unless the call is refused before it gets there. */
+async function ask(run: ClauseRun, module: AuthModule, call: AuthCall): Promise<AuthResult> {
+  const asked = { isReached: false };
+  const authenticate = (each: AuthCall): Promise<AuthResult> => {
+    asked.isReached = true;
+    return run.intercept ? run.intercept(module, each) : module.authenticate(each);
+  };
+  const result = await invokeAuth({ ...module, authenticate }, call);
+  if (asked.isReached && !run.isLocal) noteAuthResult(run.clause, run.log, result);
+  return result;
+}
+
 async function authenticate(
   run: ClauseRun,
   written: Pairs,
@@ -211,11 +224,7 @@ async function authenticate(
     return notTried(run, 'the code is not tried, since a required clause has failed');
   if (run.cannotAnswer && mustAsk(run)) return { kind: 'prompt', transid: '', prompts: [] };
   const [start, askedAt] = [performance.now(), run.jurisdiction.now()];
-  const { intercept } = run;
-  const result = await invokeAuth(
-    intercept ? { ...module, authenticate: (each) => intercept(module, each) } : module,
-    call,
-  );
+  const result = await ask(run, module, call);
   metrics.record?.({
     name: 'module',
     module: module.shortName || 'external',

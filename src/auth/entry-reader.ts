@@ -9,6 +9,7 @@ import { isRoleDescriptor } from '../names/roles.js';
 import { composed } from '../names/spelling.js';
 import { isSameEntry, type Answer, type FollowedEntry } from '../sessions/directory-sources.js';
 import type { AuthClause } from './clause.js';
+import { watched } from './clause-health.js';
 import { callWith, directoryOfAuth, runsWith, type DirectoryClause } from './directory-clause.js';
 
 const STANDARD = ['USERNAME', 'DACS_JURISDICTION', 'DACS_VERSION'];
@@ -70,7 +71,7 @@ export async function readEntry(reader: EntryReader, wanted: Wanted, log: Log): 
     const standard = standardArguments(jurisdiction.naming.jurisdiction);
     const args = overridden([...standard, ...reader.args], [['USERNAME', name]]);
     const call = { ...callWith(jurisdiction, args, log), username: name };
-    const found = await reader.directory.read(call, reader.givesRoles);
+    const found = await watched(reader.clause, log, reader.directory.read(call, reader.givesRoles));
     if (found === 'unknown') continue;
     if (typeof found === 'string') {
       refusal = found;

@@ -5,6 +5,7 @@ import { identityIn } from '../names/identity.js';
 import type { Reading } from '../sessions/directory-sources.js';
 import { presentReading } from '../sessions/readings.js';
 import type { RolesClause } from './clause.js';
+import { watched } from './clause-health.js';
 import { callWith, directoryOfRoles, keyOf, refreshMsOf, runsWith } from './directory-clause.js';
 import { repeatableParts } from './repeatable.js';
 import { describeUser, type Settled } from './roles-stack.js';
@@ -39,7 +40,7 @@ export function notingAnswers(clause: RolesClause, username: string, readings: R
   return {
     async ask(module, call) {
       const at = clause.jurisdiction.now();
-      const roles = await invokeRoles(module, call);
+      const roles = await watched(clause, call.log, invokeRoles(module, call));
       readings.push({ key: keyOf(clause, call.args, username), at, roles });
       return roles;
     },
@@ -62,7 +63,7 @@ export async function askingDirectories(
         const call = callWith(jurisdiction, args, log);
         describeUser(call.scope, identityIn(jurisdiction.naming, username));
         call.scope.set('Auth', 'CURRENT_USERNAME', username);
-        return { roles: await invokeRoles(module, call) };
+        return { roles: await watched(clause, log, invokeRoles(module, call)) };
       };
       const key = keyOf(clause, args, username);
       const question = { jurisdiction, log, clause: clause.id, key, refreshMs, known, ask };

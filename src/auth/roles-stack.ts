@@ -14,6 +14,7 @@ import { messageOf } from '../text/messages.js';
 import type { Pairs } from '../text/url-encoding.js';
 import type { RolesClause } from './clause.js';
 import { ROLES_DIRECTIVES } from './clause-directives.js';
+import { watched } from './clause-health.js';
 import { applyOptions, finishOptions, resetOptions, targetOf } from './clause-options.js';
 import { stacksOf } from './stacks.js';
 
@@ -67,11 +68,9 @@ async function runRolesClause(
     await finishOptions(clause.lines('OPTION*'), written, scope),
     clause.directives(scope),
   );
+  const ask = settled.ask ?? ((module, call) => watched(clause, log, invokeRoles(module, call)));
   const found = target
-    ? (settled.ask ?? invokeRoles)(
-        target instanceof URL ? externalRolesModule(target) : target,
-        rolesCallOf(caller, args),
-      )
+    ? ask(target instanceof URL ? externalRolesModule(target) : target, rolesCallOf(caller, args))
     : clause.run('EXPR', scope).then((value) => (isTrue(value) ? toText(value) : ''));
   scope.set('Auth', 'LAST_ROLES', await found.catch(none));
   await clause.run('EXIT*', scope);
