@@ -2,6 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
 import { countsOf } from '../../src/accounts/throttle/counts.js';
 import { guessesAt } from '../../src/accounts/throttle/throttle.js';
+import { flushTallies } from '../../src/store/tally.js';
 import { askAbout, PROXIED, rule } from '../support/access.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
 import { commandsIn } from '../support/processes.js';
@@ -186,6 +187,7 @@ test('an unknown user costs the same hashing and the same writes as a wrong pass
   const writes = vi.spyOn(site.jurisdiction.store('state'), 'update');
   const work = async (name: string) => {
     hashes.length = 0;
+    await flushTallies();
     writes.mockClear();
     return [await site.status(name), [...hashes], writes.mock.calls.length];
   };

@@ -177,7 +177,8 @@ describe('inactivity', () => {
     const update = vi.spyOn(site.jurisdiction.store('state'), 'update');
     for (let n = 0; n < 20; n++) await verdict(site, '/', cookies[n % 2]);
     await flushUses();
-    expect(update.mock.calls.flatMap(([keys]) => keys)).toHaveLength(2);
+    const written = update.mock.calls.flatMap(([keys]) => keys);
+    expect(written.filter((key) => key.startsWith('session/'))).toHaveLength(2);
   });
 
   test('staying signed in gives a lasting cookie with no such limit', async () => {
