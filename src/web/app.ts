@@ -10,6 +10,7 @@ import { health } from './health/index.js';
 import { openApi } from './openapi/index.js';
 import { recovery } from './recovery/index.js';
 import { serviceLifecycle } from './request/lifecycle.js';
+import { noteServices } from './request/service-names.js';
 import type { SiteOptions } from './request/visit.js';
 import { signIn } from './sign-in/index.js';
 import { tokens } from './tokens/index.js';
@@ -19,6 +20,7 @@ const FEATURES = [signIn, account, recovery, tokens, admin, api, adminConsole, f
 /** The routes that belong to a jurisdiction, and share its way of reading a request. */
 async function services(app: FastifyInstance): Promise<void> {
   await serviceLifecycle(app);
+  noteServices(app);
   // Before the features, whose routes it describes.
   openApi(app);
   for (const feature of FEATURES) await app.register(feature);

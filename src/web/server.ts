@@ -9,7 +9,8 @@ import { batchRequests } from './batching.js';
 import { notFound } from './not-found.js';
 import { textReply } from './reply/reply.js';
 import { send } from './reply/send.js';
-import { entryFor, isProxyRoute, routeOf } from './request/routing.js';
+import { routeOf } from './request/routing.js';
+import { isService } from './request/service-names.js';
 import type { Site } from './request/visit.js';
 
 const REQUEST_SECS = 15;
@@ -73,10 +74,6 @@ export async function hasService(name: string): Promise<boolean> {
   const app = createServer(() => {
     throw new Error('this server answers no request');
   });
-  const services = new Map<string, boolean>();
-  app.addHook('onRoute', ({ url }) => {
-    if (url !== '/*' && !isProxyRoute(url)) services.set(url, true);
-  });
   await app.ready();
-  return entryFor(services, encodeURI(`/${name}`)) ?? false;
+  return isService(name);
 }
