@@ -16,6 +16,13 @@ interface Group {
   readonly others: readonly Member[];
 }
 
+export interface ListedGroup {
+  readonly name: string;
+  readonly file: string;
+  readonly fault: string | undefined;
+  readonly members: readonly Member[];
+}
+
 type Name = Pick<Named, 'jurisdiction' | 'name'>;
 
 /** A folder, and the one jurisdiction that it may speak for, unless it is our own. */
@@ -156,6 +163,16 @@ export class Groups {
     return this.within(pattern)
       .groups.flatMap(({ users }) => [...users.values()])
       .map(({ jurisdiction, name }) => ({ kind: 'user', jurisdiction, name }));
+  }
+
+  /** Each group under its name `JUR:name`, with what its file lists. */
+  get all(): ListedGroup[] {
+    return [...this.groups.values()].map(({ place, fault, users, others }) => ({
+      name: label(place),
+      file: place.file,
+      fault,
+      members: [...users.values(), ...others],
+    }));
   }
 
   /** Every line of a sound file that names a user, a role or a group. */

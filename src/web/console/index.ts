@@ -1,13 +1,19 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
+import { BLOCK_ROUTES } from './blocks.js';
 import { HARDWARE_ROUTES } from './hardware.js';
 import { NEW_USER_ROUTES } from './new-user.js';
+import { overviewPage } from './overview.js';
 import { trailingSlashRoute } from './page.js';
+import { ROLE_ROUTES } from './roles.js';
+import { SESSION_ROUTES } from './sessions.js';
 import { userRoute } from './user.js';
 import { USER_ACTION_ROUTES } from './user-actions.js';
 import { USER_LIST_ROUTES } from './users.js';
+import { whyPage } from './why.js';
 
 const USER_ROUTES = [...USER_LIST_ROUTES, ...NEW_USER_ROUTES, userRoute, ...USER_ACTION_ROUTES];
+const SITE_ROUTES = [overviewPage, ...ROLE_ROUTES, ...SESSION_ROUTES, ...BLOCK_ROUTES, whyPage];
 
 /** The administrators' pages, under /admin. */
 export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
@@ -15,5 +21,6 @@ export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
   app.route(trailingSlashRoute);
   for (const route of USER_ROUTES) app.route(route);
   for (const route of HARDWARE_ROUTES) app.route(route);
+  for (const route of SITE_ROUTES) app.route(route);
   done();
 };

@@ -1,0 +1,49 @@
+// One role's members, for the console's pages of roles.
+import { Account } from '../accounts/account.js';
+import { mayBeOutside } from '../accounts/claimants.js';
+import { checkUsername } from '../accounts/password-rules.js';
+import { stacksOf } from '../auth/stacks.js';
+import { groupsOf, type ListedGroup } from '../credentials/groups.js';
+import { localRoles } from '../modules/local-roles.js';
+import { accountToRead } from './lookup.js';
+import type { Operator } from './operator.js';
+import { checkedRoles, localRolesOf, rolePages } from './role-store.js';
+import { setRolesOf } from './roles.js';
+
+/** In order. A role that nobody has is no error, since a role is only its members. */
+export async function membersOf({ jurisdiction }: Operator, role: string): Promise<string[]> {
+  const members = new Set<string>();
+  for await (const page of rolePages(jurisdiction, (roles) => roles.includes(role)))
+    for (const [username] of page) members.add(username);
+  return [...members].sort();
+}
+
+/** Returns the username as it is stored. A directory's user may get a role before their first sign-in. */
+export async function addMember(operator: Operator, role: string, typed: string): Promise<string> {
+  const { jurisdiction } = operator;
+  const named = await Account.of(jurisdiction, checkUsername(typed));
+  const { username } = mayBeOutside(named) ? named : await accountToRead(operator, typed);
+  const roles = checkedRoles([...(await localRolesOf(jurisdiction, username)), role]);
+  await setRolesOf(operator, new Map([[username, roles]]));
+  return username;
+}
+
+export async function removeMember(operator: Operator, role: string, typed: string): Promise<void> {
+  const { jurisdiction } = operator;
+  const { username } = await Account.of(jurisdiction, checkUsername(typed));
+  const roles = (await localRolesOf(jurisdiction, username)).filter((each) => each !== role);
+  await setRolesOf(operator, new Map([[username, roles]]));
+}
+
+/** False if no Roles clause can read the local roles, which then give nobody anything. */
+export function readsLocalRoles({ jurisdiction }: Operator): boolean {
+  return stacksOf(jurisdiction).roles.some((clause) => {
+    const target = clause.constant('URL');
+    return target === localRoles || target === undefined || target instanceof URL;
+  });
+}
+
+/** The groups of the group files, in order. Only an editor changes them. */
+export function listGroups({ jurisdiction }: Operator): ListedGroup[] {
+  return groupsOf(jurisdiction).all.sort((one, other) => (one.name < other.name ? -1 : 1));
+}
