@@ -4,11 +4,14 @@ import { setPin } from '../../src/admin/factors.js';
 import { listSessions } from '../../src/admin/sessions.js';
 import { listUsers } from '../../src/admin/user-list.js';
 import { changeUser, deleteUser, getUser } from '../../src/admin/users.js';
+import { flushTallies } from '../../src/store/tally.js';
 import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { bearer, keyFor } from '../support/api-keys.js';
 import { atEnd } from '../support/cleanup.js';
+import { consoleAs } from '../support/console.js';
 import { freePort } from '../support/http.js';
 import { operatorAt, outcome } from '../support/operators.js';
+import { wordsIn } from '../support/pages.js';
 import { commandsIn } from '../support/processes.js';
 import { appCode, linkOn, postForm, secondFactor } from '../support/second-factors.js';
 import { READER, SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
@@ -496,4 +499,42 @@ test("an administrator finds a directory's user by name, and changes only what i
     { roles: [], factors: [] },
     '',
   ]);
+});
+
+describe('the console', () => {
+  const OWN = auth('own', 'URL "passwd"', 'STYLE "password"', 'CONTROL "sufficient"');
+  const read = async (site, cookie: string, path: string) =>
+    wordsIn((await consoleAs(site, cookie).open(path)).text);
+
+  test("checks access with what the directory says now, and ends nobody's session", async () => {
+    const [site, name] = [await start(OWN + ldapAuth(), { users: ['root'] }), await newUser()];
+    const [cookie, theirs] = [await site.cookieFor('root'), await signIn(site, name)];
+    const why = (who = name) => read(site, cookie, `/admin/why?USERNAME=${who}&URL=/staff/a`);
+    expect(await why()).toContain(`${name} may open`);
+    await directory.setRoles(name, 'ops');
+    expect(await why()).toMatch(/may not open .* Roles ops/);
+    await directory.disable(name);
+    expect(await why()).toContain('Their directory entry is disabled.');
+    expect(await why('nobody')).toContain('no user of this name');
+    expect(await rolesOf(site, theirs)).toBe('staff');
+  });
+
+  test("shows another server's sign-ins and dead directory through PostgreSQL", async () => {
+    const [relay, name] = [await startRelay(), await newUser()];
+    const body = `VFS "[state]${await postgres.newDatabase()}"\n${OWN}${relay.before(ldapAuth())}`;
+    const one = await start(body, { users: ['root'] });
+    const two = await again(one, body);
+    const cookie = await two.cookieFor('root');
+    await Promise.all([signIn(one, name), signIn(two, name)]);
+    relay.mode = 'down';
+    one.clock.ahead += 1000;
+    expect(await one.tryAll([name, LDAP_PASSWORD])).toEqual(['802']);
+    await flushTallies();
+    const words = await read(two, cookie, '/admin');
+    expect(words).toContain('Last 24 hours Sign-ins 3 Failures 1');
+    expect(words).toMatch(
+      /Sessions postgres:.* Auth clause ldap .* Last failed .*127\.0\.0\.1.* Failing/,
+    );
+    expect(words).not.toContain(READER_PASSWORD);
+  });
 });

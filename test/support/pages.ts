@@ -11,3 +11,12 @@ export const hiddenIn = (html: string) =>
       each.slice(1),
     ),
   );
+
+/** The text of a page's main part, or of a piece of one, without its tags. */
+export const wordsIn = (html: string) =>
+  html
+    .replace(/^[^]*<main[^>]*>/, '')
+    .replace(/<\/?(time|code|a)\b[^>]*>/g, '')
+    .replace(/<[^>]*>/g, ' ')
+    .replace(/\s+/g, ' ')
+    .trim();
