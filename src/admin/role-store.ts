@@ -13,7 +13,7 @@ import { isRole, roleFault } from '../names/roles.js';
 import { composed, typedName } from '../names/spelling.js';
 import { entriesOf } from '../store/entries.js';
 import { KeyValueStore } from '../store/key-value-store.js';
-import { spellingsOf } from '../store/spellings.js';
+import { spellingFinder } from '../store/spellings.js';
 import { PAGE_SIZE } from '../store/store.js';
 
 export type RolesByUser = ReadonlyMap<string, readonly string[]>;
@@ -44,6 +44,17 @@ export async function localRolesOf(
   username: string,
 ): Promise<string[]> {
   return usableRoles(...(await entriesFor(jurisdiction, username)).map(([, written]) => written));
+}
+
+/** localRolesOf() for `count` users. */
+export async function rolesReader(
+  jurisdiction: Jurisdiction,
+  count: number,
+): Promise<(username: string) => Promise<string[]>> {
+  if (count < PAGE_SIZE) return (username) => localRolesOf(jurisdiction, username);
+  const spellings = await spellingFinder(jurisdiction.store('roles'), count);
+  return async (username) =>
+    (await spellings(username)).length > 0 ? localRolesOf(jurisdiction, username) : [];
 }
 
 /** Whether another home reads the same store of roles, and has a user of its own with this name. */
@@ -84,12 +95,15 @@ export async function* rolePages(
 }
 
 /** The user's lines in every spelling. One that is hidden now would count once the first is gone. */
-async function keysOf(jurisdiction: Jurisdiction, username: string): Promise<string[]> {
+async function keysOf(
+  jurisdiction: Jurisdiction,
+  username: string,
+  spellings: (name: string) => Promise<readonly string[]>,
+): Promise<string[]> {
   const { naming } = jurisdiction;
-  const store = jurisdiction.store('roles');
-  if (!naming.ignoreCase && !(store instanceof KeyValueStore)) return [];
+  if (!naming.ignoreCase && !(jurisdiction.store('roles') instanceof KeyValueStore)) return [];
   const keys: string[] = [];
-  for (const key of await spellingsOf(store, username)) {
+  for (const key of await spellings(username)) {
     const name = composed(key);
     if (sameName(name, username, naming) && !(await areTwoAccounts(jurisdiction, name, username)))
       keys.push(key);
@@ -107,6 +121,7 @@ export async function writeRoles(
   comments: 'kept' | 'forgotten' = 'kept',
 ): Promise<void> {
   const store = jurisdiction.store('roles');
+  const spellings = await spellingFinder(store, wanted.size);
   const lines = new Map<string, string>();
   const flush = async (): Promise<void> => {
     if (lines.size === 0) return;
@@ -117,7 +132,9 @@ export async function writeRoles(
     lines.clear();
   };
   for (const batch of batchesOf([...wanted])) {
-    const keys = await Promise.all(batch.map(([username]) => keysOf(jurisdiction, username)));
+    const keys = await Promise.all(
+      batch.map(([username]) => keysOf(jurisdiction, username, spellings)),
+    );
     for (const [index, [username, roles]] of batch.entries()) {
       const found = keys[index] ?? [];
       for (const key of found) lines.set(key, '');

@@ -11,8 +11,8 @@ import {
   batchesOf,
   checkedRoles,
   isAnotherHomesUser,
-  localRolesOf,
   rolePages,
+  rolesReader,
   writeRoles,
   type RolesByUser,
 } from './role-store.js';
@@ -54,10 +54,11 @@ export async function roleChanges(
 ): Promise<Map<string, string[]>> {
   const changes = new Map<string, string[]>();
   const { stores } = sourcesOf(jurisdiction);
+  const rolesOf = await rolesReader(jurisdiction, wanted.size);
   const compare = async (typed: string, given: readonly string[]): Promise<void> => {
     const roles = checkedRoles(given);
     const username = await storedName(stores, checkUsername(typed), jurisdiction.naming);
-    if (areSameRoles(roles, await localRolesOf(jurisdiction, username))) return;
+    if (areSameRoles(roles, await rolesOf(username))) return;
     if (await isAnotherHomesUser(jurisdiction, username))
       throw new AccountError(
         'conflict',

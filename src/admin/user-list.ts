@@ -6,7 +6,7 @@ import { DamagedRecordError, type Listed } from '../store/records.js';
 import { hasOwnPasswords } from './lookup.js';
 import type { Operator } from './operator.js';
 import { checkedPaging, type Paging } from './paging.js';
-import { rolePages } from './role-store.js';
+import { rolePages, rolesReader } from './role-store.js';
 import { usersFrom, type User } from './user.js';
 import { getUser } from './users.js';
 
@@ -73,5 +73,7 @@ export async function listUsers(
 
 /** All password accounts, some hundreds at a time. */
 export async function* allUsers({ jurisdiction }: Operator): AsyncGenerator<User[]> {
-  for await (const page of pagesOf(jurisdiction)) yield await usersFrom(jurisdiction, page);
+  const rolesOf = await rolesReader(jurisdiction, Infinity);
+  for await (const page of pagesOf(jurisdiction))
+    yield await usersFrom(jurisdiction, page, rolesOf);
 }

@@ -26,6 +26,7 @@ export interface User {
 export async function usersFrom(
   jurisdiction: Jurisdiction,
   listed: readonly Listed<PasswordRecord>[],
+  rolesOf = (username: string) => localRolesOf(jurisdiction, username),
 ): Promise<User[]> {
   const usernames = listed.map(({ key }) => key);
   const factorsOf = await factorNamesOf(jurisdiction, usernames);
@@ -34,7 +35,7 @@ export async function usersFrom(
       username,
       name: record?.name,
       email: record?.email,
-      roles: await localRolesOf(jurisdiction, username),
+      roles: await rolesOf(username),
       enabled: record?.enabled ?? damage === undefined,
       factors: factorsOf(username),
       hasPassword: record !== undefined && hasPassword(record),

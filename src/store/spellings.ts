@@ -1,5 +1,6 @@
-import { casesOf, composed, foldCase } from '../names/spelling.js';
-import type { Store } from './store.js';
+import { bySpelling, casesOf, composed, foldCase } from '../names/spelling.js';
+import { entriesOf } from './entries.js';
+import { PAGE_SIZE, type Store } from './store.js';
 
 const FEW = 16;
 
@@ -28,4 +29,18 @@ export async function spellingsOf(store: Store, name: string): Promise<readonly 
     ? await candidates(store, '', Array.from(folded, casesOf))
     : await store.keys();
   return keys.filter((key) => foldCase(composed(key)) === folded);
+}
+
+/** spellingsOf() for `count` names. For many, one pass over the store costs less than a search for each. */
+export async function spellingFinder(
+  store: Store,
+  count: number,
+): Promise<(name: string) => Promise<readonly string[]>> {
+  if (count < PAGE_SIZE) return (name) => spellingsOf(store, name);
+  const index = new Map<string, string[]>();
+  for await (const page of entriesOf(store)) {
+    for (const [folded, keys] of bySpelling(page.map(([key]) => key)))
+      index.set(folded, [...(index.get(folded) ?? []), ...keys]);
+  }
+  return (name) => Promise.resolve(index.get(foldCase(name)) ?? []);
 }

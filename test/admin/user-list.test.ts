@@ -1,6 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
+import { setRolesOf } from '../../src/admin/roles.js';
 import { allUsers, listUsers } from '../../src/admin/user-list.js';
 import { addUser } from '../../src/admin/users.js';
+import { getAll } from '../../src/store/entries.js';
 import { operatorAt, outcome } from '../support/operators.js';
 import { PASSWD, startSite } from '../support/site.js';
 import { giveToken } from '../support/tokens.js';
@@ -86,5 +88,15 @@ describe.each([
     expect(await found('user02999')).toEqual(['user02999']);
     isDone = true;
     expect(turns).toBeGreaterThanOrEqual(12);
+  });
+
+  test('many roles are set at once, also on a line in another case', async () => {
+    await setRolesOf(op, new Map(['ada', ...names(500)].map((name) => [name, ['new']])));
+    expect(await getAll(roles, ['ADA', 'ada', 'user00499', 'user00500'])).toEqual([
+      'new',
+      undefined,
+      'new',
+      'staff',
+    ]);
   });
 });
