@@ -3,6 +3,7 @@ import { addUser } from '../../../src/admin/users.js';
 import { keyFor } from '../../support/api-keys.js';
 import { consoleAs, said } from '../../support/console.js';
 import { link } from '../../support/pages.js';
+import { startSmtp } from '../../support/servers/smtp.js';
 import { PASSWD, PASSWORD, roles, startSite, type TestSite } from '../../support/site.js';
 import { giveToken } from '../../support/tokens.js';
 
@@ -140,4 +141,27 @@ test('the last administrator is told why they cannot remove themselves', async (
   );
   for (const page of [disabled, deleted]) expect(said(page, 'alert')).toMatch(/administrator/);
   expect(await site.signIn({ USERNAME: 'root', PASSWORD })).toBe('HQ:root');
+});
+
+test('with a mail server, one user is invited at once and the others together', async () => {
+  const smtp = await startSmtp();
+  const mailing = await startSite(
+    `PUBLIC_URL "http://sso.example.com"\n${smtp.directives}${PASSWD}`,
+    { users: ['root'] },
+  );
+  const { open, press, user } = consoleAs(mailing, await mailing.cookieFor('root'));
+  const addThere = async (fields) => press(await open('/admin/users/new'), 'Add the user', fields);
+
+  const added = await addThere({ USERNAME: 'ada', EMAIL: 'ada@example.com' });
+  expect(said(added, 'notice')).toBe('ada is added. The link is being sent by e-mail.');
+  await smtp.take('ada@example.com');
+  const mailed = await press(await user('ada'), 'Mail a password link');
+  expect(mailed.text).not.toContain((await smtp.take('ada@example.com')).path);
+
+  await addThere({ USERNAME: 'bob', EMAIL: 'bob@example.com', START: 'later' });
+  await addThere({ USERNAME: 'eve', START: 'later' });
+  const result = await press(await open('/admin/users/invite'), 'Send the invitations');
+  expect(said(result, 'notice')).toBe('2 invitations are being sent.');
+  expect(listed(result)).toEqual(['eve']);
+  expect((await smtp.take('bob@example.com')).link).toContain('sso.example.com');
 });
