@@ -78,7 +78,8 @@ test('with no mail server, a password link is shown to copy', async () => {
   expect(urlIn(await add({ USERNAME: 'guest', START: 'link' })).host).toBe('sso.example.com');
   const page = await root.user('guest');
   expect(page.text).toContain('No password yet');
-  expect(urlIn(await root.press(page, 'Make a password link')).host).toBe('sso.example.com');
+  const { pathname, search } = urlIn(await root.press(page, 'Make a password link'));
+  expect((await site.get(pathname + search)).text).toContain('type="password"');
   expect((await root.open('/admin/users/invite')).text).toContain('need a mail server');
 });
 
@@ -164,4 +165,18 @@ test('with a mail server, one user is invited at once and the others together', 
   expect(said(result, 'notice')).toBe('2 invitations are being sent.');
   expect(listed(result)).toEqual(['eve']);
   expect((await smtp.take('bob@example.com')).link).toContain('sso.example.com');
+});
+
+test('an add whose link cannot be made, and a deletion that leaves something, both say so', async () => {
+  const bare = await startSite(`ADMIN_IDENTITY "HQ:root"\nADMIN_IDENTITY "HQ:ada"\n${PASSWD}`, {
+    users: ['root'],
+  });
+  const { open, press } = consoleAs(bare, await bare.cookieFor('root'));
+  const added = await press(await open('/admin/users/new'), 'Add the user', {
+    USERNAME: 'ada',
+    START: 'link',
+  });
+  expect(said(added, 'warning')).toMatch(/^ada is added, but has no link: .*PUBLIC_URL/);
+  const deleted = await press(await open('/admin/user/delete?USERNAME=ada'), 'Delete the user');
+  expect(deleted.text).toMatch(/Left for you[^]*ADMIN_IDENTITY/);
 });
