@@ -60,6 +60,7 @@ export async function framed(
     navigation: navigation(origin.section),
     me: { username, initial: initialOf(username) },
     signInAgain: needed && signInFor(visit, needed, origin),
+    owesFactor: needed?.lack === 'second factor',
   };
   return renderPage(visit, { ...page, ...frame }, status);
 }

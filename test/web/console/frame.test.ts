@@ -93,13 +93,13 @@ test('an administrator who has a second factor is asked for it before a change',
   await giveToken(site.jurisdiction, 'second', { mode: 'hotp' });
   const weak = await site.cookieFor('second');
   const second = consoleAs(site, weak);
-  expect((await second.user('second')).status).toBe(200);
+  expect(link((await second.user('second')).text, 'give your second')).toMatch('SECOND_FACTOR=1');
   const prompt = await second.press(await second.open(ADA), 'Disable');
   const field = /name="(AUTH_PROMPT_VAR\w+)"/.exec(prompt.text)![1];
   const back = await postForm(site, prompt, { [field]: CODES[0] }, { cookie: weak });
   expect(back.location).toBe(ADA);
   expect(
-    link((await consoleAs(site, back.cookie).open(ADA)).text, 'sign in again'),
+    link((await consoleAs(site, back.cookie).open(ADA)).text, 'give your second'),
   ).toBeUndefined();
 });
 
