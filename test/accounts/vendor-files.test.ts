@@ -81,6 +81,14 @@ describe('PSKC', () => {
     await expect(delivered(file, { secret })).rejects.toThrow(reason);
   });
 
+  test('a declared code page is followed', async () => {
+    const file = container(keyPackage('\xc6-1', secretOf('a'))).replace(
+      '?>',
+      ' encoding="windows-1251"?>',
+    );
+    expect((await delivered(Buffer.from(file, 'latin1'))).tokens[0].serial).toBe('Ж-1');
+  });
+
   test('a seed with no MAC is not decrypted', async () => {
     const file = UNDER_KEY.replace(/<ValueMAC>.*<\/ValueMAC>/, '');
     expect(await delivered(file, { secret: SHARED_KEY })).toMatchObject({
@@ -151,7 +159,9 @@ describe('CSV', () => {
       'Tokens with no type are taken as HOTP.',
       'Seeds of 32 bytes are taken as SHA256.',
     ]);
-    expect(await delivered(file, { defaults: { mode: 'totp', algorithm: 'sha1' } })).toMatchObject({
+    expect(
+      await delivered(file, { defaults: { mode: 'totp', algorithm: 'sha1', step: 60 } }),
+    ).toMatchObject({
       tokens: [{ mode: 'totp', algorithm: 'sha1' }],
       notes: [],
     });

@@ -1,6 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { MOST_BYTES, SheetError, TOO_LARGE } from '../../../text/sheet.js';
 import { textOf } from '../../../text/sheet-text.js';
-import { decodeFile } from '../../../text/decode.js';
+import { decodeFile, iconv } from '../../../text/decode.js';
 import { messageOf } from '../../../text/messages.js';
 import { Delivery, refuseFile, type DeliveryOptions } from './delivery.js';
 import { readPskc } from './pskc.js';
@@ -11,10 +12,18 @@ function isXml(bytes: Buffer): boolean {
   return /^[\0\s\xef\xbb\xbf\xfe\xff]*</.test(bytes.toString('latin1', 0, 1024));
 }
 
+/** The same XML in UTF-8, if it declares a code page. */
+function asDeclared(bytes: Buffer): Buffer {
+  const start = bytes.toString('latin1', 0, 200);
+  const [, name = 'utf-8'] = /^\s*<\?xml[^>]* encoding=["']([\w-]+)/.exec(start) ?? [];
+  const isCodePage = !isUtf8(bytes) && !/^utf/i.test(name) && iconv().encodingExists(name);
+  return isCodePage ? Buffer.from(iconv().decode(bytes, name)) : bytes;
+}
+
 function xmlText(bytes: Buffer): string {
   try {
     // Nothing may precede the declaration, so blanks move behind it, where the lines still count.
-    return decodeFile(bytes, 'the file').replace(/^(\s+)(<\?xml[^>]*>)/, '$2$1');
+    return decodeFile(asDeclared(bytes), 'the file').replace(/^(\s+)(<\?xml[^>]*>)/, '$2$1');
   } catch (error) {
     return refuseFile(messageOf(error));
   }

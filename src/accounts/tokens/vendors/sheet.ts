@@ -68,7 +68,7 @@ function seedOf({ seed = '', hex, base32 }: Cells, encoding: string | undefined)
   if (base32) return readKey(base32, 'base32');
   if (seed === '') refuseFile('the seed is missing');
   if (encoding) return readKey(seed, encoding);
-  const [mayBeHex, mayBeBase32] = [/^[\da-f\s-]+$/i.test(seed), /^[a-z2-7\s-]+=*$/i.test(seed)];
+  const [mayBeHex, mayBeBase32] = [/^[\da-f -]+$/i.test(seed), /^[a-z2-7 -]+=*$/i.test(seed)];
   if (mayBeHex && mayBeBase32) refuseFile('the seed could be hex or base32; say which it is');
   if (!mayBeHex && !mayBeBase32) refuseFile('the seed is neither hex nor base32');
   return readKey(seed, mayBeHex ? 'hex' : 'base32');
@@ -89,6 +89,8 @@ function tokenOf(cells: Cells, delivery: Delivery, usual: Mode): [Partial<Device
   const implied = device.step ? 'totp' : device.next === undefined ? undefined : 'hotp';
   const mode = device.mode ?? implied ?? options.defaults?.mode;
   if (!mode) notes.add(`Tokens with no type are taken as ${usual.toUpperCase()}.`);
+  if (cells.step === '' && (mode ?? usual) === 'totp' && !options.defaults?.step)
+    notes.add('Tokens with no time step are taken to have one of 30 seconds.');
   const prefix = cells.prefix ? { prefix: cells.prefix.toLowerCase() } : {};
   return [{ ...device, ...prefix, mode: mode ?? usual }, seedOf(cells, options.encoding)];
 }
