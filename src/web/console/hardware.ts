@@ -2,6 +2,7 @@
 import type { RouteOptions } from 'fastify';
 import {
   assignToken,
+  importTokens,
   listStock,
   removeFromStock,
   type HardwareToken,
@@ -61,6 +62,29 @@ const list = consolePage(TOKENS.path, 'tokens', async (operator, visit) => {
   };
 });
 
+const IMPORT_FORM = {
+  template: 'admin-tokens-import',
+  title: 'Import hardware tokens',
+  parent: TOKENS,
+};
+
+const importPage = consolePage('/admin/tokens/import', 'tokens', () => IMPORT_FORM);
+
+// Within the usual limit of a body, since parsing a large XML file would stall the server.
+const upload = consoleAction('/admin/tokens/import', async (operator, visit) => {
+  const dryRun = isYes(visit, 'DRY_RUN');
+  const { added, unchanged, faults, notes } = await importTokens(
+    operator,
+    Buffer.from(required(visit, 'FILE')),
+    { secret: visit.args.get('SECRET'), encoding: visit.args.get('ENCODING') || undefined, dryRun },
+  );
+  if (faults.length > 0)
+    return { ...IMPORT_FORM, faults, alert: 'The file has bad tokens, so nothing is imported.' };
+  const counts = `Tokens ${dryRun ? 'that would be ' : ''}added: ${added}; known already: ${unchanged}.`;
+  const notice = [counts, ...notes].join(' ');
+  return dryRun ? { ...IMPORT_FORM, notice } : { to: TOKENS.path, notice };
+});
+
 const assignPage = consolePage('/admin/tokens/assign', 'tokens', (_operator, { args }) => ({
   template: 'admin-tokens-assign',
   title: 'Assign a hardware token',
@@ -98,6 +122,8 @@ const remove = consoleAction('/admin/tokens/remove', async (operator, visit) => 
 
 export const HARDWARE_ROUTES: readonly RouteOptions[] = [
   list,
+  importPage,
+  upload,
   assignPage,
   assign,
   removePage,

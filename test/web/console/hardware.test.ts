@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { deleteUser } from '../../../src/admin/deletion.js';
 import { consoleAs, said } from '../../support/console.js';
-import { stockOf } from '../../support/hardware.js';
+import { sheetOf, stockOf } from '../../support/hardware.js';
 import { PASSWD, startSite } from '../../support/site.js';
 
 const site = await startSite(PASSWD, { users: ['root', 'ada', 'bob'] });
@@ -39,4 +39,18 @@ test('the list is searched and paged, shows a serial number as text, and removes
     SERIAL: '<i>&',
   });
   expect(await stock.list('<')).toEqual([]);
+});
+
+test('a file is checked, or imported unless it has a bad row', async () => {
+  const send = async (fields) =>
+    press(await open('/admin/tokens/import'), 'Import the tokens', fields);
+  expect((await send({ FILE: `${sheetOf('U1')}U2,,hotp\n` })).text).toContain(
+    'U2: the seed is missing',
+  );
+  expect(said(await send({ FILE: sheetOf('U1'), DRY_RUN: '1' }), 'notice')).toContain(
+    'would be added: 1',
+  );
+  expect(await stock.list('u')).toEqual([]);
+  await send({ FILE: sheetOf('U1') });
+  expect(await stock.list('u')).toEqual(['U1 unassigned']);
 });
