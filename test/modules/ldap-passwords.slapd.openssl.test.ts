@@ -14,6 +14,7 @@ import {
   ROOT,
   startSlapd,
 } from '../support/servers/slapd.js';
+import { startSmtp } from '../support/servers/smtp.js';
 import { auth, PASSWORD, startSite } from '../support/site.js';
 import { CODES, giveToken } from '../support/tokens.js';
 
@@ -42,6 +43,7 @@ const slapd = await startSlapd('256', {
     policy('grace', 'pwdGraceAuthNLimit: 3'),
     entry('cn=Roe\\, Zoë (ext)', 'uid: zoë+x', 'mail: zoe@example.com', EXPIRED),
     entry('uid=watcher', 'cn: x'),
+    entry('uid=told', 'cn: x', 'mail: told@example.com'),
     ...numbered,
   ],
   passwordAccess: `by self write by dn.exact="cn=reader,${ROOT}" =wx`,
@@ -95,6 +97,17 @@ describe('on the account page', () => {
     expect(where.lines).toContainEqual(
       expect.objectContaining({ message: 'the account has a new password', username: USERNAME }),
     );
+  });
+
+  test("a notice goes to the entry's address, which the user cannot change here", async () => {
+    const smtp = await startSmtp();
+    const where = await start(smtp.directives + indirect());
+    const own = await sessionOf('told', where);
+    await where.accounts.add('told', PASSWORD);
+    const args = { USERNAME: 'told', EMAIL: 'other@example.com' };
+    expect((await where.post('profile', args, own)).status).toBe(403);
+    await changeOwn(where, own, OLD, NEW, { DIRECTORY: '1' });
+    expect((await smtp.take('told@example.com')).subject).toMatch(/password was changed/);
   });
 
   test('nobody but the owner, with a session and the password, changes it', async () => {
