@@ -69,8 +69,10 @@ export async function notify(
   // A command may have been run at a jurisdiction of the home that has no mail.
   const sender = [account.jurisdiction, ...account.jurisdictions].find(hasMail);
   if (!sender || changes.length === 0) return;
-  const complain = (error: unknown): undefined =>
-    void openLog(sender, {}).write('error', `a notice is not sent: ${messageOf(error)}`);
+  const complain = (error: unknown): undefined => {
+    openLog(sender, {}).write('error', `a notice is not sent: ${messageOf(error)}`);
+    return undefined;
+  };
   // Read now, since the change may end the sessions that know a directory user's address.
   const known = to ?? (await profileOf(account).catch(complain));
   const open = gathering.get(sender) ?? new Map<string, string[]>();
