@@ -1,8 +1,9 @@
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { usableProfile, type Profile } from '../names/profile.js';
-import { bySpelling, foldCase } from '../names/spelling.js';
+import { foldCase } from '../names/spelling.js';
+import { inBatches, writeBatches } from '../store/batches.js';
 import type { Listed, Records } from '../store/records.js';
-import { spellingsOf } from '../store/spellings.js';
+import { spellingFinder } from '../store/spellings.js';
 import type { Store } from '../store/store.js';
 import { Account } from './account.js';
 import { endApiKeys } from './api-keys/api-keys.js';
@@ -129,15 +130,21 @@ export class Accounts {
   }
 
   /** Adds the accounts whose names are free, and returns the other names. */
-  async addAll(accounts: ReadonlyMap<string, PasswordRecord>): Promise<string[]> {
+  async addAll(
+    accounts: ReadonlyMap<string, PasswordRecord>,
+    onBatch?: (added: string[]) => void,
+  ): Promise<string[]> {
     const taken = new Set(await this.inAnotherCase([...accounts.keys()]));
     const free = [...accounts.keys()].filter((name) => !taken.has(name));
     const created = this.jurisdiction?.now() ?? Date.now();
-    await this.records.update(free, (current, username) => {
-      if (current) taken.add(username);
-      const wanted = accounts.get(username);
-      return current ?? (wanted && { id: newAccountId(), created, ...wanted });
-    });
+    for await (const batch of writeBatches(this.records.store, free)) {
+      await this.records.update(batch, (current, username) => {
+        if (current) taken.add(username);
+        const wanted = accounts.get(username);
+        return current ?? (wanted && { id: newAccountId(), created, ...wanted });
+      });
+      onBatch?.(batch.filter((name) => !taken.has(name)));
+    }
     // Two spellings are two keys, so another process may have added one in the same moment.
     const late = await this.inAnotherCase(free.filter((name) => !taken.has(name)));
     if (late.length > 0) await this.records.update(late, () => undefined);
@@ -146,15 +153,19 @@ export class Accounts {
 
   /** If case is ignored: the names that an account, or an earlier one of them, has in another case. */
   private async inAnotherCase(names: readonly string[]): Promise<string[]> {
-    const [{ store }, [first]] = [this.records, names];
-    if (first === undefined || !this.jurisdiction?.naming.ignoreCase) return [];
-    const stored = bySpelling(await (names.length > 1 ? store.keys() : spellingsOf(store, first)));
-    const wanted = bySpelling(names);
-    return names.filter(
-      (name) =>
-        wanted.get(foldCase(name))?.[0] !== name ||
-        stored.get(foldCase(name))?.some((other) => other !== name),
-    );
+    if (!this.jurisdiction?.naming.ignoreCase) return [];
+    const spellingsOf = await spellingFinder(this.records.store, names.length);
+    const seen = new Set<string>();
+    const found: string[] = [];
+    for await (const batch of inBatches(names)) {
+      const stored = await Promise.all(batch.map(spellingsOf));
+      for (const [index, name] of batch.entries()) {
+        const folded = foldCase(name);
+        if (seen.has(folded) || stored[index]?.some((other) => other !== name)) found.push(name);
+        seen.add(folded);
+      }
+    }
+    return found;
   }
 
   /** With `proof`, the change is made only if that is the password and the account is enabled. Without, it is an administrator's reset. */
