@@ -99,6 +99,13 @@ function isHarmless({ people }: Operator, planned: Planned): boolean {
   return true;
 }
 
+function lastAdministrator(): AccountError {
+  return new AccountError(
+    'conflict',
+    'the last administrator cannot be removed; make somebody else an administrator first',
+  );
+}
+
 /** Throws if no administrator who can sign in would be left after these changes. */
 export async function checkAdministratorRemains(
   operator: Operator,
@@ -106,10 +113,14 @@ export async function checkAdministratorRemains(
 ): Promise<void> {
   if (isHarmless(operator, planned) || (await operatorRemains(operator, planned))) return;
   if (await anotherRemains(operator, planned)) return;
-  throw new AccountError(
-    'conflict',
-    'the last administrator cannot be removed; make somebody else an administrator first',
-  );
+  throw lastAdministrator();
+}
+
+/** The same, but for a command too: among a sheet's many rows, the loss is easily overlooked. */
+export async function checkBulkChange(operator: Operator, planned: Planned): Promise<void> {
+  if (operator.people.length > 0) return checkAdministratorRemains(operator, planned);
+  if (planned.size === 0 || (await anotherRemains(operator, planned))) return;
+  if (await anotherRemains(operator, new Map())) throw lastAdministrator();
 }
 
 /** Checks and then makes the changes, one operator at a time, so that two cannot remove each other. */

@@ -47,6 +47,17 @@ export async function listRoles({ jurisdiction }: Operator): Promise<Role[]> {
     .map((role) => ({ role, members: [...(members.get(role) ?? [])] }));
 }
 
+export async function refuseSharedRoles(
+  jurisdiction: Jurisdiction,
+  username: string,
+): Promise<void> {
+  if (await isAnotherHomesUser(jurisdiction, username))
+    throw new AccountError(
+      'conflict',
+      `the roles of ${username} are also those of another jurisdiction's user of that name; give each jurisdiction its own store of roles`,
+    );
+}
+
 /** Those of the wanted roles that differ from the present ones. Throws if any cannot be set. */
 export async function roleChanges(
   jurisdiction: Jurisdiction,
@@ -59,11 +70,7 @@ export async function roleChanges(
     const roles = checkedRoles(given);
     const username = await storedName(stores, checkUsername(typed), jurisdiction.naming);
     if (areSameRoles(roles, await rolesOf(username))) return;
-    if (await isAnotherHomesUser(jurisdiction, username))
-      throw new AccountError(
-        'conflict',
-        `the roles of ${username} are also those of another jurisdiction's user of that name; give each jurisdiction its own store of roles`,
-      );
+    await refuseSharedRoles(jurisdiction, username);
     changes.set(username, roles);
   };
   for (const batch of batchesOf([...wanted])) {

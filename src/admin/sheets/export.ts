@@ -1,0 +1,23 @@
+import { csvLine } from '../../text/sheet-cells.js';
+import { audit, type Operator } from '../operator.js';
+import { ownRecords, rolesReader } from './present.js';
+
+/** All password accounts as CSV, in pieces. A damaged record is left out, and told to `onDamage`. */
+export async function* exportUsers(
+  operator: Operator,
+  onDamage: (message: string) => void,
+): AsyncGenerator<string> {
+  const records = ownRecords(operator.jurisdiction);
+  const rolesOf = await rolesReader(operator.jurisdiction, Infinity);
+  audit(operator, 'export', 'the list of users is exported');
+  // Without the byte-order mark, Excel would not read it as UTF-8.
+  yield `\uFEFF${csvLine(['Username', 'Name', 'Email', 'Groups'])}`;
+  for await (const page of records.pages()) {
+    const lines = page.map(async ({ key, record, damage }) => {
+      if (damage !== undefined) onDamage(damage);
+      if (!record) return '';
+      return csvLine([key, record.name ?? '', record.email ?? '', (await rolesOf(key)).join(';')]);
+    });
+    yield (await Promise.all(lines)).join('');
+  }
+}
