@@ -19,6 +19,10 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
   ],
   ['serve', { summary: 'Run the server', load: () => import('./commands/serve.js') }],
   [
+    'users',
+    { summary: 'Manage, import and export users', load: () => import('./commands/users.js') },
+  ],
+  [
     'dacsconf',
     { summary: 'Check and print the configuration', load: () => import('./commands/dacsconf.js') },
   ],
