@@ -62,7 +62,9 @@ export async function framed(
     signInAgain: needed && signInFor(visit, needed, origin),
     owesFactor: needed?.lack === 'second factor',
   };
-  return renderPage(visit, { ...page, ...frame }, status);
+  const shown = await renderPage(visit, { ...page, ...frame }, status);
+  const { refresh } = page;
+  return typeof refresh === 'number' ? withHeaders(shown, { refresh: String(refresh) }) : shown;
 }
 
 /** Answers a refusal with the sign-in page if that would help, and otherwise says what is wrong. */

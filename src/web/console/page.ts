@@ -41,7 +41,7 @@ function originOf({ method, request, base, view }: Visit, url: string): Origin {
   return originAt(path, view.query);
 }
 
-function configFor(url: string): { dacs: ServiceConfig } {
+export function configFor(url: string): { dacs: ServiceConfig } {
   return { dacs: { refuse: (visit, why) => refusalPage(visit, originOf(visit, url), why) } };
 }
 

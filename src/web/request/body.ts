@@ -31,6 +31,11 @@ export function bodyPairs({ body, raw }: FastifyRequest): Pairs {
   return (body as Form | undefined)?.pairs(isLatin1 ? decodeLatin1 : decodeBytes) ?? [];
 }
 
+function isUpload({ routeOptions, raw }: FastifyRequest): boolean {
+  const type = raw.headers['content-type']?.toLowerCase() ?? '';
+  return routeOptions.config.dacs?.takesFile === true && type.startsWith(MULTIPART);
+}
+
 function wrongType(): Refusal {
   return invalid(`the body must be ${FORM} or ${MULTIPART}`);
 }
@@ -79,7 +84,7 @@ async function prepare(
   _reply: unknown,
   payload: Readable,
 ): Promise<Readable> {
-  if (request.method !== 'POST') return payload;
+  if (request.method !== 'POST' || isUpload(request)) return payload;
   const {
     'content-type': type,
     'content-length': length,
@@ -110,7 +115,7 @@ async function readParts(request: FastifyRequest, parts: [string, Buffer][]): Pr
 }
 
 async function parseMultipart(request: FastifyRequest): Promise<void> {
-  if (!request.isMultipart()) return;
+  if (!request.isMultipart() || isUpload(request)) return;
   const parts: [string, Buffer][] = [];
   const form: Form = { pairs: (decode) => parts.map(([name, bytes]) => [name, decode(bytes)]) };
   request.body = form;

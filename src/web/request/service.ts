@@ -15,6 +15,8 @@ export interface ServiceConfig {
   readonly kind?: 'file' | 'module' | 'filter';
   /** An API key counts in place of the cookies, so access rules must see its owner too. */
   readonly takesKeys?: boolean;
+  /** Its handler reads a multipart body itself, with readUpload(), so the usual limit is off. */
+  readonly takesFile?: boolean;
   /** Takes the place of the usual error reply. */
   readonly refuse?: (visit: Visit, refusal: Refusal) => Promise<Reply>;
 }
