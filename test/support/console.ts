@@ -34,3 +34,15 @@ export function consoleAs(site: Pick<ReturnType<typeof client>, 'get' | 'origin'
   const user = (USERNAME: string) => open(`/admin/user?${form({ USERNAME })}`);
   return { open, user, post, press };
 }
+
+/** Uploads a sheet of users, and gives the page of its import. */
+export async function uploadSheet(
+  site: Parameters<typeof consoleAs>[0],
+  cookie: string,
+  text: string,
+) {
+  const body = `--b\r\nContent-Disposition: form-data; name="FILE"; filename="people.csv"\r\n\r\n${text}\r\n--b--\r\n`;
+  const headers = { 'content-type': 'multipart/form-data; boundary=b' };
+  const { location } = await site.get('/admin/import', { cookie, body, headers });
+  return consoleAs(site, cookie).open(location);
+}
