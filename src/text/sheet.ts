@@ -58,11 +58,10 @@ function byField<Field extends string>(
   return found;
 }
 
-const BAD_QUOTE = 'a quotation mark is not closed, or text follows the closing one';
+const BAD_QUOTE =
+  'a quotation mark is not closed, or text follows the closing one; the rows below are not read';
 
 function shapeFault(cells: readonly string[], width: number): string | undefined {
-  // The parser reads on from an open quotation mark to the next, which may be rows further down.
-  if (cells.some((cell) => cell.startsWith('"') && cell.includes('\n'))) return BAD_QUOTE;
   if (cells.length >= width && !cells.slice(width).some(Boolean)) return undefined;
   const hint =
     cells.length > width ? '; put quotation marks around a cell with a separator in it' : '';

@@ -30,7 +30,7 @@ const imported = async (text: string) => settled(await boss.press(await preview(
 beforeAll(async () => {
   smtp = await startSmtp();
   site = await startSite(
-    `NAME_COMPARE "nocase"\nADMIN_IDENTITY "%HQ:admin"\nPUBLIC_URL "http://sso.example.com"\n${smtp.directives}${PASSWD}${roles('local', 'URL "roles"')}`,
+    `NAME_COMPARE "nocase"\nADMIN_IDENTITY "HQ:root"\nADMIN_IDENTITY "%HQ:admin"\nPUBLIC_URL "http://sso.example.com"\n${smtp.directives}${PASSWD}${roles('local', 'URL "roles"')}`,
     { users: ['boss', 'plain'] },
   );
   await site.jurisdiction.store('roles').update(['boss', 'heir'], () => 'admin');

@@ -6,7 +6,7 @@ import { keepingAnAdministrator } from '../last-administrator.js';
 import { accountFor, audit, type Operator } from '../operator.js';
 import { applyRoles } from '../roles.js';
 import { firstRoles, plannedRoles, type Change, type Plan, type Progress } from './plan.js';
-import { ownRecords } from './present.js';
+import { ownRecords } from './records.js';
 
 async function changeProfiles(
   operator: Operator,

@@ -1,6 +1,7 @@
 import { csvLine } from '../../text/sheet-cells.js';
 import { audit, type Operator } from '../operator.js';
-import { ownRecords, rolesReader } from './present.js';
+import { rolesReader } from '../role-store.js';
+import { ownRecords } from './records.js';
 
 /** All password accounts as CSV, in pieces. A damaged record is left out, and told to `onDamage`. */
 export async function* exportUsers(

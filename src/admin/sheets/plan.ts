@@ -7,10 +7,10 @@ import { spellingFinder } from '../../store/spellings.js';
 import type { LineFault } from '../../text/sheet.js';
 import { checkBulkChange, type Planned } from '../last-administrator.js';
 import type { Operator } from '../operator.js';
-import { areSameRoles } from '../role-store.js';
+import { areSameRoles, rolesReader } from '../role-store.js';
 import { refuseSharedRoles } from '../roles.js';
 import type { Details, People, Person } from './people.js';
-import { ownRecords, rolesReader } from './present.js';
+import { ownRecords } from './records.js';
 
 /** A person with only the fields that differ, under the name as it is stored. */
 export interface Change extends Person {
