@@ -2,7 +2,7 @@
 import type { RouteOptions } from 'fastify';
 import { blocksOf, liftBlock } from '../../admin/blocks.js';
 import { moment } from '../reply/times.js';
-import { counted } from './figures.js';
+import { counted } from '../reply/figures.js';
 import { consoleAction, consolePage } from './page.js';
 import { sliceOf } from './slices.js';
 

@@ -1,7 +1,7 @@
 // The values of the template admin-chart. Places are percentages, so that the drawing fits any width
 // while its text keeps one size.
 import { totalOf, type Period } from '../../admin/statistics.js';
-import { counted, figure } from './figures.js';
+import { counted, figure } from '../reply/figures.js';
 
 const GRID_LINES = 4;
 /** A count of one must still show beside thousands. */

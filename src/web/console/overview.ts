@@ -4,7 +4,7 @@ import { overviewOf, type Overview } from '../../admin/overview.js';
 import type { MailStatus } from '../../mail/status.js';
 import { moment } from '../reply/times.js';
 import { chartOf, type Scale } from './chart.js';
-import { counted, figure } from './figures.js';
+import { counted, figure } from '../reply/figures.js';
 import { consolePage } from './page.js';
 
 const MAX_MAIL_FAILURES = 5;

@@ -14,7 +14,7 @@ import { typedName } from '../../names/spelling.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { required } from '../request/arguments.js';
 import type { Visit } from '../request/visit.js';
-import { counted, figure } from './figures.js';
+import { counted, figure } from '../reply/figures.js';
 import { consoleAction, consolePage } from './page.js';
 import { sliceOf } from './slices.js';
 import { userPath } from './user-values.js';

@@ -2,7 +2,7 @@
 import { withQuery } from '../../text/url-encoding.js';
 import { invalid } from '../reply/refusal.js';
 import type { Visit } from '../request/visit.js';
-import { figure } from './figures.js';
+import { figure } from '../reply/figures.js';
 
 export const PAGE_SIZE = 50;
 

@@ -1,3 +1,5 @@
+import { counted } from './figures.js';
+
 const UNITS = [
   ['year', 365 * 86_400_000],
   ['day', 86_400_000],
@@ -11,10 +13,6 @@ export interface Moment {
   readonly words: string;
   readonly iso: string;
   readonly exact: string;
-}
-
-function counted(count: number, unit: string): string {
-  return `${count} ${unit}${count === 1 ? '' : 's'}`;
 }
 
 /** A length of time in its largest unit that still gives two or more, such as "90 minutes". */
