@@ -531,7 +531,7 @@ describe('the console', () => {
     expect(await one.tryAll([name, LDAP_PASSWORD])).toEqual(['802']);
     await flushTallies();
     const words = await read(two, cookie, '/admin');
-    expect(words).toContain('Last 24 hours Sign-ins 3 Failures 1');
+    expect(words).toContain('Last 24 hours UTC Sign-ins 3 Failures 1');
     expect(words).toMatch(
       /Sessions postgres:.* Auth clause ldap .* Last failed .*127\.0\.0\.1.* Failing/,
     );

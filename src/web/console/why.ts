@@ -1,6 +1,6 @@
 // "Why may this user not open that URL?"
 import type { SignedIn } from '../../access/assurance.js';
-import type { Decision, Denial } from '../../access/decide.js';
+import { denial, type Decision, type Denial } from '../../access/decide.js';
 import type { Operator } from '../../admin/operator.js';
 import {
   harmlessFunctions,
@@ -40,8 +40,8 @@ function originalIn({ view }: Visit, typed: string): Original {
   return parseOriginalUrl(whole.replace(/^(\w+:\/\/[^/?]*)\?/, '$1/?'));
 }
 
-function wordsFor(denial: Denial, user: UserStanding | undefined): string {
-  const byRule = denial.isByDeny
+function wordsFor({ code, isByDeny }: Denial, user: UserStanding | undefined): string {
+  const byRule = isByDeny
     ? 'A rule for this URL denies them expressly.'
     : 'A rule covers this URL, but nothing in it allows them.';
   const factor = user?.hasFactor
@@ -56,7 +56,7 @@ function wordsFor(denial: Denial, user: UserStanding | undefined): string {
     903: 'The revocation list refuses the request before any rule is read.',
     906: factor,
   };
-  return words[denial.code] ?? 'An error keeps the request from being decided, so it is refused.';
+  return words[code] ?? 'The request cannot be decided, so it is refused.';
 }
 
 function verdictOn(decision: Decision, user: UserStanding | undefined): object {
@@ -110,11 +110,11 @@ async function answerTo(operator: Operator, visit: Visit, url: string): Promise<
     functions: harmlessFunctions(jurisdiction, () => remarks.add(SKIPPED)),
   });
   const note = (text: string): unknown => remarks.add(text);
-  const decision = await tryRequest(caller, { original, people, isService, note });
-  if (original.scheme === 'http' && jurisdiction.setting('SECURE_MODE', caller.scope))
-    remarks.add(
-      'SECURE_MODE is on, so over plain HTTP the request is refused whatever the rules say.',
-    );
+  const isInsecure =
+    original.scheme === 'http' && jurisdiction.setting('SECURE_MODE', caller.scope);
+  const decision = isInsecure
+    ? denial(998, 'SECURE_MODE is on, and the request is not HTTPS')
+    : await tryRequest(caller, { original, people, isService, note });
   return {
     ...verdictOn(decision, user),
     obstacles: user?.obstacles,

@@ -130,3 +130,12 @@ test("another home's rules are not shown", async () => {
   expect(refused.text).not.toContain('acl-read');
   expect(said(await page('admin', 'http://example.org/'), 'alert')).toContain('example.org');
 });
+
+test('plain HTTP is refused where SECURE_MODE refuses it', async () => {
+  const request = { headers: { 'x-forwarded-proto': 'https' } };
+  const { why } = await asking(
+    await startSite(`SECURE_MODE "on"\n${PROXIED}${ANYONE}`, { files, request }),
+  );
+  expect(await why('', '/read')).toContain('may open');
+  expect(await why('', 'http://app.example.com/read')).toMatch(/may not open .* SECURE_MODE is on/);
+});
