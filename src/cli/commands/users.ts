@@ -145,7 +145,7 @@ async function act(
   action: Action,
   operand?: string,
 ): Promise<boolean> {
-  const show = (value: unknown, text: string): true => {
+  const show = (value: unknown, text: string): boolean => {
     print(formatOf(line) === 'json' ? JSON.stringify(value, undefined, 2) : text);
     return true;
   };
