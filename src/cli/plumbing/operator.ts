@@ -17,7 +17,8 @@ function systemUser(): string {
 /** Whoever runs a command. They can write the stores themselves, so nothing is demanded of them. */
 export function commandOperator(line: CommonLine, jurisdiction: Jurisdiction): Operator {
   // Audit lines belong beside the server's, if those go to a file.
-  const sink = jurisdiction.lines.has('LOG_FILE') ? undefined : terminalSink;
+  const hasFile = jurisdiction.lines.get('LOG_FILE')?.some((lines) => lines.length > 0);
+  const sink = hasFile ? undefined : terminalSink;
   const log = openLog(jurisdiction, { ...logChoicesOf(line), sink }, undefined, () => ({
     jurisdiction: jurisdiction.naming.jurisdiction,
   }));
