@@ -196,7 +196,7 @@ async function act(
       return show(user, describe(user));
     }
     case '-delete':
-      await deleteUser(operator, operand);
+      for (const note of await deleteUser(operator, operand)) tell(note);
       return show({ deleted: operand }, '');
     case '-link': {
       const send = line.has('-send');
