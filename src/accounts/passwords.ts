@@ -43,8 +43,8 @@ export function withProfile<T extends Profile>(record: T, change: Profile): T {
 
 interface PasswordOptions {
   readonly mustChange?: boolean;
-  /** Runs within the atomic update, and throws to prevent it. */
-  readonly check?: (account: PasswordRecord) => unknown;
+  /** For a change by a link. It runs within the atomic update, and throws to prevent it. */
+  readonly checkLink?: (account: PasswordRecord) => unknown;
 }
 
 /** The accounts of the passwd or the simple module. The two may share a store. */
@@ -173,7 +173,7 @@ export class Accounts {
     username: string,
     password: string,
     proof?: string,
-    { mustChange = false, check }: PasswordOptions = {},
+    { mustChange = false, checkLink }: PasswordOptions = {},
   ): Promise<void> {
     checkNewPassword(password);
     const before = proof === undefined ? undefined : await this.find(username);
@@ -184,14 +184,14 @@ export class Accounts {
     await this.changeAndEnd(username, (account) => {
       // An administrator's reset must not be undone by a change that was already under way.
       if (proof !== undefined && (!account.enabled || account.hash !== before?.hash)) throw refusal;
-      check?.(account);
+      checkLink?.(account);
       old = account;
       return { ...account, hash, mustChange: mustChange || undefined };
     });
     const holder = await this.holder(username);
     if (!holder || !old) return;
     await notify(holder, [`Your password was ${hasPassword(old) ? 'changed' : 'set'}`], old);
-    if (proof === undefined) await liftBlocksAfterReset(holder);
+    if (proof === undefined) await liftBlocksAfterReset(holder, checkLink ? 'password' : 'all');
   }
 
   /** Marking ends the account's sessions, since they rest on the password that must go. */

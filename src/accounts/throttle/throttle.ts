@@ -27,7 +27,7 @@ export class ThrottledError extends BusyError {
 }
 
 /** As leniently as any directory compares names, so that no spelling starts a new count. */
-function plainName(username: string): string {
+export function plainName(username: string): string {
   if (/^[!-~]{0,64}$/.test(username)) return username.toLowerCase();
   return Array.from(looseName(username.slice(0, 1024)).replace(/[\s\p{C}\p{M}]/gu, ''))
     .slice(0, 64)
@@ -190,12 +190,18 @@ export async function liftBlocks(
 /**
  * Forgets the guesses at an account, from every address, once an administrator has replaced one of
  * its secrets. The owner's own change lifts nothing, or a stolen session could guess without end.
+ * For the same reason, a link spares the guesses at codes: whoever reads the mail can get another.
  */
-export async function liftBlocksAfterReset(account: Account): Promise<void> {
+export async function liftBlocksAfterReset(
+  account: Account,
+  which: 'all' | 'password' = 'all',
+): Promise<void> {
   if (account.session) return;
   const name = plainName(account.username);
   const fits = ({ kind, username, owner }: Count): boolean =>
-    kind !== 'address' && username === name && (!owner || account.isHomeOf(owner));
+    (which === 'all' ? kind !== 'address' : kind === 'account') &&
+    username === name &&
+    (!owner || account.isHomeOf(owner));
   const byStore = new Map(account.jurisdictions.map((each) => [each.store('state'), each]));
   for (const counts of [...byStore.values()].map(countsOf)) {
     const found = (await counts.all('skip')).filter(fits);

@@ -71,7 +71,7 @@ export const setPasswordRoute = linkRoute('set_password', async (visit, secret) 
     if (!(error instanceof AccountError)) throw error;
     return renderPage(visit, { ...form, alert: sentence(error.message) }, 400);
   }
-  await Accounts.of(jurisdiction).setPassword(username, password, undefined, { check });
+  await Accounts.of(jurisdiction).setPassword(username, password, undefined, { checkLink: check });
   log.audit('account', 'the account has a new password, set with a link', { username });
   return redirect(
     withQuery(`${base}/login`, [
