@@ -1,4 +1,3 @@
-import { setImmediate as breathe } from 'node:timers/promises';
 import { hasLocalPasswords, linkBase, linkMail, makeLinks } from '../accounts/links.js';
 import { hasPassword, passwordRecords, type PasswordRecord } from '../accounts/password-records.js';
 import { AccountError } from '../accounts/password-rules.js';
@@ -6,8 +5,8 @@ import { Accounts } from '../accounts/passwords.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { queueOf, sendMail, sendMailNow } from '../mail/outbox.js';
 import { hasMail } from '../mail/status.js';
-import { entriesOf } from '../store/entries.js';
-import { DamagedRecordError } from '../store/records.js';
+import { inBatches } from '../store/batches.js';
+import { hasOwnPasswords } from './lookup.js';
 import { accountFor, audit, type Operator } from './operator.js';
 
 const BATCH = 200;
@@ -30,7 +29,7 @@ export interface Invitations {
 type Candidate = readonly [username: string, record: PasswordRecord | undefined];
 
 async function checkSite(jurisdiction: Jurisdiction, sends: boolean): Promise<void> {
-  if (!hasLocalPasswords(jurisdiction))
+  if (!hasLocalPasswords(jurisdiction) || !hasOwnPasswords(jurisdiction))
     throw new AccountError('invalid', 'users here have no local password for a link to set');
   if (sends && !hasMail(jurisdiction))
     throw new AccountError('invalid', 'to send mail, set SMTP_URL and MAIL_FROM in dacs.conf');
@@ -44,11 +43,11 @@ export async function makeLink(
   { send = false }: { send?: boolean } = {},
 ): Promise<MadeLink> {
   const { jurisdiction, log, people } = operator;
+  await checkSite(jurisdiction, send);
   const accounts = Accounts.of(jurisdiction);
   const username = await accounts.spelling(typed);
   const record = await accounts.get(username);
   await accountFor(operator, username);
-  await checkSite(jurisdiction, send);
   if (send && !record.email) throw new AccountError('invalid', `${username} has no mail address`);
   const kind = hasPassword(record) ? 'reset' : 'invitation';
   const lifetimeMs = kind === 'reset' ? RESET_MS : undefined;
@@ -63,18 +62,10 @@ export async function makeLink(
 }
 
 async function* withoutPassword(jurisdiction: Jurisdiction): AsyncGenerator<Candidate[]> {
-  const records = passwordRecords(jurisdiction.store('passwds'));
-  for await (const page of entriesOf(records.store)) {
-    yield page.flatMap(([key, text]): Candidate[] => {
-      try {
-        const record = records.decode(text, key);
-        return record && hasPassword(record) ? [] : [[key, record]];
-      } catch (error) {
-        if (error instanceof DamagedRecordError) return [];
-        throw error;
-      }
-    });
-  }
+  for await (const page of passwordRecords(jurisdiction.store('passwds')).pages())
+    yield page.flatMap(({ key, record }): Candidate[] =>
+      record && !hasPassword(record) ? [[key, record]] : [],
+    );
 }
 
 async function* named(
@@ -83,15 +74,14 @@ async function* named(
 ): AsyncGenerator<Candidate[]> {
   const accounts = Accounts.of(jurisdiction);
   const seen = new Set<string>();
-  for (let at = 0; at < typed.length; at += BATCH) {
+  for await (const names of inBatches(typed, BATCH)) {
     const batch: Candidate[] = [];
-    for (const name of typed.slice(at, at + BATCH)) {
+    for (const name of names) {
       const username = await accounts.spelling(name);
       if (!seen.has(username)) batch.push([username, await accounts.find(username)]);
       seen.add(username);
     }
     yield batch;
-    await breathe();
   }
 }
 
