@@ -2,18 +2,16 @@
 import { Account } from '../accounts/account.js';
 import { mayBeOutside } from '../accounts/claimants.js';
 import { checkUsername } from '../accounts/password-rules.js';
-import { stacksOf } from '../auth/stacks.js';
 import { groupsOf, type ListedGroup } from '../credentials/groups.js';
-import { localRoles } from '../modules/local-roles.js';
 import { accountToRead } from './lookup.js';
 import type { Operator } from './operator.js';
-import { checkedRoles, localRolesOf, rolePages } from './role-store.js';
-import { setRolesOf } from './roles.js';
+import { checkedRoles, localRolesOf } from './role-store.js';
+import { ownRolePages, setRolesOf } from './roles.js';
 
 /** In order. A role that nobody has is no error, since a role is only its members. */
 export async function membersOf({ jurisdiction }: Operator, role: string): Promise<string[]> {
   const members = new Set<string>();
-  for await (const page of rolePages(jurisdiction, (roles) => roles.includes(role)))
+  for await (const page of ownRolePages(jurisdiction, (roles) => roles.includes(role)))
     for (const [username] of page) members.add(username);
   return [...members].sort();
 }
@@ -33,14 +31,6 @@ export async function removeMember(operator: Operator, role: string, typed: stri
   const { username } = await Account.of(jurisdiction, checkUsername(typed));
   const roles = (await localRolesOf(jurisdiction, username)).filter((each) => each !== role);
   await setRolesOf(operator, new Map([[username, roles]]));
-}
-
-/** False if no Roles clause can read the local roles, which then give nobody anything. */
-export function readsLocalRoles({ jurisdiction }: Operator): boolean {
-  return stacksOf(jurisdiction).roles.some((clause) => {
-    const target = clause.constant('URL');
-    return target === localRoles || target === undefined || target instanceof URL;
-  });
 }
 
 /** The groups of the group files, in order. Only an editor changes them. */

@@ -1,16 +1,17 @@
 // Reads and writes the item type `roles` as the roles module understands it.
-import { setImmediate as breathe } from 'node:timers/promises';
 import { Account } from '../accounts/account.js';
 import { areTwoAccounts, isInPasswordFile } from '../accounts/claimants.js';
 import { homeOf } from '../accounts/home.js';
 import { AccountError } from '../accounts/password-rules.js';
 import { sourcesOf } from '../accounts/sources.js';
 import { storedName } from '../accounts/stored-name.js';
+import { stacksOf } from '../auth/stacks.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { entriesFor, rolesIn } from '../modules/local-roles.js';
+import { entriesFor, localRoles, rolesIn } from '../modules/local-roles.js';
 import { sameName } from '../names/identity.js';
 import { isRole, roleFault } from '../names/roles.js';
 import { composed, typedName } from '../names/spelling.js';
+import { inBatches } from '../store/batches.js';
 import { entriesOf } from '../store/entries.js';
 import { KeyValueStore } from '../store/key-value-store.js';
 import { spellingFinder } from '../store/spellings.js';
@@ -57,17 +58,32 @@ export async function rolesReader(
     (await spellings(username)).length > 0 ? localRolesOf(jurisdiction, username) : [];
 }
 
+/** False if no Roles clause can read the local roles, which then give nobody anything. */
+export function readsLocalRoles(jurisdiction: Jurisdiction): boolean {
+  return stacksOf(jurisdiction).roles.some((clause) => {
+    const target = clause.constant('URL');
+    return target === localRoles || target === undefined || target instanceof URL;
+  });
+}
+
+/** The jurisdictions of other homes that have a Roles clause and the same store of roles. */
+export function othersWithSameRoles(jurisdiction: Jurisdiction): Jurisdiction[] {
+  const { location } = jurisdiction.store('roles');
+  return jurisdiction.everywhere.filter(
+    (other) =>
+      !homeOf(jurisdiction).includes(other) &&
+      other.store('roles').location === location &&
+      other.clauses.some(({ name }) => name === 'Roles'),
+  );
+}
+
 /** Whether another home reads the same store of roles, and has a user of its own with this name. */
 export async function isAnotherHomesUser(
   jurisdiction: Jurisdiction,
   username: string,
 ): Promise<boolean> {
-  const { location } = jurisdiction.store('roles');
   const { stores } = sourcesOf(jurisdiction);
-  for (const other of jurisdiction.everywhere) {
-    if (homeOf(jurisdiction).includes(other) || other.store('roles').location !== location)
-      continue;
-    if (!other.clauses.some(({ name }) => name === 'Roles')) continue;
+  for (const other of othersWithSameRoles(jurisdiction)) {
     const account = await Account.ofOrByName(other, username);
     if (account.entries.some(({ store }) => !stores.includes(store))) return true;
     if (!account.isAt(jurisdiction.fullName) && isInPasswordFile(account)) return true;
@@ -131,7 +147,7 @@ export async function writeRoles(
     });
     lines.clear();
   };
-  for (const batch of batchesOf([...wanted])) {
+  for await (const batch of inBatches([...wanted])) {
     const keys = await Promise.all(
       batch.map(([username]) => keysOf(jurisdiction, username, spellings)),
     );
@@ -142,13 +158,6 @@ export async function writeRoles(
     }
     // A file is written whole, so once is enough.
     if (!(store instanceof KeyValueStore)) await flush();
-    await breathe();
   }
   await flush();
-}
-
-export function batchesOf<T>(items: readonly T[]): T[][] {
-  return Array.from({ length: Math.ceil(items.length / PAGE_SIZE) }, (_, index) =>
-    items.slice(index * PAGE_SIZE, (index + 1) * PAGE_SIZE),
-  );
 }

@@ -77,7 +77,7 @@ export async function addUser(
       );
   };
   await refuseIfTaken();
-  const wanted = await roleChanges(jurisdiction, new Map([[username, roles]]));
+  const wanted = await roleChanges(operator, new Map([[username, roles]]));
   const leftOver = wanted.size > 0 ? await localRolesOf(jurisdiction, username) : [];
   // Before the account exists, so that it has them at no moment.
   if (leftOver.length > 0) {
@@ -162,10 +162,7 @@ export async function changeUser(
   checkProfile(change);
   if (change.password !== undefined) checkNewPassword(change.password);
   checkMark(username, change, record);
-  const roles = await roleChanges(
-    jurisdiction,
-    new Map(change.roles && [[username, change.roles]]),
-  );
+  const roles = await roleChanges(operator, new Map(change.roles && [[username, change.roles]]));
   const setEnabled = async (enabled: boolean): Promise<void> => {
     if (!record || change.enabled !== enabled) return;
     // Even if it is so already, since an earlier try may have failed before it ended the sessions.

@@ -82,7 +82,7 @@ export async function planImport(
     if (!record && stored.length > 0 && jurisdiction.naming.ignoreCase)
       throw new AccountError('invalid', `write ${username} as one of ${stored.join(', ')}`);
     const change = difference({ ...typed, username }, record, await rolesOf(username));
-    if (change?.roles) await refuseSharedRoles(jurisdiction, username);
+    if (change?.roles) await refuseSharedRoles(operator, username);
     return change;
   };
 

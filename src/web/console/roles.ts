@@ -1,13 +1,8 @@
 // The local roles with their members, and the groups of the group files.
 import type { RouteOptions } from 'fastify';
-import {
-  addMember,
-  listGroups,
-  membersOf,
-  readsLocalRoles,
-  removeMember,
-} from '../../admin/members.js';
+import { addMember, listGroups, membersOf, removeMember } from '../../admin/members.js';
 import type { Operator } from '../../admin/operator.js';
+import { readsLocalRoles } from '../../admin/role-store.js';
 import { listRoles } from '../../admin/roles.js';
 import type { Member } from '../../credentials/group-file.js';
 import { typedName } from '../../names/spelling.js';
@@ -41,7 +36,7 @@ function moreThan(limit: number, items: readonly unknown[]): string | false {
 }
 
 function warningFor(operator: Operator): string | undefined {
-  return readsLocalRoles(operator)
+  return readsLocalRoles(operator.jurisdiction)
     ? undefined
     : 'These roles have no effect, because dacs.conf has no Roles clause with URL "roles".';
 }
