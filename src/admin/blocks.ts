@@ -1,5 +1,11 @@
 import { AccountError } from '../accounts/password-rules.js';
-import { blocksOn, liftBlocks, listBlocks, type Block } from '../accounts/throttle/throttle.js';
+import {
+  blocksOn,
+  liftBlocks,
+  listBlocks,
+  plainName,
+  type Block,
+} from '../accounts/throttle/throttle.js';
 import { canonicalAddress } from '../names/address.js';
 import { typedName } from '../names/spelling.js';
 import { accountToRead } from './lookup.js';
@@ -13,6 +19,18 @@ export async function blocksOf(operator: Operator, username?: string): Promise<B
   return blocksOn(await accountToRead(operator, username));
 }
 
+/** The work of liftBlock(), for dacs_admin, which has its own arguments and audit line. */
+export async function forgetFailures(
+  operator: Operator,
+  which: { readonly username?: string; readonly address?: string },
+): Promise<number> {
+  // Or else a stolen password of an administrator would allow endless guesses at their codes.
+  for (const { username } of operator.people)
+    if (plainName(username) === plainName(which.username ?? ''))
+      await accountFor(operator, username);
+  return liftBlocks(operator.jurisdiction, which);
+}
+
 /** Forgets the failures that fit all that is given, and returns how many blocks that has lifted. */
 export async function liftBlock(
   operator: Operator,
@@ -22,9 +40,7 @@ export async function liftBlock(
   if (!username && !address) throw new AccountError('invalid', 'name a user or an address');
   if (address && canonicalAddress(address.replace(/\/64$/, '')) === undefined)
     throw new AccountError('invalid', `"${address.slice(0, 64)}" is not an IP address`);
-  // Or else a stolen password of an administrator would allow endless guesses at their codes.
-  if (username) await accountFor(operator, username);
-  const lifted = await liftBlocks(operator.jurisdiction, { username, address });
+  const lifted = await forgetFailures(operator, { username, address });
   const where = address ? ` at ${address}` : '';
   audit(operator, 'account', `blocks lifted${where}: ${lifted}`, username || undefined);
   return lifted;

@@ -2,7 +2,7 @@ import type { RouteOptions } from 'fastify';
 import { accountOfIdentity, type Account } from '../../accounts/account.js';
 import { endSessions } from '../../accounts/end-sessions.js';
 import { historyOf } from '../../accounts/history.js';
-import { blocksOf, liftBlock } from '../../admin/blocks.js';
+import { blocksOf, forgetFailures } from '../../admin/blocks.js';
 import { isAdministrator } from '../../credentials/identity-functions.js';
 import { formatIdentity, identityIn, type Identity } from '../../names/identity.js';
 import { namedUser } from '../../sessions/sign-outs.js';
@@ -57,7 +57,8 @@ function listing<Row extends Record<string, string>>(
   };
 }
 
-function done(text: string, notice = text): Answer {
+function done(visit: Visit, text: string, notice = text): Answer {
+  auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
   return {
     root: ROOT,
     content: commonStatus(text),
@@ -91,7 +92,8 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
     refuseForgery(visit);
     const [username, address] = [visit.args.get('USERNAME'), visit.args.get('ADDRESS')];
     if (!username && !address) throw invalid('give USERNAME, ADDRESS or both');
-    return done(`Blocks lifted: ${await liftBlock(asOperator(visit), { username, address })}`);
+    const lifted = await forgetFailures(asOperator(visit), { username, address });
+    return done(visit, `Blocks lifted: ${lifted}`);
   },
   async SIGNOUT(visit) {
     refuseForgery(visit);
@@ -99,8 +101,7 @@ const OPERATIONS: Record<string, (visit: Visit) => Promise<Answer>> = {
     await endSessions(account, 'all');
     const user = identityIn(account.jurisdiction.naming, account.username);
     const text = `All credentials of ${formatIdentity(user)} are ended`;
-    auditChange(visit, 'administration', text, visit.args.get('USERNAME'));
-    return done(text, `${account.username} is signed out everywhere`);
+    return done(visit, text, `${account.username} is signed out everywhere`);
   },
   async HISTORY(visit) {
     const account = await chosenAccount(visit);
