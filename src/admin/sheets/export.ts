@@ -17,7 +17,9 @@ export async function* exportUsers(
     const lines = page.map(async ({ key, record, damage }) => {
       if (damage !== undefined) onDamage(damage);
       if (!record) return '';
-      return csvLine([key, record.name ?? '', record.email ?? '', (await rolesOf(key)).join(';')]);
+      // Or else the role `a;admin` would come back as two. No role holds a backslash.
+      const roles = (await rolesOf(key)).map((role) => role.replaceAll(';', '\\;'));
+      return csvLine([key, record.name ?? '', record.email ?? '', roles.join(';')]);
     });
     yield (await Promise.all(lines)).join('');
   }

@@ -61,10 +61,10 @@ function joined(cells: Cells, columns: readonly Column[]): string | undefined {
 /** A directory's `CN=Staff,OU=Groups,DC=example` is the group Staff. */
 function groupsIn(cell: string): string[] {
   return cell
-    .split(/[;|\n]|(?<=\bdc=[\w-]{1,63})[, ] ?(?=cn=)/i)
+    .split(/(?<!\\);|[|\n]|(?<=\bdc=[\w-]{1,63})[, ] ?(?=cn=)/i)
     .flatMap((part) => {
       const name = /^\s*cn=((?:\\.|[^,\\])+), ?(?:cn|ou|dc|o)=/i.exec(part)?.[1];
-      return name?.replace(/\\(.)/g, '$1') ?? part.split(',');
+      return name?.replace(/\\(.)/g, '$1') ?? part.replaceAll('\\;', ';').split(',');
     })
     .map((group) => group.trim())
     .filter(Boolean);
