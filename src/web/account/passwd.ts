@@ -16,6 +16,7 @@ import { tablePage, type Page } from '../reply/pages.js';
 import { invalid, notAllowed, Refusal } from '../reply/refusal.js';
 import type { Reply } from '../reply/reply.js';
 import { element, many, withStatus } from '../reply/schema.js';
+import { signedInOrAdministratorKey } from '../request/api-key.js';
 import { chosen, required } from '../request/arguments.js';
 import { refuseForgery } from '../request/browser-rules.js';
 import {
@@ -26,7 +27,7 @@ import {
 } from '../request/ownership.js';
 import { oneOf, serviceSchema } from '../request/schema.js';
 import { answering, GET_OR_POST } from '../request/service.js';
-import { signedIn, type Visit } from '../request/visit.js';
+import type { Visit } from '../request/visit.js';
 import { accountPage, ownNames } from './page.js';
 
 const ROOT = 'dacs_passwd';
@@ -156,13 +157,15 @@ const OPERATIONS = {
 
 async function answer(visit: Visit): Promise<Reply> {
   const operation = chosen(visit, 'OPERATION', OPERATIONS);
-  await signedIn(visit);
+  await signedInOrAdministratorKey(visit);
   return render(visit, await operation(visit, Accounts.of(visit.jurisdiction)));
 }
 
 function refuse(visit: Visit, refusal: Refusal): Promise<Reply> {
   if (refusal.failure.code === 800) auditChange(visit, 'account-refused', refusal.message);
-  if (visit.people.length === 0) return renderRefusal(visit, refusal, { root: ROOT });
+  // The account page is not for an API key.
+  if (visit.people.every(({ apiKey }) => apiKey !== undefined))
+    return renderRefusal(visit, refusal, { root: ROOT });
   const alert = alertFor(refusal);
   return renderRefusal(visit, refusal, {
     root: ROOT,
@@ -187,6 +190,6 @@ export const passwdRoute: RouteOptions = {
     root: ROOT,
     content: withStatus({ account: many(element('username status')) }),
   }),
-  config: { dacs: { root: ROOT, refuse } },
+  config: { dacs: { root: ROOT, refuse, takesKeys: true, json: 'arguments' } },
   handler: answering(answer),
 };

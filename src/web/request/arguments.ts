@@ -6,7 +6,7 @@ import type { Visit } from './visit.js';
 const MAX_ARGUMENTS = 200;
 
 // An odd name may be the tail of a password with an unescaped "&", and this goes to the log.
-function nameOf(name: string): string {
+export function nameOf(name: string): string {
   return /^[A-Z][A-Z_]{0,39}\d{0,2}$/.test(name) ? name : 'an argument';
 }
 

@@ -8,6 +8,8 @@ import { decodeBytes, decodeLatin1 } from '../../text/decode.js';
 import { hasCode } from '../../text/messages.js';
 import { parseForm, percentEncode, type Pairs } from '../../text/url-encoding.js';
 import { invalid, Refusal } from '../reply/refusal.js';
+import { hasBody, hasJsonBody, JSON_TYPE, pairsOf, parseObject } from './json.js';
+import type { ServiceConfig } from './service.js';
 
 const MAX_BODY_BYTES = 64 * 1024;
 const MAX_PARTS = 1000;
@@ -24,8 +26,27 @@ function formOf(text: string): Form {
   return { pairs: (decode) => parseForm(text, decode) };
 }
 
+function jsonUseOf({ routeOptions }: FastifyRequest): ServiceConfig['json'] {
+  return routeOptions.config.dacs?.json;
+}
+
+/** Whether a service has been sent its arguments as JSON. */
+export function hasJsonArguments(request: FastifyRequest): boolean {
+  return jsonUseOf(request) === 'arguments' && request.method === 'POST' && hasJsonBody(request.raw);
+}
+
+// eslint-disable-next-line @typescript-eslint/require-await -- Fastify catches only a rejection.
+async function parseJson(request: FastifyRequest, bytes: Buffer): Promise<unknown> {
+  const object = parseObject(bytes);
+  if (jsonUseOf(request) === 'body') return object;
+  const pairs = pairsOf(object);
+  return { pairs: () => pairs } satisfies Form;
+}
+
 /** The arguments in a request's body, in order and with their repeats. */
-export function bodyPairs({ body, raw }: FastifyRequest): Pairs {
+export function bodyPairs(request: FastifyRequest): Pairs {
+  if (jsonUseOf(request) === 'body') return [];
+  const { body, raw } = request;
   const type = raw.headers['content-type'] ?? '';
   const isLatin1 = /charset="?(iso-8859-1|latin1|windows-1252)\b(?!\d)/i.test(type);
   return (body as Form | undefined)?.pairs(isLatin1 ? decodeLatin1 : decodeBytes) ?? [];
@@ -40,19 +61,24 @@ function wrongType(): Refusal {
   return invalid(`the body must be ${FORM} or ${MULTIPART}`);
 }
 
+function overLimit(): Refusal {
+  const { failure } = invalid('the body is over the limit of 64 KiB');
+  return new Refusal(failure, 413, { connection: 'close' });
+}
+
 /** The refusal is to be in the FORMAT that the start of the body asks for. */
 function tooLarge(request: FastifyRequest, start: Buffer | undefined): Refusal {
   const asked = /(?:^|&)FORMAT=(\w+)|name="FORMAT"\r\n\r\n(\w+)/.exec(
     start?.toString('latin1') ?? '',
   );
   if (asked) request.body = formOf(`FORMAT=${asked[1] ?? asked[2] ?? ''}`);
-  const { failure } = invalid('the body is over the limit of 64 KiB');
-  return new Refusal(failure, 413, { connection: 'close' });
+  return overLimit();
 }
 
 /** Fastify's own errors about a body, in our words. */
 export function bodyRefusal(error: unknown): Refusal | undefined {
   if (hasCode(error, 'FST_ERR_CTP_INVALID_MEDIA_TYPE')) return wrongType();
+  if (hasCode(error, 'FST_ERR_CTP_BODY_TOO_LARGE')) return overLimit();
   const isCutOff = ['FST_ERR_CTP_INVALID_CONTENT_LENGTH', 'ECONNRESET'];
   return isCutOff.some((code) => hasCode(error, code))
     ? invalid('the body is incomplete')
@@ -84,6 +110,12 @@ async function prepare(
   _reply: unknown,
   payload: Readable,
 ): Promise<Readable> {
+  if (jsonUseOf(request) === 'body' || hasJsonArguments(request)) {
+    if (hasBody(request.raw) && !hasJsonBody(request.raw))
+      throw invalid(`the body must be ${JSON_TYPE}`, 415);
+    request.headers = { 'content-type': JSON_TYPE };
+    return payload;
+  }
   if (request.method !== 'POST' || isUpload(request)) return payload;
   const {
     'content-type': type,
@@ -133,7 +165,7 @@ async function parseMultipart(request: FastifyRequest): Promise<void> {
   });
 }
 
-/** Makes a scope take the two kinds of form, and no other body. */
+/** Makes a scope take the two kinds of form, and JSON where a route asks for it. */
 export async function acceptForms(app: FastifyInstance): Promise<void> {
   // An application that embeds us may have the multipart plugin already, which can be there only once.
   const hasMultipart = app.hasRequestDecorator('isMultipart');
@@ -144,6 +176,7 @@ export async function acceptForms(app: FastifyInstance): Promise<void> {
   }
   // Escaping may treble the size.
   await app.register(formBody, { parser: formOf, bodyLimit: 3 * MAX_BODY_BYTES });
+  app.addContentTypeParser(JSON_TYPE, { parseAs: 'buffer', bodyLimit: MAX_BODY_BYTES }, parseJson);
   app.addHook('preParsing', prepare);
   app.addHook('preValidation', parseMultipart);
 }

@@ -2,7 +2,7 @@ import fastifyCookie from '@fastify/cookie';
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
 import { scopesOf } from '../../credentials/readings.js';
 import { messageOf } from '../../text/messages.js';
-import { parseForm } from '../../text/url-encoding.js';
+import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { enforceServiceRules } from '../access/services.js';
 import { keepCookieLayout } from '../reply/cookies.js';
 import { renderRefusal } from '../reply/formats.js';
@@ -10,7 +10,7 @@ import { asRefusal, invalid, Refusal } from '../reply/refusal.js';
 import { textReply, type Reply } from '../reply/reply.js';
 import { send } from '../reply/send.js';
 import { checkJurisdictionArgument, checkLimits, checkUserArguments } from './arguments.js';
-import { acceptForms, bodyPairs, bodyRefusal } from './body.js';
+import { acceptForms, bodyPairs, bodyRefusal, hasJsonArguments } from './body.js';
 import { entryFor, placeOf, routedTo } from './routing.js';
 import { argumentsSchema, validatorOf, type ArgumentsSchema } from './schema.js';
 import type { ServiceConfig } from './service.js';
@@ -18,13 +18,17 @@ import { openVisit, type Visit } from './visit.js';
 
 const VISIT = Symbol('dacs visit');
 
+/** A caller who sends JSON is answered in JSON, unless FORMAT says otherwise. */
+function argumentsOf(request: FastifyRequest): Pairs {
+  const pairs = [...parseForm(placeOf(request.raw).location.view.query), ...bodyPairs(request)];
+  const wantsJson = hasJsonArguments(request) && pairs.every(([name]) => name !== 'FORMAT');
+  return wantsJson ? [...pairs, ['FORMAT', 'JSON']] : pairs;
+}
+
 /** Made on first use: after the body is parsed or, for an early refusal, without it. */
 function visitOf(this: FastifyRequest & { [VISIT]?: Visit | null }): Visit {
   const { site, location } = placeOf(this.raw);
-  return (this[VISIT] ??= openVisit(site, this.raw, location, [
-    ...parseForm(location.view.query),
-    ...bodyPairs(this),
-  ]));
+  return (this[VISIT] ??= openVisit(site, this.raw, location, argumentsOf(this)));
 }
 
 function configOf(request: FastifyRequest): ServiceConfig {

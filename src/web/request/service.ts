@@ -17,6 +17,8 @@ export interface ServiceConfig {
   readonly takesKeys?: boolean;
   /** Its handler reads a multipart body itself, with readUpload(), so the usual limit is off. */
   readonly takesFile?: boolean;
+  /** `arguments`: a flat JSON object may take the place of a form. `body`: it takes only JSON. */
+  readonly json?: 'arguments' | 'body';
   /** Takes the place of the usual error reply. */
   readonly refuse?: (visit: Visit, refusal: Refusal) => Promise<Reply>;
 }

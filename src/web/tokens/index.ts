@@ -55,6 +55,7 @@ export const tokens: FastifyPluginCallback = (app, _options, done) => {
     config: {
       dacs: {
         takesKeys: true,
+        json: 'arguments',
         refuse: async (visit, refusal) => (await service()).refuse(visit, refusal),
       },
     },
