@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { isNavigation } from './access/request-kind.js';
 import { renderPage } from './reply/pages.js';
-import { Refusal } from './reply/refusal.js';
+import { problemReply } from './reply/problem.js';
+import { invalid, Refusal } from './reply/refusal.js';
 import { textReply, type Reply } from './reply/reply.js';
 import { locate } from './request/locate.js';
 import { openVisit, type Site } from './request/visit.js';
@@ -17,6 +18,8 @@ export async function notFound(site: Site, request: IncomingMessage): Promise<Re
         404,
         `No <Jurisdiction uri="…"> matches this request for the host ${request.headers.host ?? ''}.`,
       );
+    if (`${location.name}/`.startsWith('api/'))
+      return problemReply(invalid('the API has no such path; openapi.json lists its routes', 404));
     const plain = textReply(404, PAGE.text);
     if (!isNavigation(request)) return plain;
     return await renderPage(openVisit(site, request, location, []), PAGE, 404).catch(() => plain);

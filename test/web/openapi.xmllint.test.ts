@@ -71,8 +71,10 @@ test.each(CALLS)(
 );
 
 test('every described service is tried above, and has exactly the described operations', async () => {
-  expect(new Set(CALLS.map(([service]) => `/${service}`))).toEqual(new Set(Object.keys(api.paths)));
-  for (const [path, { post }] of Object.entries<any>(api.paths)) {
+  const services = Object.keys(api.paths).filter((path) => !path.startsWith('/api/'));
+  expect(new Set(CALLS.map(([service]) => `/${service}`))).toEqual(new Set(services));
+  for (const path of services) {
+    const { post } = api.paths[path];
     const operations =
       post.requestBody.content['multipart/form-data'].schema.properties.OPERATION?.enum;
     if (operations)

@@ -1,6 +1,9 @@
-import type { FastifySchema } from 'fastify';
+import type { FastifySchema, RouteOptions } from 'fastify';
 import { versionFields } from '../../config/version.js';
+import { PROBLEM } from '../reply/problem.js';
 import { element, holding, ref, withStatus, type Schema } from '../reply/schema.js';
+import { JSON_TYPE } from '../request/json.js';
+import { apiPaths } from './api-paths.js';
 
 const FAILURES = {
   400: '801: an invalid argument',
@@ -16,6 +19,8 @@ const CREDENTIALS = {
   description:
     'The word DACS, a blank, and the name=value of the cookie from dacs_authenticate. A Cookie header does the same.',
 };
+const API_KEY = { type: 'http', scheme: 'bearer', description: "An administrator's API key." };
+const SECURITY = [{}, { credentials: [] }];
 
 /** The root element and its content, as serviceSchema() has put them. */
 function replyOf({ response }: FastifySchema): [root: string, content: Schema] {
@@ -36,7 +41,7 @@ function response(description: string, root: string, schema: string): object {
   };
 }
 
-function operation(path: string, service: FastifySchema): object {
+function operation({ url: path, schema: service = {}, config }: RouteOptions): object {
   const [root] = replyOf(service);
   const body = { schema: service.querystring };
   const failures = Object.entries(FAILURES).map(
@@ -45,9 +50,14 @@ function operation(path: string, service: FastifySchema): object {
   return {
     operationId: path.slice(1),
     summary: service.summary,
+    security: config?.dacs?.takesKeys ? [...SECURITY, { apiKey: [] }] : undefined,
     description: `GET takes the same arguments. XML follows /dtd-xsd/${root}.dtd.`,
     requestBody: {
-      content: { 'application/x-www-form-urlencoded': body, 'multipart/form-data': body },
+      content: {
+        'application/x-www-form-urlencoded': body,
+        'multipart/form-data': body,
+        ...(config?.dacs?.json && { [JSON_TYPE]: body }),
+      },
     },
     responses: {
       200: response('Success; or, in XML from any service but dacs_token, any result', root, root),
@@ -57,26 +67,27 @@ function operation(path: string, service: FastifySchema): object {
   };
 }
 
-/** The OpenAPI document for the services, whose schemas are given by path. */
-export function describeServices(
-  services: ReadonlyMap<string, FastifySchema>,
-  base: string,
-): object {
+/** The OpenAPI document for the services and the API. */
+export function describeRoutes(routes: readonly RouteOptions[], base: string): object {
+  const isOfApi = ({ config }: RouteOptions): boolean => config?.dacs?.json === 'body';
+  const services = routes.filter((route) => !isOfApi(route));
   return {
     openapi: '3.1.0',
     info: { title: 'dacs-server', version: versionFields().release },
     servers: [{ url: base || '/' }],
-    security: [{}, { credentials: [] }],
-    paths: Object.fromEntries(
-      [...services].map(([path, service]) => [path, { post: operation(path, service) }]),
-    ),
+    security: SECURITY,
+    paths: {
+      ...Object.fromEntries(services.map((route) => [route.url, { post: operation(route) }])),
+      ...apiPaths(routes.filter(isOfApi)),
+    },
     components: {
       schemas: {
         common_status: element('context code message'),
         failure: withStatus(),
-        ...Object.fromEntries([...services.values()].map(replyOf)),
+        ...Object.fromEntries(services.map(({ schema = {} }) => replyOf(schema))),
+        problem: PROBLEM,
       },
-      securitySchemes: { credentials: CREDENTIALS },
+      securitySchemes: { credentials: CREDENTIALS, apiKey: API_KEY },
     },
   };
 }

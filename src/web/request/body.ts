@@ -32,7 +32,9 @@ function jsonUseOf({ routeOptions }: FastifyRequest): ServiceConfig['json'] {
 
 /** Whether a service has been sent its arguments as JSON. */
 export function hasJsonArguments(request: FastifyRequest): boolean {
-  return jsonUseOf(request) === 'arguments' && request.method === 'POST' && hasJsonBody(request.raw);
+  return (
+    jsonUseOf(request) === 'arguments' && request.method === 'POST' && hasJsonBody(request.raw)
+  );
 }
 
 // eslint-disable-next-line @typescript-eslint/require-await -- Fastify catches only a rejection.

@@ -86,11 +86,12 @@ function refuseOtherMethods(app: FastifyInstance): void {
   const routes = new Map<string, RouteOptions[]>();
   const refuse = (request: FastifyRequest, reply: FastifyReply): void => {
     const found = entryFor(routes, routedTo(request.raw) ?? '');
-    if (!found) {
+    const allowed = found?.flatMap(({ method }) => method) ?? [];
+    // With a method that fits, it is the path's spelling that an application's router did not know.
+    if (!found || allowed.includes(request.method)) {
       reply.callNotFound();
       return;
     }
-    const allowed = found.flatMap(({ method }) => method);
     const { failure } = invalid(`the method must be ${allowed.join(' or ')}`);
     const refusal = new Refusal(failure, 405, { allow: allowed.join(', ') });
     void refusalReply(request, refusal, found[0]?.config?.dacs).then((made) => send(reply, made));

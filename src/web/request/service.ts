@@ -31,6 +31,7 @@ declare module 'fastify' {
   interface FastifySchema {
     /** With one, and without `hide`, the route is in openapi.json. */
     summary?: string;
+    operationId?: string;
     hide?: boolean;
   }
 
