@@ -6,6 +6,7 @@ import { readDevice, readKey } from '../accounts/tokens/settings.js';
 import { spend } from '../accounts/tokens/spend.js';
 import type { Device, Token } from '../accounts/tokens/token.js';
 import { randomKey, Tokens } from '../accounts/tokens/tokens.js';
+import { assignToken } from './hardware.js';
 import { accountToChange, accountToRead } from './lookup.js';
 import { audit, type Operator } from './operator.js';
 
@@ -28,6 +29,9 @@ export type NewToken = {
   readonly key?: string;
   readonly keyEncoding?: string;
   readonly pin?: string;
+  /** These two are for a hardware token, which is named by `serial` with no key. */
+  readonly replace?: boolean;
+  readonly codes?: readonly string[];
 };
 
 /** All that may be shown about a token. */
@@ -66,12 +70,24 @@ export async function createToken(
   operator: Operator,
   username: string,
   wanted: NewToken,
-): Promise<TokenSummary & { uri: string }> {
+): Promise<TokenSummary & { uri?: string }> {
+  const { serial, replace, codes, pin = '', ...settings } = wanted;
+  if (serial !== undefined && wanted.key === undefined) {
+    const [stray] = Object.keys(settings);
+    if (stray)
+      throw new AccountError('invalid', `${stray} does not fit an imported hardware token`);
+    const assignment = { replace, pin, codes: codes?.join(',') };
+    return summaryOf(await assignToken(operator, String(serial), username, assignment));
+  }
+  if (replace !== undefined || codes)
+    throw new AccountError(
+      'invalid',
+      'replace and codes go only with the serial of a hardware token',
+    );
   const device = readDevice(DEVICE_FIELDS, (name) => wanted[name]?.toString());
   if (device.mode !== 'hotp' && device.next !== undefined)
     throw new AccountError('invalid', 'counter is for the mode hotp only');
   const key = keyOf(wanted);
-  const { pin = '' } = wanted;
   if (pin !== '') checkNewPassword(pin, undefined, 'PIN');
   const account = await accountToChange(operator, username);
   const tokens = new Tokens(operator.jurisdiction);

@@ -5,6 +5,7 @@ import { flushHistory } from '../../src/accounts/history.js';
 import { parametersIn } from '../../src/web/request/routing.js';
 import { basic, bearer, keyFor } from '../support/api-keys.js';
 import { apiOf } from '../support/api.js';
+import { stockOf } from '../support/hardware.js';
 import { CODE } from '../support/homes.js';
 import { conf, PASSWD, PASSWORD, roles, startSite } from '../support/site.js';
 import { CODES, hotp, KEY } from '../support/tokens.js';
@@ -276,5 +277,20 @@ describe('dacs_token and dacs_passwd with JSON and a key', () => {
     const headers = bearer(await keyFor(site, 'ada'));
     expect((await post('dacs_passwd', own, headers)).status).toBe(403);
     expect((await post('dacs_authenticate', { USERNAME: 'ada', PASSWORD })).status).toBe(400);
+  });
+});
+
+test('a hardware token is listed, assigned by its serial number to one user, or removed', async () => {
+  await Promise.all([stockOf(site.jurisdiction).add('H1', 'H 2'), add('holder'), add('rival')]);
+  const give = (name: string, body) => call('POST', `/users/${name}/token`, body);
+  expect((await give('holder', { serial: 'H9' })).status).toBe(404);
+  expect((await give('holder', { serial: 'H1', digits: 8 })).status).toBe(400);
+  const { body } = await give('holder', { serial: 'H1' });
+  expect([body.serial, body.mode, body.uri]).toEqual(['H1', 'hotp', undefined]);
+  expect((await give('rival', { serial: 'H1' })).status).toBe(409);
+  expect(await status('DELETE', '/hardware-tokens/H1')).toBe(409);
+  expect(await status('DELETE', '/hardware-tokens/H%202')).toBe(204);
+  expect(await get('/hardware-tokens')).toMatchObject({
+    tokens: [{ serial: 'H1', status: 'assigned', username: 'holder' }],
   });
 });

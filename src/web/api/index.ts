@@ -2,6 +2,7 @@ import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
 import { blockRoutes } from './blocks.js';
 import { factorRoutes } from './factors.js';
+import { hardwareRoutes } from './hardware.js';
 import { historyRoutes } from './history.js';
 import { keyRoutes } from './keys.js';
 import { linkRoutes } from './links.js';
@@ -15,6 +16,7 @@ const ROUTES = [
   userRoutes,
   factorRoutes,
   tokenRoutes,
+  hardwareRoutes,
   sessionRoutes,
   keyRoutes,
   historyRoutes,

@@ -37,9 +37,16 @@ export const tokenRoutes = [
       body: object({
         ...DEVICE,
         window: integer('How many codes, or steps each way, the device may be off.'),
-        key: someText("The token's secret. Without it, one is made."),
+        key: someText(
+          "The token's secret. Without it, one is made, or with `serial` that hardware token is assigned.",
+        ),
         keyEncoding: { ...text('Needed with a key.'), enum: ['hex', 'base32', 'none'] },
         pin: someText(),
+        replace: flag("For a hardware token: replace the user's present token."),
+        codes: {
+          ...many(someText()),
+          description: 'For a hardware token that somebody has had: three codes in a row.',
+        },
       }),
       response: {
         201: record(
