@@ -13,6 +13,7 @@ import { hasMail } from '../../mail/status.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { operatorOf } from '../admin/gate.js';
 import { sentence } from '../reply/pages.js';
+import { figure } from '../reply/figures.js';
 import { reply, withHeaders } from '../reply/reply.js';
 import { required } from '../request/arguments.js';
 import { answering } from '../request/service.js';
@@ -31,22 +32,20 @@ const TITLES: Record<Job['state'], string> = {
   failed: 'The import has stopped',
 };
 
-const count = (number: number): string => number.toLocaleString('en');
-
 function summaryValues(summary: Summary): object {
   const { added, changed, unchanged, changes, faults, faultCount, remarks } = summary;
-  const beyond = (all: number, shown: number): string => (all > shown ? count(all - shown) : '');
+  const beyond = (all: number, shown: number): string => (all > shown ? figure(all - shown) : '');
   if (faultCount > 0)
     return {
       title: 'The file has bad rows',
-      alert: `${count(faultCount)} ${faultCount === 1 ? 'row is' : 'rows are'} bad, so nothing is changed. Correct the file, and upload it again.`,
+      alert: `${figure(faultCount)} ${faultCount === 1 ? 'row is' : 'rows are'} bad, so nothing is changed. Correct the file, and upload it again.`,
       remarks,
       faults: faults.map(({ line, message }) => ({ line, message })),
       moreFaults: beyond(faultCount, faults.length),
     };
   return {
     remarks,
-    counts: { added: count(added), changed: count(changed), unchanged: count(unchanged) },
+    counts: { added: figure(added), changed: figure(changed), unchanged: figure(unchanged) },
     hasNew: added > 0,
     changes: changes.map((each) => ({ ...each, details: describeChange(each) })),
     moreChanges: beyond(added + changed, changes.length),
@@ -73,7 +72,7 @@ const job = consolePage(JOB, 'import', async (operator, visit) => {
     refresh: state === 'working' ? REFRESH_SECS : undefined,
     progress: progress && {
       ...progress,
-      of: `${count(progress.done)} of ${count(progress.total)}`,
+      of: `${figure(progress.done)} of ${figure(progress.total)}`,
     },
     invited,
     hasMail: hasMail(operator.jurisdiction),
