@@ -1,6 +1,13 @@
 import { beforeAll, expect, test, vi } from 'vitest';
+import { takeAllowance } from '../../src/accounts/recovery/allowance.js';
+import { confirmImport } from '../../src/admin/sheets/jobs.js';
 import { readPeople } from '../../src/admin/sheets/people.js';
+import { getUser } from '../../src/admin/users.js';
+import { publicUrl } from '../../src/config/public-url.js';
+import { readReports } from '../../src/mail/reports.js';
 import { consoleAs, said, uploadSheet } from '../support/console.js';
+import { openFixture } from '../support/fixtures.js';
+import { operatorAt } from '../support/operators.js';
 import { commandsIn } from '../support/processes.js';
 import { startSmtp, type TestSmtp } from '../support/servers/smtp.js';
 import { PASSWD, roles, startSite, type TestSite } from '../support/site.js';
@@ -187,4 +194,22 @@ test('dacs users shows a dry run, names bad lines, imports and exports', async (
     '1 added, 0 changed, 0 unchanged.\n',
   );
   expect((await users('-export')).stdout).toContain('\r\neve,Eve,,\r\n');
+});
+
+test('an import, a mail report, a count and an own address of version 1 still open', async () => {
+  const old = await openFixture('administration-v1');
+  const { made, id } = JSON.parse(old.read('held-by-users.json'));
+  const { jurisdiction } = old;
+  old.clock.ahead = made - Date.now();
+  await confirmImport(operatorAt(old), id);
+  await vi.waitFor(async () =>
+    expect(await getUser(operatorAt(old), 'ada')).toMatchObject({
+      name: 'Ada King',
+      roles: ['staff'],
+    }),
+  );
+  const [report] = (await readReports(jurisdiction)).values();
+  expect(report.failures).toMatchObject([{ to: 'ada@example.com', reason: 'no such mailbox' }]);
+  expect(await takeAllowance(jurisdiction, '192.0.2.1', 1, 3600_000)).toBeGreaterThan(0);
+  expect(await publicUrl(jurisdiction)).toBe('http://127.0.0.1:8080');
 });
