@@ -51,7 +51,8 @@ async function operatorRemains(operator: Operator, planned: Planned): Promise<bo
     const { username, entries } = account;
     const names = [username, ...person.accounts];
     if (names.some((name) => planned.get(name)?.enabled === false)) continue;
-    if (entries.length > 0 && !isUsable(account)) continue;
+    // They are here, so they need no password: they may use an API key or a passkey.
+    if (entries.length > 0 && !entries.some(({ record }) => record.enabled)) continue;
     if (await isGone(account, person)) continue;
     const present = await rolesWithoutSignIn(account, new Map(), log);
     const held = splitRoles(present.hasUnknownRoles ? person.roles : present.roles);

@@ -87,6 +87,14 @@ test('the last administrator cannot remove themselves', async () => {
   expect(await status('PATCH', '/users/root', { enabled: false })).toBe(409);
 });
 
+test('an administrator who has a key and no password removes others, but not themselves', async () => {
+  const scripted = await startSite(PASSWD, { users: ['ada'] });
+  await scripted.accounts.add('root', undefined);
+  const api = apiOf(scripted, { headers: bearer(await keyFor(scripted, 'root')) });
+  expect((await api('DELETE', '/users/ada')).status).toBe(204);
+  expect((await api('DELETE', '/users/root')).status).toBe(409);
+});
+
 test('users and roles come in pages', async () => {
   const names = ['page1', 'page2', 'page3', 'page4', 'page5'];
   for (const name of names) await add(name, { roles: [`of-${name}`] });
