@@ -5,7 +5,7 @@
 // spending it are one atomic update of the account, and no route can forget to end links.
 import { hash, randomBytes } from 'node:crypto';
 import type { Jurisdiction } from '../config/jurisdiction.js';
-import { NO_PUBLIC_URL, publicUrl } from '../config/public-url.js';
+import { NO_PUBLIC_URL, publicUrl, usesOwnAddress } from '../config/public-url.js';
 import { mailTime, type Mail } from '../mail/message.js';
 import { flatFormat, Records } from '../store/records.js';
 import { Account, type Owner } from './account.js';
@@ -95,8 +95,9 @@ export function hasLocalPasswords(jurisdiction: Jurisdiction): boolean {
 /** Throws with what to set, if there is no address to build links from. */
 export async function linkBase(jurisdiction: Jurisdiction): Promise<string> {
   const base = await publicUrl(jurisdiction);
-  if (base === undefined) throw new AccountError('invalid', `to make links, ${NO_PUBLIC_URL}`);
-  return base;
+  if (base !== undefined) return base;
+  const simpler = usesOwnAddress(jurisdiction) ? 'start the server once, or ' : '';
+  throw new AccountError('invalid', `to make links, ${simpler}${NO_PUBLIC_URL}`);
 }
 
 /** Makes a link for each of these stored names that is an enabled account. Earlier links stay good. */

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { linkBase } from '../../src/accounts/links.js';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { deleteUser } from '../../src/admin/deletion.js';
 import { invite, makeLink } from '../../src/admin/links.js';
@@ -9,7 +10,7 @@ import { openFixture } from '../support/fixtures.js';
 import { operatorAt, pathOf, PUBLIC, useLink } from '../support/links.js';
 import { hiddenIn } from '../support/pages.js';
 import { secondFactor } from '../support/second-factors.js';
-import { ANYONE, PASSWD, PASSWORD, section, startSite } from '../support/site.js';
+import { ANYONE, load, makeHome, PASSWD, PASSWORD, section, startSite } from '../support/site.js';
 import { giveToken } from '../support/tokens.js';
 
 const NEW = 'a new password';
@@ -164,6 +165,11 @@ test('neither the store nor the log has a link', async () => {
   expect(stored).toContain('secretive');
   expect(site.log()).toContain('set with a link');
   expect(stored + site.log()).not.toContain(url.split('=')[1]);
+});
+
+test('a site on localhost that has never run is told to start the server', async () => {
+  const [jurisdiction] = load(makeHome(`FEDERATION_DOMAIN "localhost"\n${PASSWD}`)).jurisdictions;
+  await expect(linkBase(jurisdiction)).rejects.toThrow('start the server once, or set PUBLIC_URL');
 });
 
 test('a link that cannot be made says why', async () => {
