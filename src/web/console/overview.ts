@@ -51,7 +51,7 @@ function userFigures({ users: counts, hasOtherUsers }: Overview): [Figure, Figur
     users === 0
       ? { value: figure(othersWithFactor), detail: 'Users of directories and providers' }
       : {
-          value: `${percent}%`,
+          value: percent === 0 && withFactor > 0 ? '<1%' : `${percent}%`,
           detail: `${figure(withFactor)} of ${counted(users, 'user')}${others}`,
           share: { percent },
         },
