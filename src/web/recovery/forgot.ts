@@ -15,7 +15,7 @@ async function answer(visit: Visit): Promise<Reply> {
   refuseForgery(visit);
   const typed = visit.args.get('USERNAME')?.trim();
   if (!typed)
-    return renderPage(visit, { ...form, alert: 'Enter your username or mail address.' }, 400);
+    return renderPage(visit, { ...form, alert: 'Enter your username or e-mail address.' }, 400);
   await requestReset(visit, typed);
   return renderPage(visit, { template: 'forgot-sent', title: 'Check your mail' });
 }
