@@ -9,6 +9,7 @@ const LAYERS = [
   'cli',
   'web',
   'admin',
+  'provider',
   'client',
   'auth',
   'access',

@@ -31,7 +31,7 @@ export function located(place: Place & { name: string }, error: unknown): Error 
   });
 }
 
-/** An Auth or Roles clause, with its lines compiled. Faults go to the jurisdiction's problems. */
+/** An Auth, Roles or Client clause, with its lines compiled. Faults go to the jurisdiction's problems. */
 export class Clause<S extends Specs> {
   readonly id: string;
   /** Includes the names of faulty lines, which are not to be reported as missing too. */

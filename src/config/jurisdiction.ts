@@ -38,7 +38,7 @@ export class Jurisdiction {
   readonly variables: Variables;
   readonly reader: SettingReader;
   readonly naming: Naming;
-  /** The Auth and Roles clauses, in the order in which they run. */
+  /** The Auth, Roles and Client clauses, in the order in which they run. */
   readonly clauses: readonly Block[];
   /** For each directive, the lines of each section, most specific first. */
   readonly lines = new Map<DirectiveName, Setting<unknown>[][]>();

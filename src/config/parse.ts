@@ -6,7 +6,7 @@ import { scan, type Statement, type Tag } from './scanner.js';
 
 export const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
-/** The Configuration element, a Default or Jurisdiction section, or an Auth or Roles clause. */
+/** The Configuration element, a Default or Jurisdiction section, or a clause. */
 export interface Block extends Place {
   readonly name: string;
   readonly attributes: ReadonlyMap<string, string>;
@@ -14,7 +14,7 @@ export interface Block extends Place {
   readonly children: Block[];
 }
 
-const CLAUSES = ['Auth', 'Roles', 'Transfer'];
+const CLAUSES = ['Auth', 'Roles', 'Client', 'Transfer'];
 const CHILDREN = new Map([
   ['', ['Configuration']],
   ['Configuration', ['Default', 'Jurisdiction']],

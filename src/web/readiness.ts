@@ -3,12 +3,14 @@ import { checkClauses, storedFaults } from '../auth/readiness.js';
 import { placeOf } from '../config/checks.js';
 import type { Configuration } from '../config/load.js';
 import { checkLogFile } from '../log/log.js';
+import { clientClausesOf } from '../provider/clients.js';
 import type { LaterChecks } from './later-checks.js';
 import { tlsOptions } from './tls.js';
 
 /** Throws with every error in the configuration files. Returns the TLS options, if there are any. */
 export function checkFiles(configuration: Configuration): TlsOptions | undefined {
   const tls = tlsOptions(configuration);
+  for (const each of configuration.jurisdictions) clientClausesOf(each);
   checkClauses(configuration);
   return tls;
 }
