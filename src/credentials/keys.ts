@@ -22,6 +22,7 @@ export type Purpose =
   | 'nonce'
   | 'notice'
   | 'oidc'
+  | 'signing keys'
   | 'tgma';
 
 export interface StoredKey {

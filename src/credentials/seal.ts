@@ -40,3 +40,8 @@ export function unseal({ keys }: KeyRing, purpose: Purpose, sealed: string): str
     .update(bytes.subarray(BODY_AT, macAt))
     .toString();
 }
+
+/** Whether a value names the key that seals now. This does not say that it opens. */
+export function hasCurrentKey(ring: KeyRing, sealed: string): boolean {
+  return Buffer.from(sealed, 'base64url').toString('hex', 1, IV_AT) === sealingKey(ring).id;
+}
