@@ -35,13 +35,12 @@ export function mayHoldValues(name: string): boolean {
   return name.split('/').length > 2;
 }
 
-/** The rule files that restrict a service. A wider pattern, such as `/*`, would shut out sign-ins. */
-export function filesForService(
+function matching(
   rules: RuleSet,
   paths: ServicePaths,
   host: string,
   name: string,
-): RuleFile[] {
+): { entries: readonly Entry[]; spellings: string[] } {
   const table = tables.get(rules) ?? tableOf(rules, paths);
   const hasValues = mayHoldValues(name);
   const spellings = paths.prefixes.flatMap((prefix) => [
@@ -59,6 +58,27 @@ export function filesForService(
         ]),
       )
       .find((found) => found.length > 0) ?? [];
+  return { entries, spellings };
+}
+
+/** Whether a pattern names the service more closely than one for all services does. */
+export function hasRuleOfItsOwn(
+  rules: RuleSet,
+  paths: ServicePaths,
+  host: string,
+  name: string,
+): boolean {
+  return matching(rules, paths, host, name).entries.some(({ coversAll }) => !coversAll);
+}
+
+/** The rule files that restrict a service. A wider pattern, such as `/*`, would shut out sign-ins. */
+export function filesForService(
+  rules: RuleSet,
+  paths: ServicePaths,
+  host: string,
+  name: string,
+): RuleFile[] {
+  const { entries, spellings } = matching(rules, paths, host, name);
   const closest = entries.filter(({ coversAll }) => !coversAll);
   const files = new Set((closest.length > 0 ? closest : entries).map(({ file }) => file));
   return rules.patterns.follow([...files], host, spellings);

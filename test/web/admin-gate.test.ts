@@ -2,9 +2,10 @@
 import { describe, expect, test } from 'vitest';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { createServer } from '../../src/web/server.js';
+import { rule } from '../support/access.js';
 import { bearer, keyFor } from '../support/api-keys.js';
 import { APART, at, homes, hostOf, startHomes } from '../support/homes.js';
-import { PASSWD } from '../support/site.js';
+import { PASSWD, startSite } from '../support/site.js';
 
 const site = await startHomes(homes({ HQ: APART + PASSWD, LAB: APART + PASSWD }), ['ada', 'bob']);
 const [hq, lab] = ['HQ', 'LAB'].map((name) => ({
@@ -102,3 +103,19 @@ test("the same requests pass with an administrator's new sign-in", async () => {
   for (const route of routes) if ((await ask(route, headers)) === 'refused') refused.push(route);
   expect(refused).toEqual([]);
 });
+
+test.each(['dacs_admin', 'dacs_passwd', 'dacs_token'])(
+  'a rule that closes %s closes the console and the API, unless they have their own',
+  async (service) => {
+    const files = {
+      'acls/acl-a.0': rule(`/cgi-bin/dacs/${service}`, '<deny/>'),
+      'acls/acl-b.0': rule('/cgi-bin/dacs/api/v1/roles', '<allow/>'),
+    };
+    const closed = await startSite(PASSWD, { users: ['root'], files });
+    const cookie = await closed.cookieFor('root');
+    const statuses: number[] = [];
+    for (const path of ['/admin', '/admin/users', '/api/v1/users', '/api/v1/roles'])
+      statuses.push((await closed.get(path, { cookie })).status);
+    expect(statuses).toEqual([403, 403, 403, 200]);
+  },
+);

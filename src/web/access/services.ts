@@ -2,12 +2,13 @@ import { describeAssurance, type Assurance } from '../../access/assurance.js';
 import { decideForService, type Decision, type Denial } from '../../access/decide.js';
 import { readingsIn } from '../../access/path-scopes.js';
 import { recentRules } from '../../access/rule-set.js';
-import { filesForService } from '../../access/service-rules.js';
+import { filesForService, hasRuleOfItsOwn } from '../../access/service-rules.js';
 import { whoIs } from '../../access/who.js';
 import { failure, openFailure } from '../../auth/failure.js';
 import { formatIdentity } from '../../names/identity.js';
 import type { Person } from '../../names/user-pattern.js';
 import type { Caller } from '../../sessions/session.js';
+import { lazily } from '../../text/lazily.js';
 import { formatOf } from '../reply/formats.js';
 import { Refusal } from '../reply/refusal.js';
 import { keyOwner } from '../request/api-key.js';
@@ -20,8 +21,35 @@ import { isNavigation } from './request-kind.js';
 
 type Url = Omit<View, 'address' | 'proxied'>;
 
+const ADMINISTRATION = /^(admin|api)(\/|$)/;
+/** The console and the API do the work of these, and must be no way round a rule that closes one. */
+const ADMINISTERING_SERVICES = ['dacs_admin', 'dacs_passwd', 'dacs_token'];
+
+/** The services whose rules hold for a request. */
+async function ruledAs({ jurisdiction }: Caller, host: string, name: string): Promise<string[]> {
+  if (!ADMINISTRATION.test(name)) return [name];
+  const rules = await recentRules(jurisdiction);
+  const hasOwnRule = hasRuleOfItsOwn(rules, servicePaths(jurisdiction), host, name);
+  return hasOwnRule ? [name] : [name, ...ADMINISTERING_SERVICES];
+}
+
 /** Undefined if no rule is about the service. Rules see its long path, whichever was asked for. */
 export async function serviceDecision(
+  caller: Caller,
+  url: Url,
+  name: string,
+  peopleOf: () => Promise<readonly Person[]>,
+): Promise<Decision | undefined> {
+  const people = lazily(peopleOf);
+  let last: Decision | undefined;
+  for (const each of await ruledAs(caller, url.host, name)) {
+    last = (await decisionAbout(caller, url, each, people)) ?? last;
+    if (last?.granted === false) break;
+  }
+  return last;
+}
+
+async function decisionAbout(
   caller: Caller,
   url: Url,
   name: string,
