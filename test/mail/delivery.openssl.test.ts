@@ -11,7 +11,8 @@ import { mailStatus } from '../../src/mail/status.js';
 import { authority, SERVER_NAMES } from '../support/certificates.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { freePort, listen } from '../support/http.js';
-import { operatorAt, PUBLIC, useLink } from '../support/links.js';
+import { PUBLIC, useLink } from '../support/links.js';
+import { operatorAt } from '../support/operators.js';
 import { commandsIn, serve } from '../support/processes.js';
 import { startSmtp } from '../support/servers/smtp.js';
 import { load, makeHome, PASSWD, PASSWORD, startSite, type TestSite } from '../support/site.js';
@@ -265,7 +266,7 @@ test("a new site's links lead to the port that it listens on", async () => {
   const server = await serve(home, ['--init']);
   const [jurisdiction] = load(home).jurisdictions;
   const { url } = await makeLink(
-    { jurisdiction, log: { audit() {} } as any, people: [], by: 'test' },
+    { jurisdiction, log: { audit() {} } as any, people: [], by: 'operator' },
     'admin',
   );
   expect(url).toContain(`${server.origin}/set_password?`);

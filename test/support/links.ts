@@ -1,14 +1,7 @@
-import type { Operator } from '../../src/admin/operator.js';
-import { openLog } from '../../src/config/logging.js';
 import { form, type Options } from './http.js';
 import type { TestSite } from './site.js';
 
 export const PUBLIC = 'PUBLIC_URL "https://auth.example.com"\n';
-
-/** Acts as a command does, but writes to the site's log. */
-export function operatorAt(site: TestSite, jurisdiction = site.jurisdiction): Operator {
-  return { jurisdiction, log: openLog(jurisdiction, site.site.logging), people: [], by: 'test' };
-}
 
 export const pathOf = (url: string) => url.replace(/^https?:\/\/[^/]+/, '');
 
