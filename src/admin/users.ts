@@ -1,4 +1,5 @@
 import type { Account } from '../accounts/account.js';
+import { notify } from '../accounts/notices.js';
 import { hasPassword, NO_PASSWORD, type PasswordRecord } from '../accounts/password-records.js';
 import { AccountError, checkNewPassword, checkUsername } from '../accounts/password-rules.js';
 import { Accounts, withProfile } from '../accounts/passwords.js';
@@ -103,10 +104,11 @@ export async function addUser(
 
 async function changeRecord(
   operator: Operator,
-  username: string,
+  account: Account,
   record: PasswordRecord,
   change: UserChange,
 ): Promise<void> {
+  const { username } = account;
   const accounts = Accounts.of(operator.jurisdiction);
   const { password, mustChangePassword: mustChange } = change;
   const note = (what: string): void => audit(operator, 'account', `the account ${what}`, username);
@@ -118,6 +120,8 @@ async function changeRecord(
         ? 'has a new name'
         : `has ${email ? `the address ${email}` : 'no address'}`,
     );
+    if (record.email && email !== record.email)
+      await notify(account, ['Your mail address was changed by an administrator'], record);
   }
   if (password !== undefined) {
     await accounts.setPassword(username, password, undefined, { mustChange });
@@ -176,7 +180,7 @@ export async function changeUser(
     await setEnabled(false);
     await applyRoles(operator, roles);
   });
-  if (record) await changeRecord(operator, username, record, change);
+  if (record) await changeRecord(operator, account, record, change);
   await setEnabled(true);
   return describe(operator, account);
 }

@@ -11,6 +11,7 @@ import { spend } from '../../src/accounts/tokens/spend.js';
 import { Tokens } from '../../src/accounts/tokens/tokens.js';
 import { deleteUser } from '../../src/admin/deletion.js';
 import { removeFactors } from '../../src/admin/factors.js';
+import { changeUser } from '../../src/admin/users.js';
 import { finishMail } from '../../src/mail/outbox.js';
 import { form, type Args } from '../support/http.js';
 import { PUBLIC, useLink } from '../support/links.js';
@@ -226,4 +227,14 @@ test('a new account, a rehash and a deletion are not told', async () => {
   expect(await allMail()).toHaveLength(1);
   await deleteUser(operatorAt(site, hq), 'hal');
   expect(await allMail()).toEqual([]);
+});
+
+test('the old address is told when an administrator changes it', async () => {
+  await add('moved');
+  await allMail();
+  await changeUser(operatorAt(site, hq), 'moved', { email: 'elsewhere@example.com' });
+  const mails = await allMail();
+  expect(mails).toHaveLength(1);
+  expect(JSON.stringify(mails[0])).toMatch(/moved@example\.com/);
+  expect(mails[0].text).toContain('changed by an administrator');
 });
