@@ -5,7 +5,7 @@ import type { Log } from '../log/log.js';
 import { joinRoles, splitRoles } from '../names/roles.js';
 import { NO_DIRECTORY, type Reading } from '../sessions/directory-sources.js';
 import type { RoleSources } from '../sessions/records.js';
-import type { Refresh } from '../sessions/standing.js';
+import { UNREADABLE, type Refresh } from '../sessions/standing.js';
 import type { RolesClause } from './clause.js';
 import { presentEntries } from './followed-entries.js';
 import { askingDirectories } from './followed-roles.js';
@@ -56,7 +56,7 @@ export const refreshSession: Refresh = async (issuer, record, log) => {
     { jurisdiction: issuer, username, log, known: readings },
     entries,
   );
-  if (present === undefined) return 'their directory entry cannot be read';
+  if (present === undefined) return UNREADABLE.entry;
   if (typeof present === 'string') return present;
   const { byClause } = present;
   const initial = byClause.size > 0 ? joinRoles(...byClause.values(), otherRoles) : undefined;
@@ -76,5 +76,5 @@ export const refreshSession: Refresh = async (issuer, record, log) => {
         () => record,
       )
     : (present.profile ?? record);
-  return roles === undefined ? 'their roles cannot be read' : { roles, name, email };
+  return roles === undefined ? UNREADABLE.roles : { roles, name, email };
 };

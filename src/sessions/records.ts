@@ -99,7 +99,7 @@ function isSources(value: unknown): value is RoleSources {
   );
 }
 
-const FORMAT: RecordFormat<SessionRecord> = {
+export const SESSION_FORMAT: RecordFormat<SessionRecord> = {
   version: 1,
   read(fields) {
     const [flat, { sources, directory }] = [FLAT.read(fields), fields];
@@ -123,14 +123,19 @@ export function stateStores(jurisdictions: readonly Jurisdiction[]): Set<Store> 
 }
 
 export function sessionRecords(store: Store): Records<SessionRecord> {
-  return new Records(store, FORMAT);
+  return new Records(store, SESSION_FORMAT);
 }
 
 export const SESSION_PREFIX = 'session/';
 
-/** A hash, so that any name fits any store. One user's sessions lie side by side. */
+/** For a key, so that any name fits any store. Every case of a name has the same one. */
+export function nameHash(name: string): string {
+  return hash('sha256', foldCase(name), 'hex').slice(0, 24);
+}
+
+/** One user's sessions lie side by side. */
 function prefixOf(username: string): string {
-  return `${SESSION_PREFIX}${hash('sha256', foldCase(username), 'hex').slice(0, 24)}/`;
+  return `${SESSION_PREFIX}${nameHash(username)}/`;
 }
 
 export function recordKey(username: string, sessionId: string): string {

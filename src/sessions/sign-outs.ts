@@ -6,6 +6,7 @@ import { parseUserPattern } from '../names/user-pattern.js';
 import { getAll } from '../store/entries.js';
 import { flatFormat, Records, type RecordFormat } from '../store/records.js';
 import { changesAround } from './changes.js';
+import { noteEnding } from './notes.js';
 
 const SIGN_OUT = flatFormat<{ expires: number }>(1, { expires: 'number' });
 
@@ -52,9 +53,10 @@ function cutoffKey(identity: string): string {
 /** Revokes a session, and so every copy of its cookie. */
 export async function signOut(
   jurisdiction: Jurisdiction,
-  { unique, expires }: Pick<Credentials, 'unique' | 'expires'>,
+  { username, unique, expires }: Pick<Credentials, 'username' | 'unique' | 'expires'>,
 ): Promise<void> {
   await end([jurisdiction], SIGN_OUT, [`signout/${unique}`], () => ({ expires }));
+  await noteEnding([jurisdiction], username);
 }
 
 /**
@@ -82,6 +84,7 @@ export async function cutOff(
       });
     return { cutoffs: [...before.filter(([name]) => !names.includes(name)), ...fresh] };
   });
+  await noteEnding(jurisdictions, username);
   // So that a sign-in which follows at once falls after the cutoff.
   await sleep(2);
 }
@@ -97,11 +100,11 @@ export function revocationKeys(credentials: Revocable): string[] {
   return [`signout/${credentials.unique}`, ...cutoffNames(credentials).map(cutoffKey)];
 }
 
-/** Whether a session has been revoked, by a sign-out or a cutoff. */
-export async function hasEnded(
+/** Whether a session has been signed out, and whether a cutoff has reached it. */
+export async function endingsOf(
   jurisdiction: Jurisdiction,
   credentials: Revocable,
-): Promise<boolean> {
+): Promise<{ isSignedOut: boolean; isCutOff: () => boolean }> {
   const store = jurisdiction.store('state');
   const names = cutoffNames(credentials);
   const [signedOut, ...texts] = await getAll(store, revocationKeys(credentials));
@@ -110,7 +113,16 @@ export async function hasEnded(
     (new Records(store, CUTOFFS).decode(texts[index], cutoffKey(name))?.cutoffs ?? []).some(
       (cutoff) => cuts(cutoff, credentials) && sameName(cutoff[0], name, jurisdiction.naming),
     );
-  return signedOut !== undefined || names.some(isCut);
+  return { isSignedOut: signedOut !== undefined, isCutOff: () => names.some(isCut) };
+}
+
+/** Whether a session has been revoked, by a sign-out or a cutoff. */
+export async function hasEnded(
+  jurisdiction: Jurisdiction,
+  credentials: Revocable,
+): Promise<boolean> {
+  const { isSignedOut, isCutOff } = await endingsOf(jurisdiction, credentials);
+  return isSignedOut || isCutOff();
 }
 
 /** The one user whom an administrator names, as `ada` or `JUR:ada`. Throws on anything else. */

@@ -21,6 +21,15 @@ const REFRESH_MS = 1500;
 
 export const IDLE = 'they have not been used for too long';
 
+export const ENDED = 'they have been ended';
+
+/** Reasons that may pass, since they say nothing of the user. */
+export const UNREADABLE = {
+  state: 'their state cannot be read',
+  entry: 'their directory entry cannot be read',
+  roles: 'their roles cannot be read',
+};
+
 export type Refreshed = Pick<SessionRecord, 'roles' | 'name' | 'email'>;
 
 /** Works out a session's roles and profile as they are now. A string is why it does not count. */
@@ -76,9 +85,9 @@ async function find(asker: Asker, sealed: Credentials, count: number): Promise<F
   } catch (error) {
     if (!(error instanceof DamagedRecordError)) throw error;
     log.write('error', error.message);
-    return 'their state cannot be read';
+    return UNREADABLE.state;
   }
-  if (isEnded || (stored && stored.record.unique !== sealed.unique)) return 'they have been ended';
+  if (isEnded || (stored && stored.record.unique !== sealed.unique)) return ENDED;
   if (sealed.needsRecord && !stored) return 'their roles are in a record that this server lacks';
   if (stored?.record.endedIdle) return IDLE;
   if (stored && looksIdle(asker, stored)) {
@@ -93,7 +102,7 @@ async function find(asker: Asker, sealed: Credentials, count: number): Promise<F
 }
 
 /** The section that can work out the roles and the profile again, if they can change. */
-function refresherOf(here: Jurisdiction, record: SessionRecord): Jurisdiction | undefined {
+export function refresherOf(here: Jurisdiction, record: SessionRecord): Jurisdiction | undefined {
   const { sources, directory, hasStoredProfile, section } = record;
   if (!sources && !directory && !hasStoredProfile) return undefined;
   const sections = issuersOf(here, record);
