@@ -1,0 +1,114 @@
+// The `sub` claim, by which a client knows a user for good.
+import { Account, accountOfIdentity } from '../accounts/account.js';
+import { newAccountId } from '../accounts/password-records.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
+import type { Credentials } from '../credentials/credentials.js';
+import { sameName } from '../names/identity.js';
+import {
+  findRecord,
+  issuersOf,
+  nameHash,
+  stateStores,
+  type SessionRecord,
+} from '../sessions/records.js';
+import { flatFormat, Records, type RecordFields, type RecordFormat } from '../store/records.js';
+
+/** The id of a user who has no password account in this configuration. */
+interface Subject {
+  readonly sub: string;
+  readonly username: string;
+  /** As in an account's Owner. The home is empty for a jurisdiction of another server. */
+  readonly jurisdiction: string;
+  readonly home: string;
+  /** The id of their directory entry, so that the next holder of the name is somebody else. */
+  readonly entry?: string;
+}
+
+const SUBJECT = flatFormat<Subject>(1, {
+  sub: 'string',
+  username: 'string',
+  jurisdiction: 'string',
+  home: 'string',
+  entry: 'string?',
+});
+
+// One record holds every spelling of a name in every home, so that an id is chosen atomically.
+const FORMAT: RecordFormat<{ subjects: readonly Subject[] }> = {
+  version: 1,
+  read: ({ subjects }) =>
+    Array.isArray(subjects) &&
+    subjects.every((each: RecordFields | null) => each && SUBJECT.read(each))
+      ? { subjects: subjects as Subject[] }
+      : undefined,
+};
+
+const keyOf = (username: string): string => `subject/${nameHash(username)}`;
+
+function isOf(account: Account, subject: Subject): boolean {
+  return account.isNamed(subject.username) && account.isHomeOf(subject);
+}
+
+/** The password accounts that have signed the user in. A directory's user of the same name has none. */
+export async function passwordAccountsOf(
+  here: Jurisdiction,
+  person: Credentials,
+  record: SessionRecord | undefined,
+): Promise<Account[]> {
+  const [issuer] = person.federation === here.naming.federation ? issuersOf(here, person) : [];
+  if (!issuer) return [];
+  const isOutsider = record && !record.hasStoredProfile;
+  const names = [...(isOutsider ? [] : [person.username]), ...person.accounts];
+  const accounts = await Promise.all(names.map((name) => Account.of(issuer, name)));
+  return accounts.filter(({ entries }) => entries.length > 0);
+}
+
+async function storedSubject(
+  here: Jurisdiction,
+  person: Credentials,
+  entry: string | undefined,
+): Promise<string> {
+  const { username } = person;
+  const account = await accountOfIdentity(here, person);
+  const { jurisdiction, home } = account?.asOwner() ?? {
+    jurisdiction: `${person.federation}::${person.jurisdiction}`,
+    home: '',
+  };
+  const isTheirs = (each: Subject): boolean =>
+    account
+      ? isOf(account, each)
+      : each.jurisdiction === jurisdiction && sameName(each.username, username, here.naming);
+  const fits = (each: Subject): boolean =>
+    isTheirs(each) && (entry === undefined || each.entry === entry);
+  const records = new Records(here.store('state'), FORMAT);
+  const known = (await records.get(keyOf(username)))?.subjects.findLast(fits);
+  if (known) return known.sub;
+  let sub = '';
+  await records.update(keyOf(username), (current) => {
+    const subjects = current?.subjects ?? [];
+    const old = subjects.findLast(fits) ?? subjects.find((each) => isTheirs(each) && !each.entry);
+    sub = old?.sub ?? newAccountId();
+    const others = subjects.filter((each) => each !== old);
+    return { subjects: [...others, { sub, username, jurisdiction, home, entry }] };
+  });
+  return sub;
+}
+
+/** The id of the user's password account, or else one that is stored on first use. */
+export async function subjectOf(here: Jurisdiction, person: Credentials): Promise<string> {
+  const record = (await findRecord(here, person))?.record;
+  const [account] = await passwordAccountsOf(here, person, record);
+  const [id] = (await account?.identified())?.ids ?? [];
+  return id ?? storedSubject(here, person, record?.directory?.entries[0]?.id);
+}
+
+/** So that whoever gets the name next is a stranger to every client. */
+export async function forgetSubjects(account: Account): Promise<void> {
+  const key = keyOf(account.username);
+  for (const store of stateStores(account.jurisdictions.flatMap(({ federation }) => federation))) {
+    if ((await store.get(key)) === undefined) continue;
+    await new Records(store, FORMAT).update(key, (current) => {
+      const subjects = current?.subjects.filter((each) => !isOf(account, each)) ?? [];
+      return subjects.length > 0 ? { subjects } : undefined;
+    });
+  }
+}
