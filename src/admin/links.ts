@@ -6,8 +6,8 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import { queueOf, sendMail, sendMailNow } from '../mail/outbox.js';
 import { hasMail } from '../mail/status.js';
 import { inBatches } from '../store/batches.js';
-import { hasOwnPasswords } from './lookup.js';
-import { accountFor, audit, type Operator } from './operator.js';
+import { accountToChange, hasOwnPasswords, localRecord } from './lookup.js';
+import { audit, type Operator } from './operator.js';
 
 const BATCH = 200;
 /** The administrator and the user may not be at their desks in the same hour. */
@@ -44,10 +44,10 @@ export async function makeLink(
 ): Promise<MadeLink> {
   const { jurisdiction, log, people } = operator;
   await checkSite(jurisdiction, send);
-  const accounts = Accounts.of(jurisdiction);
-  const username = await accounts.spelling(typed);
-  const record = await accounts.get(username);
-  await accountFor(operator, username);
+  const { username } = await accountToChange(operator, typed);
+  const record = await localRecord(jurisdiction, username);
+  if (!record)
+    throw new AccountError('invalid', `${username} has no password account here for a link to set`);
   if (send && !record.email) throw new AccountError('invalid', `${username} has no mail address`);
   const kind = hasPassword(record) ? 'reset' : 'invitation';
   const lifetimeMs = kind === 'reset' ? RESET_MS : undefined;
