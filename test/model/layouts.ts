@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { group } from '../support/groups.js';
+import { PUBLIC } from '../support/links.js';
 import { SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
 import { auth, conf, makeHome, roles, section, startSite } from '../support/site.js';
 import { RULE_FILES } from './pages.js';
@@ -75,6 +76,7 @@ function directives(layout: Layout, shared: string, ldap?: string) {
     ownStores.includes(type) ? '${Conf::JURISDICTION_NAME}.db' : join(shared, 'dacs.db');
   return [
     'ADMIN_IDENTITY "${Conf::JURISDICTION_NAME}:root"',
+    PUBLIC,
     'TRUSTED_PROXY "127.0.0.1"',
     'AUTH_THROTTLE "on"',
     `AUTH_THROTTLE_FAILURES ${FAILURES}`,

@@ -10,6 +10,8 @@ export const LIFETIME_SECS = 12 * 3600;
 const RECENT_SECS = 600;
 const PROMPT_SECS = 300;
 const ENROLMENT_SECS = 900;
+const NEW_PASSWORD_SECS = 600;
+export const DAY_SECS = 86_400;
 
 /** `undefined` where the docs allow either answer. */
 export type Verdict = boolean | undefined;
@@ -24,9 +26,12 @@ export interface Token {
   leftOver?: boolean;
 }
 
-/** A name within a home. It has no password while it is not added. */
+/** A name within a home. It has no password while it is not added, or is only invited. */
 export class Account {
   password?: string;
+  isInvited = false;
+  mustChange = false;
+  email?: string;
   enabled = true;
   token?: Token;
   passkeys: SoftPasskey[] = [];
@@ -42,7 +47,7 @@ export class Account {
   constructor(readonly name: string) {}
 
   get exists() {
-    return this.password !== undefined;
+    return this.password !== undefined || this.isInvited;
   }
 
   get hasFactor() {
@@ -86,6 +91,13 @@ export interface ApiKey extends Issued {
   ended?: boolean;
 }
 
+export interface Link extends Issued {
+  url: string;
+  account: Account;
+  expires: number;
+  ended?: boolean;
+}
+
 /** What a sign-in asks for, beside being let in. */
 export interface Demands {
   /** The session whose cookie the browser has. */
@@ -102,7 +114,7 @@ export interface OneUse extends Issued {
   refused?: boolean;
 }
 
-/** A sign-in that waits for a code. */
+/** A sign-in that waits for a code, or for a new password. */
 export interface Transaction extends OneUse {
   id: string;
   account: Account;
@@ -110,6 +122,7 @@ export interface Transaction extends OneUse {
   demands: Demands;
   /** The token that is being set up, if this is an enrolment. */
   device?: Device;
+  isForPassword?: boolean;
 }
 
 /** A sign-in that waits for a passkey. Its user is not known yet. */
@@ -134,6 +147,7 @@ export class Model {
   readonly revoked = new Set<string>();
   readonly sessions: Session[] = [];
   readonly keys: ApiKey[] = [];
+  readonly links: Link[] = [];
   readonly transactions: Transaction[] = [];
   readonly challenges: Challenge[] = [];
   readonly tokenTickets: (Ticket & { device: Device })[] = [];
@@ -183,7 +197,7 @@ export class Model {
     return !ended && !hasIdled && this.now < expires && !this.isRevoked(at, account);
   }
 
-  isLive({ ended, expires }: ApiKey) {
+  isLive({ ended, expires }: ApiKey | Link) {
     return !ended && this.now < expires;
   }
 
@@ -194,6 +208,19 @@ export class Model {
 
   rolesOf({ name }: Account) {
     return this.roles.get(name) ?? '';
+  }
+
+  /** `undefined` removes the name's line from the file that both homes read. */
+  setRoles(name: string, roles?: string) {
+    for (const session of this.sessions) session.earlierRoles.push(this.rolesOf(session.account));
+    if (roles === undefined) this.roles.delete(name);
+    else this.roles.set(name, roles);
+  }
+
+  /** Whether the server can see that the other home has a user with the same line of roles. */
+  sharesRoles(account: Account) {
+    const isNamesake = (each: Account) => each !== account && each.name === account.name;
+    return this.layout.servers === 1 && this.accounts.find(isNamesake)?.exists === true;
   }
 
   /** A separate server learns of new roles only once the issuer has met the session again. */
@@ -215,7 +242,7 @@ export class Model {
     return this.rolesSeen(session, at).map((roles) => `${who} ${roles}`.trim());
   }
 
-  isRecent({ time }: Session) {
+  isRecent({ time }: Pick<Issued, 'time'>) {
     return this.now - time < RECENT_SECS;
   }
 
@@ -232,8 +259,9 @@ export class Model {
     return this.mayChange(session, at) && this.isRecent(session) && !this.owesFactor(session);
   }
 
-  mayAnswer(prompt: OneUse & { device?: Device }, at: Jurisdiction) {
-    const lifetime = prompt.device ? ENROLMENT_SECS : PROMPT_SECS;
+  mayAnswer(prompt: OneUse & Pick<Transaction, 'device' | 'isForPassword'>, at: Jurisdiction) {
+    const forCode = prompt.device ? ENROLMENT_SECS : PROMPT_SECS;
+    const lifetime = prompt.isForPassword ? NEW_PASSWORD_SECS : forCode;
     return all(isUnspent(prompt), prompt.at === at, this.now - prompt.time < lifetime);
   }
 
@@ -254,6 +282,36 @@ export class Model {
 
   endKeys(account: Account) {
     for (const key of this.keys) if (key.account === account) key.ended = true;
+  }
+
+  endLinks(account: Account) {
+    for (const link of this.links) if (link.account === account) link.ended = true;
+  }
+
+  setPassword(account: Account, password: string) {
+    Object.assign(account, { password, isInvited: false, mustChange: false });
+    this.passwords.push({ name: account.name, password });
+    this.endLinks(account);
+  }
+
+  /** With no password, the user waits for a link. */
+  addAccount(account: Account, password?: string) {
+    Object.assign(account, { isInvited: true, enabled: true });
+    if (password !== undefined) this.setPassword(account, password);
+    for (const count of account.allFailures) count.accountAdded();
+    if (account.token?.leftOver) account.token = undefined;
+  }
+
+  /** Deletes the password account, which leaves the token and the roles. */
+  deleteAccount(account: Account) {
+    account.password = account.email = undefined;
+    account.isInvited = account.mustChange = false;
+    account.passkeys = [];
+    if (account.token) account.token.leftOver = true;
+    this.endSessions(account);
+    this.endKeys(account);
+    this.endLinks(account);
+    for (const count of account.allFailures) count.accountDeleted();
   }
 
   /** Differs after every step that may have changed what a session or a key opens. */

@@ -1,7 +1,9 @@
 import { expect } from 'vitest';
 import { askAbout } from '../support/access.js';
+import { apiOf } from '../support/api.js';
 import { writeFiles, type Files } from '../support/cleanup.js';
 import type { Args } from '../support/http.js';
+import { pathOf, useLink } from '../support/links.js';
 import { PASSWORD } from '../support/site.js';
 import { answersToKey, answersToSession } from './access.js';
 import type { Failures } from './failures.js';
@@ -20,6 +22,7 @@ import {
   type ApiKey,
   type Demands,
   type Issued,
+  type Link,
   type Session,
   type Verdict,
 } from './model.js';
@@ -35,17 +38,21 @@ const OUTCOMES = {
   404: 'refused',
   429: 'blocked',
 };
+const API_OUTCOMES = { ...OUTCOMES, 201: 'allowed', 204: 'allowed', 409: 'refused' };
+const LINK_OUTCOMES = { 200: 'allowed', 302: 'allowed', 400: 'refused', 410: 'refused' };
 
 // Caches measure their age with performance.now(), so moving it saves sleeping until they expire.
 let skippedMs = 0;
 export const withSkips = (now: () => number) => () => now() + skippedMs;
 
-interface Request {
+export interface Request {
   at: Jurisdiction;
   cookie?: string;
   from?: string;
   authorization?: string;
 }
+
+export type Call = [method: string, path: string, body?: object];
 
 interface Expectation {
   allowed: Verdict;
@@ -58,7 +65,7 @@ interface Expectation {
 export class World {
   readonly model: Model;
   readonly story: string[] = [];
-  readonly rootCookies = new Map<Jurisdiction, string>();
+  readonly rootCookies = new Map<Jurisdiction, { cookie: string; time: number }>();
   nowMs = START_MS;
   private readonly serials: Record<string, number> = {};
 
@@ -82,6 +89,16 @@ export class World {
     this.nowMs += ms;
     skippedMs += ms;
     for (const { clock } of Object.values(this.site.servers)) clock.frozen = this.nowMs;
+  }
+
+  /** For a request that ends sessions and then starts one, which cannot be in the same millisecond. */
+  async withRunningClock<T>(at: Jurisdiction, send: () => Promise<T>) {
+    const { clock } = this.site.servers[at];
+    clock.step = 1;
+    const result = await send();
+    this.moveClocks(clock.ahead);
+    clock.step = clock.ahead = 0;
+    return result;
   }
 
   /** One server must know of its own change at once. Another has a second. */
@@ -124,22 +141,48 @@ export class World {
   async ask(what: string, request: Request, service: string, args: Args, expected: Expectation) {
     this.tick();
     const reply = await this.site.servers[request.at].post(service, args, this.options(request));
-    const outcome: string = OUTCOMES[reply.status] ?? `status ${reply.status}`;
-    this.story.push(`At ${request.at}, ${what}: ${outcome}`);
-    expect(outcomesFor(expected), `the reply was ${reply.text}`).toContain(outcome);
-    return { reply, allowed: outcome === 'allowed', refused: outcome === 'refused' };
+    return { reply, ...this.judge(`At ${request.at}, ${what}`, reply, OUTCOMES, expected) };
   }
 
-  async rootCookie(at: Jurisdiction) {
-    const cookie =
-      this.rootCookies.get(at) ??
-      (await this.site.servers[at].cookieFor(
-        'root',
-        { PASSWORD, AUTH_ID: 'root', REMEMBER: '1' },
-        this.options({ at }),
-      ));
-    this.rootCookies.set(at, cookie);
-    return cookie;
+  /** As ask(), for the API. */
+  async call(who: string, request: Request, [method, path, sent]: Call, allowed: Verdict) {
+    this.tick();
+    const api = apiOf(this.site.servers[request.at], this.options(request));
+    const { status, body } = await api(method, path, sent);
+    const what = `At ${request.at}, ${who} sends ${method} ${path} ${JSON.stringify(sent) ?? ''}`;
+    const reply = { status, text: JSON.stringify(body) };
+    return { body, ...this.judge(what.trim(), reply, API_OUTCOMES, { allowed }) };
+  }
+
+  /** As ask(), for a link. With no password, it is only opened. */
+  async follow(link: Link, at: Jurisdiction, password: string | undefined, allowed: Verdict) {
+    this.tick();
+    const [server, options] = [this.site.servers[at], this.options({ at })];
+    const reply = await (password === undefined
+      ? server.get(pathOf(link.url), options)
+      : useLink(server, link.url, password, options));
+    const what = `At ${at}, ${link.label} is ${password === undefined ? 'opened' : `given "${password}"`}`;
+    const result = this.judge(what, reply, LINK_OUTCOMES, { allowed });
+    expect(reply.cookies, 'the cookies that a link yields').toEqual([]);
+    return result;
+  }
+
+  private judge(what: string, { status, text }, outcomes: object, expected: Expectation) {
+    const outcome: string = outcomes[status] ?? `status ${status}`;
+    this.story.push(`${what}: ${outcome}`);
+    expect(outcomesFor(expected), `the reply was ${text}`).toContain(outcome);
+    return { allowed: outcome === 'allowed', refused: outcome === 'refused' };
+  }
+
+  /** The administrator's cookie, and the time of its sign-in. */
+  async root(at: Jurisdiction, mustBeRecent = false) {
+    const known = this.rootCookies.get(at);
+    if (known && (!mustBeRecent || this.model.isRecent(known))) return known;
+    const args = { PASSWORD, AUTH_ID: 'root', REMEMBER: '1' };
+    const cookie = await this.site.servers[at].cookieFor('root', args, this.options({ at }));
+    const root = { cookie, time: this.model.now };
+    this.rootCookies.set(at, root);
+    return root;
   }
 
   /** Notes a sign-in or a step-up that succeeded. */

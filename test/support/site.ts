@@ -141,10 +141,11 @@ export async function startSite(
   { files, users = [], home: given, env = {}, request, port: wanted = 0 }: SiteOptions = {},
 ) {
   const home = makeHome(body, files, given);
-  const clock: { ahead: number; frozen?: number } = { ahead: 0 };
+  /** `step` is added to `ahead` at each reading. */
+  const clock: { ahead: number; frozen?: number; step?: number } = { ahead: 0 };
   const lines: any[] = [];
   const sink = (level, message, fields) => lines.push({ level, message, ...fields });
-  const now = () => (clock.frozen ?? Date.now()) + clock.ahead;
+  const now = () => (clock.frozen ?? Date.now()) + (clock.ahead += clock.step ?? 0);
   const configuration = load(home, { env, now, warn: (message) => sink('warn', message, {}) });
   const tls = await prepareToServe(configuration);
   const site = { configuration, logging: { sink } };

@@ -21,7 +21,7 @@ function byAdministrator(change: (account: Account, world: World, choices: Choic
     const { service, args, allowed, apply } = change(world.model.account(at, name), world, choices);
     const result = await world.ask(
       `${by}:root asks ${service} to ${args.OPERATION} ${name}`,
-      { at, cookie: await world.rootCookie(by) },
+      { at, cookie: (await world.root(by)).cookie },
       service,
       { USERNAME: name, ...args },
       { allowed: by === at && allowed },
@@ -32,7 +32,7 @@ function byAdministrator(change: (account: Account, world: World, choices: Choic
 }
 
 /** The docs do not say which changes by an administrator lift a block. */
-function endSessions({ model }: World, account: Account) {
+export function endSessions({ model }: World, account: Account) {
   model.endSessions(account);
   for (const count of account.allFailures) count.mayClear();
 }
@@ -43,12 +43,7 @@ export const add = byAdministrator((account, world) => {
     service: 'dacs_passwd',
     args: { OPERATION: 'ADD', ...newPassword(password) },
     allowed: !account.exists,
-    apply() {
-      Object.assign(account, { password, enabled: true });
-      for (const count of account.allFailures) count.accountAdded();
-      if (account.token?.leftOver) account.token = undefined;
-      world.model.passwords.push({ name: account.name, password });
-    },
+    apply: () => world.model.addAccount(account, password),
   };
 });
 
@@ -56,13 +51,7 @@ export const remove = byAdministrator((account, world) => ({
   service: 'dacs_passwd',
   args: { OPERATION: 'DELETE' },
   allowed: account.exists,
-  apply() {
-    Object.assign(account, { password: undefined, passkeys: [] });
-    if (account.token) account.token.leftOver = true;
-    world.model.endSessions(account);
-    world.model.endKeys(account);
-    for (const count of account.allFailures) count.accountDeleted();
-  },
+  apply: () => world.model.deleteAccount(account),
 }));
 
 export const disable = byAdministrator((account, world) => ({
@@ -71,6 +60,7 @@ export const disable = byAdministrator((account, world) => ({
   allowed: account.exists,
   apply() {
     account.enabled = false;
+    world.model.endLinks(account);
     world.model.endKeys(account);
     endSessions(world, account);
   },
@@ -90,8 +80,7 @@ export const resetPassword = byAdministrator((account, world) => {
     args: { OPERATION: 'SET', ...newPassword(password) },
     allowed: account.exists,
     apply() {
-      account.password = password;
-      world.model.passwords.push({ name: account.name, password });
+      world.model.setPassword(account, password);
       endSessions(world, account);
     },
   };

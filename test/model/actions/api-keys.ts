@@ -4,7 +4,7 @@ import { ADDRESSES, type Model } from '../model.js';
 import { newPassword } from '../secrets.js';
 import { byUser } from './own-account.js';
 
-const earlierKey = (model: Model, choices: Choices) =>
+export const earlierKey = (model: Model, choices: Choices) =>
   earlier(model.keys, choices, (key) => model.isLive(key));
 
 export const createKey = byUser(async (world, session, choices) => {

@@ -2,8 +2,10 @@ import { otherThan, PLAIN, type Action, type Choices } from '../choices.js';
 import type { Model } from '../model.js';
 import * as administer from './administer.js';
 import * as anonymous from './anonymous.js';
+import * as api from './api.js';
 import * as apiKeys from './api-keys.js';
 import * as directory from './directory.js';
+import * as links from './links.js';
 import * as ownAccount from './own-account.js';
 import * as passkeys from './passkeys.js';
 import * as signIn from './sign-in.js';
@@ -37,6 +39,19 @@ const withKey = needs(
   withSession(apiKeys.createKey),
 );
 
+const withLink = needs((model) => model.links.some((link) => model.isLive(link)), api.makeLink);
+
+const inTurn =
+  (...actions: Action[]): Action =>
+  async (world, choices) => {
+    for (const action of actions) await action(world, choices);
+  };
+
+const plainly =
+  (action: Action, more: Partial<Choices> = {}): Action =>
+  (world, choices) =>
+    action(world, { ...choices, ...PLAIN, ...more });
+
 /** What shuts a user out is mostly undone, after they have tried to get in. */
 const undone =
   (first: Action, second: Action): Action =>
@@ -55,10 +70,46 @@ const signInAtBoth: Action = async (world, choices) => {
 };
 
 /** Nothing that the old account had, or had done, may count for the new one. */
-const replaceAccount: Action = async (world, choices) => {
-  for (const action of [signIn.guessPasswords, administer.remove, administer.add, signIn.signIn])
-    await action(world, choices);
-};
+const replaceAccount = inTurn(
+  signIn.guessPasswords,
+  administer.remove,
+  administer.add,
+  signIn.signIn,
+);
+
+/** Makes a link, and tries it once these have happened. */
+const linkAfter = (...actions: Action[]) =>
+  inTurn(plainly(inTurn(api.makeLink, ...actions)), links.useNewestLink);
+
+const getPasskey = plainly(inTurn(signIn.signIn, passkeys.enrolPasskey));
+
+/** A user who has one of everything leaves, and somebody else gets the name. */
+const replaceUser = inTurn(
+  plainly(inTurn(site.changeRoles, withToken(getPasskey), apiKeys.createKey)),
+  linkAfter(api.deleteUser, api.addUser),
+  passkeys.signInWithPasskey,
+  signIn.signIn,
+);
+
+const invite = inTurn(
+  plainly(api.deleteUser),
+  api.inviteUser,
+  signIn.signIn,
+  linkAfter(),
+  signIn.signIn,
+);
+const losePhone = inTurn(
+  plainly(withToken(getPasskey)),
+  api.removeFactors,
+  passkeys.signInWithPasskey,
+  signIn.signIn,
+);
+
+/** The prompt for a new password may be left waiting while an administrator sets another. */
+const interruptNewPassword = inTurn(
+  plainly(inTurn(api.markPassword, plainly(signIn.signIn, { pause: true }), api.markPassword)),
+  plainly(inTurn(signIn.answerEarlierPrompt, signIn.signIn)),
+);
 
 /** Each action, and how often it is chosen. */
 export const ACTIONS: [Action, number][] = [
@@ -99,6 +150,22 @@ export const ACTIONS: [Action, number][] = [
   [administer.createToken, 1],
   [administer.deleteToken, 5],
   [withToken(administer.resetPin), 1],
+  [api.makeLink, 1],
+  [withLink(links.useEarlierLink), 2],
+  [withToken(inTurn(linkAfter(), links.useNewestLink, signIn.signIn)), 2],
+  [linkAfter(api.makeLink, plainly(links.useEarlierLink, { back: 1 })), 1],
+  [linkAfter(administer.resetPassword), 1],
+  [linkAfter(api.changeAddress), 1],
+  [linkAfter(administer.disable, links.useNewestLink, administer.enable), 1],
+  [linkAfter(administer.remove, links.useNewestLink, administer.add), 1],
+  [linkAfter(links.waitForExpiry), 1],
+  [undone(linkAfter(api.deleteUser), api.addUser), 1],
+  [replaceUser, 1],
+  [invite, 1],
+  [losePhone, 1],
+  [inTurn(withPasskey(api.markPassword), passkeys.signInWithPasskey, signIn.signIn), 2],
+  [interruptNewPassword, 1],
+  [withKey(api.trespass), 2],
   [site.visit, 3],
   [site.changeRoles, 5],
   [site.changeGroup, 2],

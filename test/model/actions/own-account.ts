@@ -32,8 +32,7 @@ export const changePassword = byUser(async (world, session, choices) => {
   if (refused && isOwner) count.add();
   if (!allowed) return;
   count.mayClear();
-  account.password = password;
-  model.passwords.push({ name: account.name, password });
+  model.setPassword(account, password);
   model.endSessions(account);
 });
 

@@ -116,7 +116,13 @@ async function answerChallenge(world: World, challenge: Challenge, choices: Choi
     'dacs_authenticate',
     { AUTH_TRANSID: challenge.id, AUTH_PROMPT_VAR1: answer, DACS_BROWSER: '1' },
     {
-      allowed: all(model.mayAnswer(challenge, at), isUnchanged, isRight, isOwn),
+      allowed: all(
+        model.mayAnswer(challenge, at),
+        isUnchanged,
+        isRight,
+        isOwn,
+        !account.mustChange,
+      ),
       mayLimit: [count],
     },
   );

@@ -29,7 +29,24 @@ export function notePrompt(
   return transaction;
 }
 
-/** Gives the transaction, if a code is asked for. */
+function notePasswordPrompt(
+  world: World,
+  at: Jurisdiction,
+  account: Account,
+  reply,
+  demands: Demands,
+) {
+  expect(reply.cookie, 'the cookie for a password that must be changed').toBe('');
+  const { transid: id, prompt } = reply.json.prompts;
+  expect(prompt[0].label, 'the first prompt').toBe('New password');
+  const { endings } = account;
+  const issued = world.issued('transaction', at);
+  const transaction = { ...issued, id, account, endings, demands, isForPassword: true };
+  world.model.transactions.push(transaction);
+  return transaction;
+}
+
+/** Gives the transaction, if a code or a new password is asked for. */
 export async function givePassword(world: World, choices: Choices, more: Demands = {}) {
   const { model } = world;
   const { at, name, from, remembers } = choices;
@@ -52,7 +69,7 @@ export async function givePassword(world: World, choices: Choices, more: Demands
     'dacs_authenticate',
     { USERNAME: name, PASSWORD: password, DACS_BROWSER: '1', ...asked },
     {
-      allowed: isRight && model.maySignIn(at, account) && due !== 'refusal',
+      allowed: isRight && model.maySignIn(at, account) && (due !== 'refusal' || account.mustChange),
       limits: [count],
       mayLimit: [account.failures.codes],
     },
@@ -62,6 +79,7 @@ export async function givePassword(world: World, choices: Choices, more: Demands
   if (!allowed) return undefined;
 
   count.mayClear();
+  if (account.mustChange) return notePasswordPrompt(world, at, account, reply, demands);
   if (due !== 'nothing') return notePrompt(world, at, account, reply, demands);
   await world.signedIn(at, account, reply, false, demands);
   return undefined;
@@ -157,7 +175,46 @@ async function giveCode(world: World, transaction: Transaction, choices: Choices
   if (allowed) await world.signedIn(at, account, reply, true, demands);
 }
 
+/** The sign-in then goes on as if the new password had been given first. */
+async function giveNewPassword(world: World, transaction: Transaction, choices: Choices) {
+  const { model } = world;
+  const { account, label, id, demands } = transaction;
+  const { from } = choices;
+  const at = placeFor(transaction, choices);
+  const { isOpen, shown } = standingOf(world, transaction, at, choices);
+  const due = model.factorDue(account, demands.secondFactor);
+  const { codes, from: counts } = model.account(at, account.name).failures;
+  // The reply would not show whether the password was changed before the sign-in was stopped.
+  const isUnclear = codes.mayBlock || counts[from].mayBlock || (due === 'refusal' && !isOpen);
+  if (isOpen !== false && isUnclear) return;
+  const password = world.fresh('password');
+  const { reply, allowed } = await world.withRunningClock(at, () =>
+    world.ask(
+      `${label} is answered with a new password from ${from}`,
+      { at, from, cookie: shown?.cookie },
+      'dacs_authenticate',
+      {
+        AUTH_TRANSID: id,
+        AUTH_PROMPT_VAR1: password,
+        AUTH_PROMPT_VAR2: password,
+        DACS_BROWSER: '1',
+      },
+      { allowed: all(isOpen, due !== 'refusal'), mayLimit: [codes, counts[from]] },
+    ),
+  );
+  transaction[allowed ? 'spent' : 'refused'] = true;
+  if (allowed || isOpen) {
+    model.setPassword(account, password);
+    model.endSessions(account);
+    counts[from].mayClear();
+  }
+  if (!allowed) return counts[from].mayAdd();
+  if (due === 'nothing') return world.signedIn(at, account, reply, false, demands);
+  await answerPrompt(world, notePrompt(world, at, account, reply, demands), choices);
+}
+
 export function answerPrompt(world: World, transaction: Transaction, choices: Choices) {
+  if (transaction.isForPassword) return giveNewPassword(world, transaction, choices);
   return (transaction.device ? giveFirstCode : giveCode)(world, transaction, choices);
 }
 

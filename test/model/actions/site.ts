@@ -15,8 +15,7 @@ export const changeRoles: Action = async (world, choices) => {
   const { roles } = model;
   // A grant from just before the edit is the likeliest to be repeated wrongly.
   await visit(world, choices);
-  for (const session of model.sessions) session.earlierRoles.push(model.rolesOf(session.account));
-  roles.set(choices.name, oneOf(['staff', 'ops', 'ops,staff'], choices));
+  model.setRoles(choices.name, oneOf(['staff', 'ops', 'ops,staff'], choices));
   world.story.push(`${choices.name} gets the roles ${roles.get(choices.name)}`);
   world.edit({ roles: [...roles].map(([name, list]) => `${name}:${list}\n`).join('') });
   world.moveClocks(2000);
