@@ -1,5 +1,6 @@
 import { connect, createServer, type Socket } from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
+import { Accounts } from '../../src/accounts/passwords.js';
 import { setPin } from '../../src/admin/factors.js';
 import { listSessions } from '../../src/admin/sessions.js';
 import { listUsers } from '../../src/admin/user-list.js';
@@ -7,9 +8,11 @@ import { changeUser, deleteUser, getUser } from '../../src/admin/users.js';
 import { flushTallies } from '../../src/store/tally.js';
 import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { bearer, keyFor } from '../support/api-keys.js';
+import { apiOf } from '../support/api.js';
 import { atEnd } from '../support/cleanup.js';
 import { consoleAs } from '../support/console.js';
-import { freePort } from '../support/http.js';
+import { form, freePort } from '../support/http.js';
+import { PUBLIC, useLink } from '../support/links.js';
 import { operatorAt, outcome } from '../support/operators.js';
 import { wordsIn } from '../support/pages.js';
 import { commandsIn } from '../support/processes.js';
@@ -17,7 +20,7 @@ import { appCode, linkOn, postForm, secondFactor } from '../support/second-facto
 import { READER, SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
 import { startPostgres } from '../support/servers/postgres.js';
 import { LDAP_PASSWORD, READER_PASSWORD, ROOT } from '../support/servers/slapd.js';
-import { ANYONE, auth, roles, section, startSite } from '../support/site.js';
+import { ANYONE, auth, PASSWORD, roles, section, startSite } from '../support/site.js';
 import { giveToken } from '../support/tokens.js';
 
 const [directory, postgres] = await Promise.all([
@@ -536,5 +539,98 @@ describe('the console', () => {
       /Sessions postgres:.* Auth clause ldap .* Last failed .*127\.0\.0\.1.* Failing/,
     );
     expect(words).not.toContain(READER_PASSWORD);
+  });
+
+  describe('and the API, on two servers with two jurisdictions and PostgreSQL', () => {
+    const LAB = { headers: { host: 'lab.example.com' } };
+
+    /** HQ has accounts of its own and the directory's users. LAB has only its own. */
+    async function startBoth() {
+      const [shared, labs] = [await postgres.newDatabase(), await postgres.newDatabase()];
+      const common = (accounts: string) =>
+        [
+          ...['state', 'auth_token'].map((type) => `VFS "[${type}]${shared}"`),
+          ...['passwds', 'roles'].map((type) => `VFS "[${type}]${accounts}"`),
+          'ADMIN_IDENTITY "${Conf::JURISDICTION_NAME}:root"',
+          PROXIED + PUBLIC + roles('local', 'URL "roles"') + OWN,
+        ].join('\n');
+      const body =
+        section(HOST, 'HQ', common(shared) + ldapAuth()) +
+        section(LAB.headers.host, 'LAB', common(labs));
+      const one = await start(body, { users: ['root'] });
+      const two = await again(one, body);
+      await Accounts.of(one.site.configuration.jurisdictions[1]).add('root', PASSWORD);
+      const [cookie, labsCookie] = [
+        await one.cookieFor('root'),
+        await two.cookieFor('root', {}, LAB),
+      ];
+      const [hq, lab] = [apiOf(one, { cookie }), apiOf(two, { cookie: labsCookie, ...LAB })];
+      const pages = consoleAs({ ...two, origin: `http://${HOST}` }, cookie);
+      return { one, two, hq, lab, labsCookie, pages };
+    }
+
+    test('a link works once and in one home, and a deletion spares the namesake', async () => {
+      const { one, two, hq, lab, labsCookie, pages } = await startBoth();
+      const username = "zoë.o'neil";
+      const path = `/users/${encodeURIComponent(username)}`;
+      await hq('POST', '/users', { username, roles: ['ops'] });
+      await lab('POST', '/users', { username, roles: ['lab'], password: PASSWORD });
+      for (const at of one.site.configuration.jurisdictions) await giveToken(at, username);
+      const link = async () => (await hq('POST', `${path}/link`, {})).body.url;
+      expect((await hq('POST', `${path}/link`, {}, { cookie: labsCookie })).status).toBe(403);
+
+      const url = await link();
+      expect((await useLink(two, url, 'chosen at LAB', LAB)).status).toBe(410);
+      const passwords = ['a', 'b', 'c', 'd'].map((letter) => `new password ${letter}`);
+      const uses = await Promise.all(
+        passwords.map((each, n) => useLink(n % 2 ? one : two, url, each)),
+      );
+      expect(uses.map(({ status }) => status).sort()).toEqual([302, 410, 410, 410]);
+      const chosen = passwords[uses.findIndex(({ status }) => status === 302)];
+      const ours = await one.cookieFor(username, { PASSWORD: chosen });
+      const theirs = await one.cookieFor(username, {}, LAB);
+      expect(await two.who(ours)).toBe(`HQ:${username} ops`);
+
+      const unused = await link();
+      const question = await pages.open(`/admin/user/delete?${form({ USERNAME: username })}`);
+      expect((await pages.post(question, 'Delete the user')).status).toBeLessThan(400);
+      expect((await hq('POST', '/users', { username })).body).toMatchObject({
+        roles: [],
+        factors: [],
+        hasPassword: false,
+      });
+      expect((await useLink(one, unused, 'too late now')).status).toBe(410);
+      expect((await lab('GET', path)).body).toMatchObject({ roles: ['lab'], factors: ['token'] });
+      expect([await two.who(ours), await two.who(theirs, LAB)]).toEqual([
+        '',
+        `LAB:${username} lab`,
+      ]);
+    });
+
+    test("a directory's user is found and loses a phone, but gets no link or profile", async () => {
+      const [{ one, two, hq, lab, pages }, name] = [await startBoth(), await newUser()];
+      const [path, email] = [`/users/${name}`, `${name}@example.org`];
+      await directory.set(name, 'mail', email);
+      expect((await hq('GET', `/users?search=${name}`)).body.users).toMatchObject([
+        { username: name, email, isLocal: false },
+      ]);
+      await giveToken(one.jurisdiction, name);
+      const cookie = await signIn(one, name);
+      expect((await lab('DELETE', `${path}/factors`)).status).toBe(404);
+
+      const { text } = await pages.user(name);
+      expect(wordsIn(text)).toMatch(new RegExp(`${email}.*One-time codes`));
+      expect(text).not.toMatch(/Save the profile|password link|>Disable</);
+      for (const change of [{ email: 'new@example.org' }, { password: 'x' }, { enabled: false }])
+        expect((await hq('PATCH', path, change)).body.detail).toContain('only the roles');
+      expect((await hq('POST', `${path}/link`, {})).body.detail).toContain(
+        'no password account here',
+      );
+
+      const question = await pages.open(`/admin/user/lost-phone?USERNAME=${name}`);
+      await pages.press(question, 'Remove all factors');
+      expect((await hq('GET', path)).body).toMatchObject({ email, factors: [] });
+      expect(await two.who(cookie)).toBe('');
+    });
   });
 });
