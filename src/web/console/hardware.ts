@@ -10,6 +10,7 @@ import {
 import { withQuery } from '../../text/url-encoding.js';
 import { isYes, present, required } from '../request/arguments.js';
 import { consoleAction, consolePage } from './page.js';
+import { readUpload } from '../request/upload.js';
 import { userPath } from './user-values.js';
 
 const PAGE_SIZE = 50;
@@ -70,20 +71,28 @@ const IMPORT_FORM = {
 
 const importPage = consolePage('/admin/tokens/import', 'tokens', () => IMPORT_FORM);
 
-// Within the usual limit of a body, since parsing a large XML file would stall the server.
-const upload = consoleAction('/admin/tokens/import', async (operator, visit) => {
-  const dryRun = isYes(visit, 'DRY_RUN');
-  const { added, unchanged, faults, notes } = await importTokens(
-    operator,
-    Buffer.from(required(visit, 'FILE')),
-    { secret: visit.args.get('SECRET'), encoding: visit.args.get('ENCODING') || undefined, dryRun },
-  );
-  if (faults.length > 0)
-    return { ...IMPORT_FORM, faults, alert: 'The file has bad tokens, so nothing is imported.' };
-  const counts = `Tokens ${dryRun ? 'that would be ' : ''}added: ${added}; known already: ${unchanged}.`;
-  const notice = [counts, ...notes].join(' ');
-  return dryRun ? { ...IMPORT_FORM, notice } : { to: TOKENS.path, notice };
-});
+// Parsing a larger XML file would stall the server.
+const MOST_BYTES = 1_000_000;
+const TOO_LARGE = 'the file is over the limit of 1 MB; import it with "dacstoken -import"';
+
+const upload = consoleAction(
+  '/admin/tokens/import',
+  async (operator, _visit, request) => {
+    const { bytes, fields } = await readUpload(request, MOST_BYTES, TOO_LARGE);
+    const dryRun = fields.get('DRY_RUN') === '1';
+    const { added, unchanged, faults, notes } = await importTokens(operator, bytes, {
+      secret: fields.get('SECRET'),
+      encoding: fields.get('ENCODING') || undefined,
+      dryRun,
+    });
+    if (faults.length > 0)
+      return { ...IMPORT_FORM, faults, alert: 'The file has bad tokens, so nothing is imported.' };
+    const counts = `Tokens ${dryRun ? 'that would be ' : ''}added: ${added}; known already: ${unchanged}.`;
+    const notice = [counts, ...notes].join(' ');
+    return dryRun ? { ...IMPORT_FORM, notice } : { to: TOKENS.path, notice };
+  },
+  { takesFile: true },
+);
 
 const assignPage = consolePage('/admin/tokens/assign', 'tokens', (_operator, { args }) => ({
   template: 'admin-tokens-assign',

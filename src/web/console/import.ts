@@ -10,6 +10,7 @@ import {
 } from '../../admin/sheets/jobs.js';
 import { describeChange } from '../../admin/sheets/plan.js';
 import { hasMail } from '../../mail/status.js';
+import { MOST_BYTES, TOO_LARGE } from '../../text/sheet.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { operatorOf } from '../admin/gate.js';
 import { sentence } from '../reply/pages.js';
@@ -93,7 +94,7 @@ function step(url: string, take: (request: FastifyRequest) => Promise<string>): 
 }
 
 const upload = step(IMPORT.path, async (request) => {
-  const { file, bytes, fields } = await readUpload(request);
+  const { file, bytes, fields } = await readUpload(request, MOST_BYTES, TOO_LARGE);
   const encoding = fields.get('ENCODING') || undefined;
   return previewImport(operatorOf(request.visit), { file, bytes, encoding });
 });

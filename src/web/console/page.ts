@@ -1,5 +1,5 @@
 // The two kinds of route that the console is made of. Paths here lack the jurisdiction's base.
-import type { RouteOptions } from 'fastify';
+import type { FastifyRequest, RouteOptions } from 'fastify';
 import type { Operator } from '../../admin/operator.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { operatorOf } from '../admin/gate.js';
@@ -87,17 +87,18 @@ async function showAgain(visit: Visit, origin: Origin, refusal: Refusal): Promis
 /** A form's action. It redirects when it is done, so that a reload repeats nothing, or shows a page. */
 export function consoleAction(
   url: string,
-  act: (operator: Operator, visit: Visit) => Promise<Done | Page>,
+  act: (operator: Operator, visit: Visit, request: FastifyRequest) => Promise<Done | Page>,
+  options: Pick<ServiceConfig, 'takesFile'> = {},
 ): RouteOptions {
   return {
     method: 'POST',
     url,
-    config: configFor(url),
-    handler: answering(async (visit) => {
+    config: { dacs: { ...configFor(url).dacs, ...options } },
+    handler: answering(async (visit, request) => {
       const [operator, origin] = [operatorOf(visit), originOf(visit, url)];
       let outcome: Done | Page;
       try {
-        outcome = await act(operator, visit);
+        outcome = await act(operator, visit, request);
       } catch (error) {
         return showAgain(visit, origin, asRefusal(error, visit.log));
       }

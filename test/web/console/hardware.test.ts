@@ -5,7 +5,8 @@ import { sheetOf, stockOf } from '../../support/hardware.js';
 import { PASSWD, startSite } from '../../support/site.js';
 
 const site = await startSite(PASSWD, { users: ['root', 'ada', 'bob'] });
-const { open, user, press } = consoleAs(site, await site.cookieFor('root'));
+const cookie = await site.cookieFor('root');
+const { open, user, press } = consoleAs(site, cookie);
 const stock = stockOf(site.jurisdiction);
 
 test("a token is assigned on its user's page, and replaced only when asked", async () => {
@@ -42,8 +43,16 @@ test('the list is searched and paged, shows a serial number as text, and removes
 });
 
 test('a file is checked, or imported unless it has a bad row', async () => {
-  const send = async (fields) =>
-    press(await open('/admin/tokens/import'), 'Import the tokens', fields);
+  const send = async ({ FILE, ...fields }: Record<string, string | Buffer>) => {
+    const form = new FormData();
+    form.set('FILE', new Blob([FILE]), 'tokens.csv');
+    for (const [name, value] of Object.entries(fields)) form.set(name, String(value));
+    const encoded = new Response(form);
+    const headers = { 'content-type': encoded.headers.get('content-type')! };
+    const body = Buffer.from(await encoded.arrayBuffer());
+    return site.get('/admin/tokens/import', { cookie, body, headers });
+  };
+  expect((await send({ FILE: 'x'.repeat(1_000_001) })).text).toContain('over the limit of 1 MB');
   expect((await send({ FILE: `${sheetOf('U1')}U2,,hotp\n` })).text).toContain(
     'U2: the seed is missing',
   );
@@ -51,6 +60,6 @@ test('a file is checked, or imported unless it has a bad row', async () => {
     'would be added: 1',
   );
   expect(await stock.list('u')).toEqual([]);
-  await send({ FILE: sheetOf('U1') });
+  await send({ FILE: Buffer.from(`\uFEFF${sheetOf('U1')}`, 'utf16le') });
   expect(await stock.list('u')).toEqual(['U1 unassigned']);
 });
