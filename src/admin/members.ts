@@ -4,6 +4,7 @@ import { mayBeOutside } from '../accounts/claimants.js';
 import { checkUsername } from '../accounts/password-rules.js';
 import { groupsOf, type ListedGroup } from '../credentials/groups.js';
 import { accountToRead } from './lookup.js';
+import { withLease } from '../store/lease.js';
 import type { Operator } from './operator.js';
 import { checkedRoles, localRolesOf } from './role-store.js';
 import { ownRolePages, setRolesOf } from './roles.js';
@@ -16,21 +17,32 @@ export async function membersOf({ jurisdiction }: Operator, role: string): Promi
   return [...members].sort();
 }
 
+/** One at a time, or a change could bring back a role that another has just taken away. */
+function changeRoles(
+  operator: Operator,
+  username: string,
+  change: (roles: string[]) => string[],
+): Promise<void> {
+  const { jurisdiction } = operator;
+  return withLease(jurisdiction.store('state'), 'members', async () => {
+    const roles = change(await localRolesOf(jurisdiction, username));
+    await setRolesOf(operator, new Map([[username, roles]]));
+  });
+}
+
 /** Returns the username as it is stored. A directory's user may get a role before their first sign-in. */
 export async function addMember(operator: Operator, role: string, typed: string): Promise<string> {
   const { jurisdiction } = operator;
   const named = await Account.of(jurisdiction, checkUsername(typed));
   const { username } = mayBeOutside(named) ? named : await accountToRead(operator, typed);
-  const roles = checkedRoles([...(await localRolesOf(jurisdiction, username)), role]);
-  await setRolesOf(operator, new Map([[username, roles]]));
+  await changeRoles(operator, username, (roles) => checkedRoles([...roles, role]));
   return username;
 }
 
 export async function removeMember(operator: Operator, role: string, typed: string): Promise<void> {
   const { jurisdiction } = operator;
   const { username } = await Account.of(jurisdiction, checkUsername(typed));
-  const roles = (await localRolesOf(jurisdiction, username)).filter((each) => each !== role);
-  await setRolesOf(operator, new Map([[username, roles]]));
+  await changeRoles(operator, username, (roles) => roles.filter((each) => each !== role));
 }
 
 /** The groups of the group files, in order. Only an editor changes them. */
