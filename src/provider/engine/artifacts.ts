@@ -1,0 +1,65 @@
+// Codes and tokens in the `state` store. Their values are in no key and no record.
+import { hash } from 'node:crypto';
+import type { Jurisdiction } from '../../config/jurisdiction.js';
+import { Records, type RecordFields, type RecordFormat } from '../../store/records.js';
+
+export interface Artifact {
+  readonly expires: number;
+  /** What oidc-provider keeps, without the `jti`, which is the value. */
+  readonly payload: RecordFields;
+  /** When it was used, for one that works only once. */
+  readonly consumed?: number;
+}
+
+const ARTIFACT: RecordFormat<Artifact> = {
+  version: 1,
+  read({ expires, payload, consumed }) {
+    if (typeof expires !== 'number' || typeof payload !== 'object' || !payload) return undefined;
+    if (consumed !== undefined && typeof consumed !== 'number') return undefined;
+    return { expires, payload: payload as RecordFields, consumed };
+  },
+};
+
+/** One issuer's codes and tokens. */
+export class Artifacts {
+  private readonly records: Records<Artifact>;
+
+  constructor(
+    private readonly jurisdiction: Jurisdiction,
+    private readonly issuer: string,
+  ) {
+    this.records = new Records(jurisdiction.store('state'), ARTIFACT);
+  }
+
+  /** Another jurisdiction, or another kind of token, has another key for the same value. */
+  keyOf(kind: string, value: string): string {
+    const named = JSON.stringify([this.jurisdiction.fullName, this.issuer, kind, value]);
+    return `oidc/${hash('sha256', named, 'base64url')}`;
+  }
+
+  async find(key: string): Promise<Artifact | undefined> {
+    const found = await this.records.get(key);
+    return found && found.expires > this.jurisdiction.now() ? found : undefined;
+  }
+
+  /** Writes them all in one step. What has been used stays so. */
+  save(byKey: ReadonlyMap<string, Artifact>): Promise<void> {
+    return this.records.update([...byKey.keys()], (current, key) =>
+      current?.consumed === undefined ? byKey.get(key) : current,
+    );
+  }
+
+  /** True for one caller alone, among all processes. */
+  async consume(key: string): Promise<boolean> {
+    let isFirst = false;
+    await this.records.update(key, (current) => {
+      isFirst = current !== undefined && current.consumed === undefined;
+      return current && isFirst ? { ...current, consumed: this.jurisdiction.now() } : current;
+    });
+    return isFirst;
+  }
+
+  remove(key: string): Promise<void> {
+    return this.records.update(key, () => undefined);
+  }
+}

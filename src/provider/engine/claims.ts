@@ -1,0 +1,50 @@
+// What applications are told about a user.
+import type { Credentials } from '../../credentials/credentials.js';
+import { splitRoles } from '../../names/roles.js';
+
+/** The claims that each scope opens. We hold no address or phone number, but clients ask for them. */
+export const CLAIMS_BY_SCOPE = {
+  openid: ['sub', 'amr', 'auth_time', 'sid'],
+  profile: ['name', 'preferred_username'],
+  email: ['email', 'email_verified'],
+  groups: ['groups'],
+  address: ['address'],
+  phone: ['phone_number', 'phone_number_verified'],
+};
+
+export const OFFLINE_ACCESS = 'offline_access';
+export const USER_SCOPES = [...Object.keys(CLAIMS_BY_SCOPE), OFFLINE_ACCESS];
+
+/** The methods of RFC 8176, by the style of an Auth clause. Other styles have no name there. */
+const METHODS = new Map([
+  ['password', 'pwd'],
+  ['digest', 'pwd'],
+  ['passkey', 'pop'],
+  ['certificate', 'pop'],
+]);
+
+/** The scopes that open these claims. */
+export function scopesOfClaims(claims: ReadonlySet<string>): string[] {
+  return Object.entries(CLAIMS_BY_SCOPE)
+    .filter(([, opened]) => opened.some((claim) => claims.has(claim)))
+    .map(([scope]) => scope);
+}
+
+export function amrOf({ authStyle, secondFactorAt }: Credentials): string[] | undefined {
+  const methods = new Set(authStyle.split(',').flatMap((style) => METHODS.get(style) ?? []));
+  if (secondFactorAt !== undefined) methods.add('mfa');
+  return methods.size > 0 ? [...methods] : undefined;
+}
+
+export function claimsOf(
+  { username, roles, profile }: Credentials,
+  emailVerified: boolean,
+): Record<string, unknown> {
+  return {
+    preferred_username: username,
+    name: profile?.name,
+    email: profile?.email,
+    email_verified: profile?.email === undefined ? undefined : emailVerified,
+    groups: splitRoles(roles),
+  };
+}
