@@ -22,6 +22,8 @@ export type Purpose =
   | 'nonce'
   | 'notice'
   | 'oidc'
+  | 'authorization'
+  | 'provider cookie'
   | 'signing keys'
   | 'tgma';
 

@@ -8,6 +8,7 @@ import { federation } from './federation/index.js';
 import { files } from './files/index.js';
 import { health } from './health/index.js';
 import { openApi } from './openapi/index.js';
+import { openIdProvider } from './provider/index.js';
 import { recovery } from './recovery/index.js';
 import { serviceLifecycle } from './request/lifecycle.js';
 import { noteServices } from './request/service-names.js';
@@ -21,6 +22,7 @@ const FEATURES = [signIn, account, recovery, tokens, admin, api, adminConsole, f
 async function services(app: FastifyInstance): Promise<void> {
   await serviceLifecycle(app);
   noteServices(app);
+  openIdProvider(app);
   // Before the features, whose routes it describes.
   openApi(app);
   for (const feature of FEATURES) await app.register(feature);

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify';
 import { dacs } from './app.js';
+import { isForProvider } from './provider/routing.js';
 import { servicePaths } from './request/locate.js';
 import { basesOf, entryFor, parametersIn, routedTo, routeOf } from './request/routing.js';
 import { splitTarget } from './request/view.js';
@@ -37,8 +38,8 @@ function strategyFor(
     },
     deriveConstraint(request) {
       const route = routeOf(site, request);
-      const isOurs = route !== undefined && entryFor(known, route) && !isTheirPage(request);
-      return isOurs ? route : undefined;
+      const isKnown = route !== undefined && (entryFor(known, route) ?? isForProvider(request));
+      return isKnown && !isTheirPage(request) ? route : undefined;
     },
   };
 }

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
 import { Transform, type Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import formBody from '@fastify/formbody';
@@ -181,6 +182,23 @@ export async function acceptForms(app: FastifyInstance): Promise<void> {
   app.addContentTypeParser(JSON_TYPE, { parseAs: 'buffer', bodyLimit: MAX_BODY_BYTES }, parseJson);
   app.addHook('preParsing', prepare);
   app.addHook('preValidation', parseMultipart);
+}
+
+/** A body's bytes, for a request that no parser sees. */
+export async function readBody(request: IncomingMessage): Promise<Buffer> {
+  if (!hasBody(request)) return Buffer.alloc(0);
+  if (Number(request.headers['content-length']) > MAX_BODY_BYTES) throw overLimit();
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+      if ((size += (chunk as Buffer).length) > MAX_BODY_BYTES) throw overLimit();
+      chunks.push(chunk as Buffer);
+    }
+  } catch (error) {
+    throw bodyRefusal(error) ?? error;
+  }
+  return Buffer.concat(chunks);
 }
 
 /** Makes a scope answer without waiting for a body, which a proxy may announce and never send. */

@@ -35,7 +35,8 @@ function configOf(request: FastifyRequest): ServiceConfig {
   return request.routeOptions.config.dacs ?? {};
 }
 
-function checkRequest(visit: Visit, { kind }: ServiceConfig): void {
+/** Throws a Refusal unless the request has the scheme and keeps the limits that services demand. */
+export function checkRequest(visit: Visit, { kind }: ServiceConfig): void {
   const { jurisdiction, view } = visit;
   if (kind === 'file') return;
   if (

@@ -1,0 +1,19 @@
+import { authorization } from './authorization.js';
+import { clientMetadata } from './client-metadata.js';
+import { consent } from './consent.js';
+import { errorReplies } from './errors.js';
+import type { Feature } from './feature.js';
+import { protocol } from './protocol.js';
+import { tokens } from './tokens.js';
+import { userinfo } from './userinfo.js';
+
+/** All that the provider does. Where two set one value, the later wins. */
+export const FEATURES: readonly Feature[] = [
+  protocol,
+  errorReplies,
+  clientMetadata,
+  authorization,
+  consent,
+  tokens,
+  userinfo,
+];
