@@ -32,6 +32,18 @@ export function logoutPrefix({ fullName }: Jurisdiction): string {
   return `logout/${nameHash(fullName)}/`;
 }
 
+/** Where a client takes logout tokens, and which section of this jurisdiction has that client. */
+export async function listenerOf(
+  here: Jurisdiction,
+  clientId: string,
+): Promise<{ section: Jurisdiction; url: URL } | undefined> {
+  for (const section of here.federation.filter(({ fullName }) => fullName === here.fullName)) {
+    const uri = (await clientsOf(section)).get(clientId)?.backchannelLogoutUri;
+    if (uri !== undefined) return { section, url: new URL(uri) };
+  }
+  return undefined;
+}
+
 /**
  * Removes a login or, with `keepOffline`, all of it but its offline tokens. Its logout token is
  * queued in the same step, so that there is just one however many processes do this at once.
@@ -42,7 +54,7 @@ export async function closeLogin(
   { keepOffline = false } = {},
 ): Promise<void> {
   const [logins, place, now] = [loginRecords(here.store('state')), placeOf(key), here.now()];
-  const listens = (await clientsOf(here)).get(clientId)?.backchannelLogoutUri !== undefined;
+  const listens = (await listenerOf(here, clientId)) !== undefined;
   const logout = { clientId, sub, sid, tries: 0, due: 0, expires: now + GIVE_UP_MS };
   let isClosed = false;
   await logins.store.update([place, logoutPrefix(here) + newUnique()], (text, at) => {

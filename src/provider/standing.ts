@@ -14,6 +14,7 @@ import { loginWithKey, type Login } from './logins.js';
 import { passwordAccountsOf } from './subjects.js';
 
 const REVOKED = 'they are revoked';
+const ABOUT_USERS = new Set(['user', 'dacs_admin', 'regmatch']);
 
 /** A login's user as they are now. */
 export interface Present {
@@ -86,7 +87,8 @@ async function offline({ jurisdiction, log }: Asker, login: Login): Promise<Pres
 
 /** Such a line says the same whatever the request, the client's address and the time. */
 export function isAboutUserAlone({ test }: Revocation): boolean {
-  return test.reads.every(isIdentityVariable) && !test.calls.has('from') && !test.calls.has('time');
+  const calls = [...test.calls.keys()];
+  return test.reads.every(isIdentityVariable) && calls.every((name) => ABOUT_USERS.has(name));
 }
 
 /** A login's user, or why they are refused, by the session, the account and these revocations. */

@@ -43,3 +43,12 @@ export async function getAll(
   const found = await store.getMany(keys);
   return keys.map((key) => found.get(key));
 }
+
+/** As entriesOf(), all at once, for a prefix that is asked about often and mostly has no keys. */
+export async function rareEntries(store: Store, prefix: string): Promise<Entry[]> {
+  const first = await store.page?.(prefix, true, 1);
+  if (first && !first[0]?.[0].startsWith(prefix)) return [];
+  const found: Entry[] = [];
+  for await (const page of entriesOf(store, prefix)) found.push(...page);
+  return found;
+}

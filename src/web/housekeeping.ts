@@ -1,10 +1,12 @@
 import { flushHistory } from '../accounts/history.js';
 import { openLog } from '../config/logging.js';
 import { finishMail } from '../mail/outbox.js';
+import { hasClients } from '../provider/clients.js';
+import { LogoutWatch } from '../provider/watch.js';
 import { flushUses } from '../sessions/use.js';
-import { flatFormat, Records, sweepExpired } from '../store/records.js';
-import type { Store } from '../store/store.js';
+import { sweepExpired } from '../store/records.js';
 import { flushTallies } from '../store/tally.js';
+import { claimTurn } from '../store/turns.js';
 import { messageOf } from '../text/messages.js';
 import type { Site } from './request/visit.js';
 
@@ -14,20 +16,9 @@ const SWEEPS = [
   ['user_info', 24 * 60 * 60_000],
   ['state', INTERVAL_MS],
 ] as const;
-const MAIL_AT_EXIT_MS = 2000;
-const CLAIM = flatFormat<{ expires: number }>(1, { expires: 'number' });
-
-/** True for one of all the processes that ask within the period. */
-async function claimSweep(store: Store, now: number, period: number): Promise<boolean> {
-  let isMine = false;
-  await new Records(store, CLAIM).update('swept', (last) => {
-    // One from the far future means that a clock was wrong.
-    isMine = !last || last.expires <= now || last.expires > now + 2 * period;
-    // A little short, since timers are not exact.
-    return isMine ? { expires: now + period - 10_000 } : last;
-  });
-  return isMine;
-}
+/** For mail and logout tokens that are on their way. */
+const AT_EXIT_MS = 2000;
+const LOGOUTS_MS = 1000;
 
 export async function sweep({ configuration, logging }: Site): Promise<void> {
   const owners = new Map(
@@ -38,11 +29,13 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
   for (const [store, [jurisdiction, period]] of owners) {
     const report = (effect: string, error: unknown): void =>
       openLog(jurisdiction, logging).write('error', `${effect}: ${messageOf(error)}`);
-    const isMine = await claimSweep(store, jurisdiction.now(), period).catch((error: unknown) => {
-      report('sweeps are not shared out', error);
-      // A full disk refuses the turn, and that is when a sweep helps most.
-      return true;
-    });
+    const isMine = await claimTurn(store, 'swept', jurisdiction.now(), period).catch(
+      (error: unknown) => {
+        report('sweeps are not shared out', error);
+        // A full disk refuses the turn, and that is when a sweep helps most.
+        return true;
+      },
+    );
     if (isMine)
       await sweepExpired(store, jurisdiction.now()).catch((error: unknown) =>
         report('expired records are not removed', error),
@@ -50,17 +43,38 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
   }
 }
 
-/** Removes expired records from time to time. Returns how to stop, which also closes the stores. */
+/** Tells clients of the sessions that have ended. Resolves when each has answered or failed. */
+export async function tellClients(
+  { configuration, logging }: Site,
+  watch = new LogoutWatch(),
+): Promise<void> {
+  const providers = configuration.jurisdictions.filter(hasClients);
+  // Sections of one name share their logins.
+  const looks = [...new Map(providers.map((each) => [each.fullName, each])).values()].map(
+    (jurisdiction) => {
+      const log = openLog(jurisdiction, logging);
+      return watch.look({ jurisdiction, log, scope: jurisdiction.variables.scope() });
+    },
+  );
+  await Promise.all(looks);
+}
+
+/** Does a server's work between requests. Returns how to stop, which also closes the stores. */
 export function keepHouse(site: () => Site): () => Promise<void> {
-  const timer = setInterval(() => void sweep(site()), INTERVAL_MS).unref();
+  const watch = new LogoutWatch();
+  const timers = [
+    setInterval(() => void sweep(site()), INTERVAL_MS).unref(),
+    setInterval(() => void tellClients(site(), watch), LOGOUTS_MS).unref(),
+  ];
   return async () => {
-    clearInterval(timer);
+    timers.forEach(clearInterval);
     const { stores } = site().configuration;
     await Promise.all([
       flushHistory(),
       flushUses(),
       flushTallies(),
-      finishMail(stores, MAIL_AT_EXIT_MS),
+      finishMail(stores, AT_EXIT_MS),
+      watch.stop(AT_EXIT_MS),
     ]);
     await stores.close();
   };
