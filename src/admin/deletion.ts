@@ -9,6 +9,7 @@ import { forgetSessions } from '../accounts/sessions.js';
 import { liftBlocksAfterReset } from '../accounts/throttle/throttle.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { asColumn } from '../names/spelling.js';
+import { forgetSubjects } from '../provider/subjects.js';
 import { DamagedRecordError } from '../store/records.js';
 import { discard } from './factors.js';
 import { keepingAnAdministrator } from './last-administrator.js';
@@ -50,6 +51,7 @@ async function remove(account: Account): Promise<string[]> {
     ...(await discard(account, await inventoryOf(account))),
   ];
   await forgetSessions(account);
+  await forgetSubjects(account);
   await forgetHistory(account).catch((error: unknown) => {
     if (!(error instanceof DamagedRecordError)) throw error;
     left.push(error.message);
