@@ -1,10 +1,11 @@
 // What the protocol's steps know of users. Every code and user's token names a login by its key.
 import { hash } from 'node:crypto';
-import type { Account } from '../accounts/account.js';
+import { accountOfIdentity, type Account } from '../accounts/account.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { newUnique, type Credentials } from '../credentials/credentials.js';
+import { sameIdentity, type Identity } from '../names/identity.js';
 import { findRecord, nameHash } from '../sessions/records.js';
-import { hasClients, type Client } from './clients.js';
+import { clientsOf, hasClients, type Client } from './clients.js';
 import {
   keptUntil,
   loginRecords,
@@ -94,23 +95,44 @@ export async function endLogin(here: Jurisdiction, key: string): Promise<void> {
   if (login) await closeLogin(here, login);
 }
 
-/** An account's logins at one jurisdiction. Some may have ended, and wait to be removed. */
-export async function loginsOfAt(here: Jurisdiction, account: Account): Promise<Login[]> {
-  const logins: Login[] = [];
-  for await (const login of loginsAt(here, nameHash(account.username))) {
-    const { federation, jurisdiction, username } = login.person;
-    if (account.isNamed(username) && account.isAt(`${federation}::${jurisdiction}`))
-      logins.push(login);
+/** Logins, each with a section that has its client. Some may have ended, and wait to be removed. */
+export type Held = readonly (readonly [Jurisdiction, Login])[];
+
+async function heldAround(
+  jurisdictions: readonly Jurisdiction[],
+  username: string,
+  isTheirs: (person: Identity) => boolean,
+): Promise<Held> {
+  const held = new Map<string, [Jurisdiction, Login]>();
+  for (const section of new Set(jurisdictions.flatMap(({ federation }) => federation))) {
+    const clients = await clientsOf(section);
+    if (clients.size === 0) continue;
+    for await (const login of loginsAt(section, nameHash(username)))
+      if (clients.has(login.clientId) && isTheirs(login.person))
+        held.set(login.key, [section, login]);
   }
-  return logins;
+  return [...held.values()];
 }
 
-/** The jurisdictions at whose clients an account may have signed in. */
-export function providersAround({ jurisdictions }: Account): Jurisdiction[] {
-  return [...new Set(jurisdictions.flatMap(({ federation }) => federation))].filter(hasClients);
+/** An account's logins at every jurisdiction of its federation. */
+export function heldByAccount(account: Account): Promise<Held> {
+  return heldAround(
+    account.jurisdictions,
+    account.username,
+    ({ federation, jurisdiction, username }) =>
+      account.isNamed(username) && account.isAt(`${federation}::${jurisdiction}`),
+  );
+}
+
+/** As heldByAccount(), and for a user of another server's jurisdiction too. */
+export async function heldByPerson(here: Jurisdiction, person: Identity): Promise<Held> {
+  if (!here.federation.some(hasClients)) return [];
+  const account = await accountOfIdentity(here, person);
+  return account
+    ? heldByAccount(account)
+    : heldAround([here], person.username, (each) => sameIdentity(each, person, here.naming));
 }
 
 export async function loginsOf(account: Account): Promise<Login[]> {
-  const lists = await Promise.all(providersAround(account).map((at) => loginsOfAt(at, account)));
-  return [...new Map(lists.flat().map((login) => [login.key, login])).values()];
+  return (await heldByAccount(account)).map(([, login]) => login);
 }

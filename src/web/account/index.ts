@@ -1,5 +1,6 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { apiKeyRoute } from './api-key.js';
+import { endApplicationRoute } from './applications.js';
 import { accountRoute } from './page.js';
 import { passkeyRoute } from './passkey.js';
 import { passwdRoute } from './passwd.js';
@@ -10,6 +11,7 @@ import { endSessionsRoute } from './sessions.js';
 export const account: FastifyPluginCallback = (app, _options, done) => {
   app.route(accountRoute);
   app.route(endSessionsRoute);
+  app.route(endApplicationRoute);
   app.route(profileRoute);
   app.route(passwdRoute);
   app.route(passkeyRoute);

@@ -18,6 +18,7 @@ import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
 import { signInForm } from '../sign-in/form.js';
 import { apiKeySections } from './api-key-sections.js';
+import { ownApplications } from './applications.js';
 import { profileNotice, profileSections } from './profile.js';
 import { endedNotice, sessionSections } from './sessions.js';
 
@@ -112,6 +113,7 @@ export async function accountPage(visit: Visit): Promise<Page> {
     ...identityValues(visit, visit.people),
     profiles: await profileSections(visit),
     sessions: await sessionSections(visit),
+    applications: await ownApplications(visit),
     passwords: await passwordForms(visit),
     passkeys: await passkeySections(visit),
     tokens: await tokenSections(visit),

@@ -16,6 +16,7 @@ const MAX_LISTED = 20;
 const NOTICES = new Map([
   ['one', 'That session has ended.'],
   ['others', 'You are signed out everywhere else.'],
+  ['application', 'That application is cut off.'],
 ]);
 
 /** The values of the template `account-sessions`, for each account that is signed in here. */

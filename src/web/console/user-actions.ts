@@ -1,6 +1,7 @@
 // The forms of a user's page. Each names the user in its URL, which a step-up can read without the body.
 import type { RouteOptions } from 'fastify';
 import { AccountError } from '../../accounts/password-rules.js';
+import { endApplication } from '../../admin/applications.js';
 import { liftBlock } from '../../admin/blocks.js';
 import { removeFactor, removeFactors, removePin, setPin } from '../../admin/factors.js';
 import { endKey } from '../../admin/keys.js';
@@ -90,6 +91,9 @@ export const USER_ACTION_ROUTES: readonly RouteOptions[] = [
   ),
   action('sign-out', 'The user is signed out everywhere.', (operator, username) =>
     signOutUser(operator, username),
+  ),
+  action('end-application', 'That application is cut off.', (operator, username, visit) =>
+    endApplication(operator, username, required(visit, 'ID')),
   ),
   action('end-key', 'The API key has ended.', (operator, username, visit) =>
     endKey(operator, username, required(visit, 'ID')),

@@ -1,4 +1,5 @@
 // One user's page.
+import { userApplications } from '../../admin/applications.js';
 import { blocksOf } from '../../admin/blocks.js';
 import { factorsOf } from '../../admin/factors.js';
 import { userHistory } from '../../admin/history.js';
@@ -7,6 +8,7 @@ import type { Operator } from '../../admin/operator.js';
 import { userSessions } from '../../admin/sessions.js';
 import { getUser } from '../../admin/users.js';
 import { hasMail } from '../../mail/status.js';
+import { applicationValues } from '../account/applications.js';
 import { describeDevice } from '../reply/devices.js';
 import type { Page } from '../reply/pages.js';
 import { moment } from '../reply/times.js';
@@ -66,6 +68,7 @@ export async function userPage(
     mayMail: hasMail(jurisdiction) && user.email !== undefined,
     ...(await factorValues(operator, username)),
     ...(await sessionValues(operator, username)),
+    applications: applicationValues(await userApplications(operator, username), now),
     keys: (await keysOf(operator, username)).map(({ id, name, created, expires }) => ({
       id,
       name,
