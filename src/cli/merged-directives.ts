@@ -19,7 +19,12 @@ function show(jurisdiction: Jurisdiction, setting: Setting<unknown>): Shown[] {
   const value = setting.text(jurisdiction.variables.scope());
   return value === undefined
     ? []
-    : [{ name, value: maskValue(name, value, /\*$|^(EXPR|PREDICATE|AUTH_SUCCESS)$/.test(name)) }];
+    : [
+        {
+          name,
+          value: maskValue(name, value, /\*$|^(ALLOW|EXPR|PREDICATE|AUTH_SUCCESS)$/.test(name)),
+        },
+      ];
 }
 
 function inEffect(jurisdiction: Jurisdiction, name: DirectiveName, spec: Spec): Shown[] {

@@ -24,7 +24,7 @@ const NAMED: Readonly<Record<string, string>> = {
 };
 const ATTRIBUTE = /\s+([\w:.-]+)\s*=\s*(?:"([^"]*)"|'([^']*)')/y;
 // Inside a directive any other "<" is the operator.
-const TAG_AHEAD = /(?=<\/[A-Za-z]|<(?:Default|Jurisdiction|Auth|Roles)[\s>]|\]\]>)/y;
+const TAG_AHEAD = /(?=<\/[A-Za-z]|<(?:Default|Jurisdiction|Auth|Roles|Client)[\s>]|\]\]>)/y;
 
 function entityText(name?: string, decimal?: string, hex = ''): string {
   return NAMED[name ?? ''] ?? String.fromCodePoint(decimal ? Number(decimal) : parseInt(hex, 16));
