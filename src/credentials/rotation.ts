@@ -21,24 +21,37 @@ export function rotateKeys(store: Store, itemType: string, from: number): Promis
   return changeKeys(store, itemType, (keys) => [{ ...newStoredKey(), from }, ...keys]);
 }
 
-/** Drops each key that has sealed nothing for that long. Returns when the rest can go, if any is left. */
+export interface Retirement {
+  readonly retired: number;
+  /** When the other old keys can go, if any is left. */
+  readonly restAt?: number;
+}
+
+/** Of keys with the newest first, keeps those that were in use within that time before now. */
+export function withoutUnused<K extends { readonly from?: number }>(
+  keys: readonly K[],
+  current: K | undefined,
+  unusedMs: number,
+  now: number,
+): Retirement & { readonly kept: readonly K[] } {
+  const first = keys.findIndex((key) => key === current);
+  const settled = keys.findIndex(({ from = 0 }, index) => index >= first && from + unusedMs <= now);
+  const kept = settled < 0 ? keys : keys.slice(0, settled + 1);
+  const restAt = kept.length > 1 ? (keys[0]?.from ?? 0) + unusedMs : undefined;
+  return { kept, retired: keys.length - kept.length, restAt };
+}
+
+/** Drops each key that has sealed nothing for that long. */
 export async function retireKeys(
   store: Store,
   itemType: string,
   unusedMs: number,
-): Promise<{ retired: number; restAt?: number }> {
-  let result: { retired: number; restAt?: number } = { retired: 0 };
+): Promise<Retirement> {
+  let result: Retirement = { retired: 0 };
   await changeKeys(store, itemType, (keys, sealing) => {
-    const now = Date.now();
-    const settled = keys.findIndex(
-      ({ from = 0 }, index) => index >= keys.indexOf(sealing) && from + unusedMs <= now,
-    );
-    const kept = settled < 0 ? keys : keys.slice(0, settled + 1);
-    result = {
-      retired: keys.length - kept.length,
-      restAt: kept.length > 1 ? (keys[0]?.from ?? 0) + unusedMs : undefined,
-    };
-    return kept;
+    const { kept, ...rest } = withoutUnused(keys, sealing, unusedMs, Date.now());
+    result = rest;
+    return [...kept];
   });
   return result;
 }

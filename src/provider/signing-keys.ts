@@ -2,6 +2,7 @@ import { generateKeyPair, hash, type JsonWebKey } from 'node:crypto';
 import { promisify } from 'node:util';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { federationKeys, type KeyRing } from '../credentials/keys.js';
+import { withoutUnused, type Retirement } from '../credentials/rotation.js';
 import { hasCurrentKey, seal, unseal } from '../credentials/seal.js';
 import { flatFormat, Records } from '../store/records.js';
 
@@ -138,19 +139,16 @@ export async function replaceSigningKeys(jurisdiction: Jurisdiction): Promise<Si
   return key;
 }
 
-/** Drops each key that has signed nothing for that long. Returns when the rest can go, if any is left. */
+/** Drops each key that has signed nothing for that long. */
 export async function retireSigningKeys(
   jurisdiction: Jurisdiction,
   unusedMs: number,
-): Promise<{ retired: number; restAt?: number }> {
-  let result: { retired: number; restAt?: number } = { retired: 0 };
+): Promise<Retirement> {
+  let result: Retirement = { retired: 0 };
   await changeKeys(jurisdiction, (keys) => {
-    const settled = keys.findIndex(({ from }) => from + unusedMs <= jurisdiction.now());
-    const kept = settled < 0 ? keys : keys.slice(0, settled + 1);
-    result = {
-      retired: keys.length - kept.length,
-      restAt: kept.length > 1 ? (keys[0]?.from ?? 0) + unusedMs : undefined,
-    };
+    const now = jurisdiction.now();
+    const { kept, ...rest } = withoutUnused(keys, signerAmong(keys, now), unusedMs, now);
+    result = rest;
     return kept;
   });
   return result;

@@ -3,6 +3,7 @@ import { openLog } from '../config/logging.js';
 import { finishMail } from '../mail/outbox.js';
 import { hasClients } from '../provider/clients.js';
 import { LogoutWatch } from '../provider/watch.js';
+import { resealSigningKeys } from '../provider/signing-keys.js';
 import { flushUses } from '../sessions/use.js';
 import { sweepExpired } from '../store/records.js';
 import { flushTallies } from '../store/tally.js';
@@ -40,6 +41,15 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
       await sweepExpired(store, jurisdiction.now()).catch((error: unknown) =>
         report('expired records are not removed', error),
       );
+  }
+  // dacskey does this before it retires keys, but it may be run on another machine.
+  for (const each of configuration.jurisdictions.filter(hasClients)) {
+    await resealSigningKeys(each).catch((error: unknown) =>
+      openLog(each, logging).write(
+        'error',
+        `signing keys are not sealed anew: ${messageOf(error)}`,
+      ),
+    );
   }
 }
 

@@ -2,6 +2,9 @@ import { describeHome, homeOf } from '../../accounts/home.js';
 import { storedFaults } from '../../auth/readiness.js';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import type { Configuration } from '../../config/load.js';
+import { hasClients } from '../../provider/clients.js';
+import { storedSigningKeys } from '../../provider/signing-keys.js';
+import { messageOf } from '../../text/messages.js';
 import { checkFiles } from '../../web/readiness.js';
 import { clauseDirectives, mergedDirectives, type Shown } from '../merged-directives.js';
 import { command } from '../plumbing/command.js';
@@ -52,7 +55,13 @@ function asText({ uri, home, directives, clauses }: Section): string {
 
 async function checkEverything(configuration: Configuration): ReturnType<typeof storedFaults> {
   checkFiles(configuration);
-  return storedFaults(configuration, true);
+  const faults = await storedFaults(configuration, true);
+  for (const each of faults.keys.length > 0 ? [] : configuration.jurisdictions.filter(hasClients)) {
+    // A check, perhaps by root, must not create the database.
+    if (each.store('state').exists?.() === false) continue;
+    await storedSigningKeys(each).catch((error: unknown) => faults.keys.push(messageOf(error)));
+  }
+  return faults;
 }
 
 export default command({

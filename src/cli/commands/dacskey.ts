@@ -2,7 +2,8 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { createKeys, parseKeys } from '../../credentials/keys.js';
-import { retireKeys, rotateKeys } from '../../credentials/rotation.js';
+import { retireKeys, rotateKeys, type Retirement } from '../../credentials/rotation.js';
+import { retireSigningKeys } from '../../provider/signing-keys.js';
 import type { Store } from '../../store/store.js';
 import { UsageError, type CommandLine, type Flags } from '../../text/flags.js';
 import { command } from '../plumbing/command.js';
@@ -10,9 +11,14 @@ import type { CommonFlag } from '../plumbing/common-options.js';
 import { remark, withJurisdiction } from '../plumbing/configuration.js';
 import { withStoreAt } from '../plumbing/named-store.js';
 import { print, tell } from '../plumbing/terminal.js';
+import { addSigningKey, keepSigningKeys, printSigningKeys } from '../signing-keys.js';
 
 const USUAL_DELAY_SECS = 2;
 const USUAL_LIFETIME_SECS = 43200;
+/** Applications commonly keep the published keys for an hour. */
+const SIGNING_DELAY_SECS = 3600;
+/** Well over the life of an ID token. */
+const LEAST_PUBLISHED_SECS = 86400;
 
 const FLAGS = {
   '-gen': {
@@ -32,6 +38,9 @@ const FLAGS = {
   '-tokens': {
     meaning: 'Work on auth_token_keys. -rotate and -retire then encrypt all tokens and grids anew.',
   },
+  '-signing': {
+    meaning: `Work on the keys that sign the OpenID provider's tokens. A new one is published at once, and signs after ${SIGNING_DELAY_SECS} s or -after. -rotate -force replaces them all now.`,
+  },
 } as const satisfies Flags;
 
 type Line = CommandLine<keyof typeof FLAGS | CommonFlag>;
@@ -45,6 +54,35 @@ async function longestLifetime(jurisdiction: Jurisdiction | undefined): Promise<
     ...stacksOf(each).auth.map((clause) => clause.constant('CREDENTIALS_LIFETIME_SECS') ?? 0),
   ]);
   return Math.max(...lifetimes);
+}
+
+function reportRetirement(line: Line, { retired, restAt }: Retirement): void {
+  if (retired === 0 && restAt !== undefined)
+    throw new Error(
+      `the old keys may be in use until ${new Date(restAt).toISOString()}, so none is removed`,
+    );
+  remark(line, `Keys removed: ${retired}`);
+}
+
+const delayOf = (line: Line): number | undefined => line.integer('-after', 0, 31_536_000);
+
+async function operateOnSigningKeys(line: Line, jurisdiction: Jurisdiction): Promise<boolean> {
+  const operation = line.oneOf('-gen', '-check', '-rotate', '-retire');
+  const isForced = line.oneOf('-force', '-after') === '-force';
+  if (operation === '-check') await printSigningKeys(jurisdiction);
+  else if (operation === '-rotate')
+    await addSigningKey(
+      line,
+      jurisdiction,
+      isForced ? undefined : (delayOf(line) ?? SIGNING_DELAY_SECS),
+    );
+  else if (operation === '-retire') {
+    // An application shows an ID token again at sign-out, however old it is by then.
+    const lifetime = Math.max(await longestLifetime(jurisdiction), LEAST_PUBLISHED_SECS);
+    reportRetirement(line, await retireSigningKeys(jurisdiction, isForced ? 0 : lifetime * 1000));
+  } else
+    throw new UsageError('signing keys are made on first use; give -check, -rotate or -retire');
+  return true;
 }
 
 async function operate(
@@ -76,7 +114,7 @@ async function operate(
       `${store.location} is valid: federation id ${id}, keys ${keys.map((key) => key.id).join(' ')}`,
     );
   } else if (operation === '-rotate') {
-    const delay = line.integer('-after', 0, 31_536_000) ?? USUAL_DELAY_SECS;
+    const delay = delayOf(line) ?? USUAL_DELAY_SECS;
     await rotateKeys(store, itemType, Date.now() + delay * 1000);
     remark(line, `Added a key to ${store.location}, which takes over in ${delay} s`);
     if (forTokens && delay <= USUAL_DELAY_SECS) await sleep(delay * 1000 + 10).then(reEncrypt);
@@ -84,17 +122,10 @@ async function operate(
     // Taken before encrypting, so that no key is retired which the encryption has used.
     const started = Date.now();
     await read().then(reEncrypt);
-    const unusedMs = forTokens
-      ? Date.now() - started
-      : line.has('-force')
-        ? 0
-        : (await longestLifetime(jurisdiction)) * 1000;
-    const { retired, restAt } = await retireKeys(store, itemType, unusedMs);
-    if (retired === 0 && restAt !== undefined)
-      throw new Error(
-        `the old keys may be in use until ${new Date(restAt).toISOString()}, so none is removed`,
-      );
-    remark(line, `Keys removed: ${retired}`);
+    if (!forTokens) await keepSigningKeys(line, store, jurisdiction);
+    const lifetime = forTokens || line.has('-force') ? 0 : await longestLifetime(jurisdiction);
+    const unusedMs = Math.max(lifetime * 1000, Date.now() - started);
+    reportRetirement(line, await retireKeys(store, itemType, unusedMs));
   }
   return true;
 }
@@ -109,9 +140,13 @@ export default command({
     'dacskey -check federation_keyfile',
     'dacskey -rotate -after 600',
     'dacskey -rotate -tokens',
+    'dacskey -rotate -signing',
   ],
   run(line) {
-    const [file] = line.operands(line.has('-tokens') ? 0 : 1);
+    const kind = line.oneOf('-tokens', '-signing');
+    const [file] = line.operands(kind ? 0 : 1);
+    if (kind === '-signing')
+      return withJurisdiction(line, (jurisdiction) => operateOnSigningKeys(line, jurisdiction));
     const itemType = line.has('-tokens') ? 'auth_token_keys' : 'federation_keys';
     if (file !== undefined)
       return withStoreAt(`dacs-fs:${resolve(file)}`, itemType, (store) =>
