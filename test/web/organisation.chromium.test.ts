@@ -11,7 +11,12 @@ import { startSmtp } from '../support/servers/smtp.js';
 import { example, PASSWORD, roles, startSite } from '../support/site.js';
 
 const smtp = await startSmtp();
-const settings = `${PUBLIC}${smtp.directives}VFS "[roles]dacs-kwv-fs:roles"\n`;
+const settings = `${PUBLIC}${smtp.directives}VFS "[roles]dacs-kwv-fs:roles"
+<Client id="wiki">
+  REDIRECT_URI "https://wiki.a.department.of.example.com/index.php/apps/sign-in/callback"
+  ALLOW 'user("%:staff")'
+  SECOND_FACTOR "yes"
+</Client>\n`;
 const site = await startSite(
   example(
     'two-factor-enrolled',
@@ -237,6 +242,7 @@ test('the administrator opens every other page of the console', async () => {
     ['/admin/user?USERNAME=nobody', 'Not found'],
     ['/admin/users/invite', 'Invite'],
     ['/admin/roles', 'Roles'],
+    ['/admin/clients', 'Clients'],
     ['/admin/role?ROLE=staff', 'staff'],
     ['/admin/sessions', 'Signed in'],
     ['/admin/blocks', 'Blocks'],

@@ -1,6 +1,7 @@
 import type { FastifyPluginCallback } from 'fastify';
 import { administratorsOnly } from '../admin/gate.js';
 import { BLOCK_ROUTES } from './blocks.js';
+import { clientsPage } from './clients.js';
 import { HARDWARE_ROUTES } from './hardware.js';
 import { IMPORT_ROUTES } from './import.js';
 import { NEW_USER_ROUTES } from './new-user.js';
@@ -24,5 +25,6 @@ export const adminConsole: FastifyPluginCallback = (app, _options, done) => {
   for (const route of HARDWARE_ROUTES) app.route(route);
   for (const route of SITE_ROUTES) app.route(route);
   for (const route of IMPORT_ROUTES) app.route(route);
+  app.route(clientsPage);
   done();
 };

@@ -22,6 +22,11 @@ const SECTIONS = {
     label: 'Check access',
     icon: 'M12 3l8 3v6c0 4-3 7.5-8 9-5-1.5-8-5-8-9V6zM9 12l2 2 4-4',
   },
+  clients: {
+    path: '/admin/clients',
+    label: 'Clients',
+    icon: 'M4 5h16v14H4zM4 9h16M7 7h.1M10 7h.1',
+  },
   import: { path: '/admin/import', label: 'Import', icon: 'M12 15V4M8 8l4-4 4 4M4 15v5h16v-5' },
   tokens: {
     path: '/admin/tokens',
