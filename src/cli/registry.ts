@@ -23,6 +23,13 @@ export const COMMANDS: ReadonlyMap<string, Entry> = new Map([
     { summary: 'Manage, import and export users', load: () => import('./commands/users.js') },
   ],
   [
+    'client',
+    {
+      summary: 'Print a Client clause for an OpenID Connect application',
+      load: () => import('./commands/client.js'),
+    },
+  ],
+  [
     'dacsconf',
     { summary: 'Check and print the configuration', load: () => import('./commands/dacsconf.js') },
   ],
