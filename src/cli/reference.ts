@@ -5,6 +5,7 @@ import { NOT_ENFORCED, WITHOUT_EFFECT } from '../config/without-effect.js';
 import { FUNCTIONS } from '../expr/functions/index.js';
 import type { AuthModule, RolesModule } from '../modules/plumbing/module.js';
 import { AUTH_MODULES, ROLES_MODULES } from '../modules/registry.js';
+import { CLIENT_DIRECTIVES } from '../provider/client-directives.js';
 import { flagSyntax, type Flags } from '../text/flags.js';
 import { COMMON_FLAGS } from './plumbing/common-options.js';
 import { COMMANDS, titleOf } from './registry.js';
@@ -70,6 +71,9 @@ export async function referencePages(): Promise<Record<string, string>> {
       specTable('Directive', AUTH_DIRECTIVES),
       '## In a Roles clause',
       specTable('Directive', ROLES_DIRECTIVES),
+      '## In a Client clause',
+      'Each clause is an application of [the OpenID provider](../provider.md).',
+      specTable('Directive', CLIENT_DIRECTIVES),
       '## Not enforced',
       'These directives of DACS load with a warning that says which restriction is lost.',
       Object.entries(NOT_ENFORCED)

@@ -47,6 +47,7 @@ test.each(examples)('the configuration in %s loads', (_, text) => {
           'ldap-password': 'x',
           'oidc-secret': 'x',
           'radius-secret': 'x',
+          'wiki-secret': 'x'.repeat(43),
         }),
       ),
     ),
