@@ -20,15 +20,14 @@ export class LogoutWatch {
 
   /** To be called every second. It resolves when the work that it has begun is done. */
   async look(asker: Asker): Promise<void> {
-    const reviews = [
-      this.run(asker, 'notes', () => reviewNoted(asker)),
-      this.run(asker, 'all', () => this.reviewIfDue(asker)),
-    ];
-    const sendAfter = async (review?: Promise<void>): Promise<void> => {
-      await review;
-      await this.send(asker);
-    };
-    await Promise.all(reviews.map(sendAfter));
+    let hasReviewed = false;
+    await Promise.all([
+      this.run(asker, 'notes', () => reviewNoted(asker)).then(() => this.send(asker)),
+      this.run(asker, 'all', async () => {
+        hasReviewed = await this.reviewIfDue(asker);
+      }),
+    ]);
+    if (hasReviewed) await this.send(asker);
   }
 
   /** Waits a little for the tokens that are on their way. The rest stay in the queue. */
@@ -53,17 +52,18 @@ export class LogoutWatch {
   }
 
   /** One process reviews all logins each minute, and so does any that sees a new revocation list. */
-  private async reviewIfDue(asker: Asker): Promise<void> {
+  private async reviewIfDue(asker: Asker): Promise<boolean> {
     const { jurisdiction } = asker;
     const { fullName } = jurisdiction;
     const [now, list] = [jurisdiction.now(), await revocationsOf(jurisdiction)];
     const last = this.reviewed.get(fullName);
     const isEdited = last !== undefined && last.list !== list && list.length > 0;
-    if (!isEdited && last && Math.abs(now - last.at) < REVIEW_MS) return;
+    if (!isEdited && last && Math.abs(now - last.at) < REVIEW_MS) return false;
     this.reviewed.set(fullName, { at: now, list });
     const turn = `logins-reviewed/${nameHash(fullName)}`;
-    if (isEdited || (await claimTurn(jurisdiction.store('state'), turn, now, REVIEW_MS)))
-      await reviewAll(asker, this.stopping.signal);
+    const isMine = isEdited || (await claimTurn(jurisdiction.store('state'), turn, now, REVIEW_MS));
+    if (isMine) await reviewAll(asker, this.stopping.signal);
+    return isMine;
   }
 
   /** Does nothing while the job is still running from before. */
