@@ -27,10 +27,24 @@ export { subjectOf } from './subjects.js';
 /** How long offline tokens last, from the sign-in that has asked for them. */
 export const OFFLINE_SECS = 90 * 86_400;
 
+function pairHash(here: Jurisdiction, client: Client, person: Credentials, sub: string): string {
+  const parts = JSON.stringify([here.fullName, client.id, sessionIdOf(person), sub]);
+  return hash('sha256', parts, 'hex').slice(0, 24);
+}
+
 /** The part of a key that the session and the client decide. */
 function stemOf(here: Jurisdiction, client: Client, person: Credentials, sub: string): string {
-  const parts = JSON.stringify([here.fullName, client.id, sessionIdOf(person), sub]);
-  return `${nameHash(person.username)}.${hash('sha256', parts, 'hex').slice(0, 24)}`;
+  return `${nameHash(person.username)}.${pairHash(here, client, person, sub)}`;
+}
+
+/** Whether a client has got a `sid` from this session, even if it has revoked that login since. */
+export function isSidOf(
+  here: Jurisdiction,
+  client: Client,
+  person: Credentials,
+  { sub, sid }: Pick<Login, 'sub' | 'sid'>,
+): boolean {
+  return sid.startsWith(pairHash(here, client, person, sub));
 }
 
 export async function findLogin(
@@ -63,7 +77,7 @@ export async function openLogin(
     // With no record, nothing here would hear that the user has left or lost a role.
     const until = session ? person.authTime + OFFLINE_SECS * 1000 : person.expires;
     const offlineUntil = isOffline ? Math.max(until, person.expires) : undefined;
-    const sid = before?.sid ?? newUnique();
+    const sid = before?.sid ?? pairHash(here, client, person, sub) + newUnique();
     return {
       key: `${stem}.${sid}`,
       provider: here.fullName,

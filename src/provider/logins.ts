@@ -20,7 +20,7 @@ export interface Login {
   readonly provider: string;
   readonly clientId: string;
   readonly sub: string;
-  /** Random, so that a late logout token cannot end the login that has taken this one's place. */
+  /** Its end is random, so that a late logout token cannot end the login that follows this one. */
   readonly sid: string;
   readonly username: string;
   /** All that has been granted. */

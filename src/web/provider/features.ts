@@ -1,6 +1,7 @@
 import { authorization } from './authorization.js';
 import { clientMetadata } from './client-metadata.js';
 import { consent } from './consent.js';
+import { endSession } from './end-session.js';
 import { errorReplies } from './errors.js';
 import type { Feature } from './feature.js';
 import { protocol } from './protocol.js';
@@ -16,4 +17,5 @@ export const FEATURES: readonly Feature[] = [
   consent,
   tokens,
   userinfo,
+  endSession,
 ];

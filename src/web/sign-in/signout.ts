@@ -2,6 +2,7 @@ import type { RouteOptions } from 'fastify';
 import { recordEvent } from '../../accounts/history.js';
 import type { Issued } from '../../auth/issue.js';
 import { federationCookies, type Cookie } from '../../credentials/cookies.js';
+import type { Credentials } from '../../credentials/credentials.js';
 import { federationKeys } from '../../credentials/keys.js';
 import { formatIdentity, sameIdentity, sameName, type Identity } from '../../names/identity.js';
 import { verify } from '../../sessions/cache.js';
@@ -45,6 +46,22 @@ export function passesFilters(
   );
 }
 
+async function sealedIn({ jurisdiction }: Visit, cookie: Cookie): Promise<Credentials | undefined> {
+  return verify(jurisdiction, await federationKeys(jurisdiction), cookie)?.credentials;
+}
+
+/** The sessions that a sign-out would end, as their cookies hold them. */
+export async function openSessions(visit: Visit): Promise<Credentials[]> {
+  const { jurisdiction } = visit;
+  const open: Credentials[] = [];
+  for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
+    const credentials = await sealedIn(visit, cookie);
+    if (!credentials || credentials.expires <= jurisdiction.now()) continue;
+    if (!(await hasEnded(jurisdiction, credentials).catch(() => false))) open.push(credentials);
+  }
+  return open;
+}
+
 /** Ends the sessions of the request's cookies that are chosen. The caller removes those cookies. */
 export async function signOutCookies(
   visit: Visit,
@@ -56,11 +73,7 @@ export async function signOutCookies(
   let ended = 0;
   // Also those that VERIFY_IP or a revocation holds back here, since they may be good elsewhere.
   for (const cookie of federationCookies(jurisdiction, visit.request.headers)) {
-    const credentials = verify(
-      jurisdiction,
-      await federationKeys(jurisdiction),
-      cookie,
-    )?.credentials;
+    const credentials = await sealedIn(visit, cookie);
     if (!isChosen(credentials)) {
       kept.push(cookie);
       continue;
