@@ -107,7 +107,7 @@ test('every bad row is named, and the good ones cannot be confirmed', async () =
   const page = await preview(
     'Login,Mail,Groups\ngood,,\nGood,,\ngood,,\na:b,,\nc,nowhere,\nd,,/x\ne\n,f@x,',
   );
-  expect([...page.text.matchAll(/<th scope="row">(\d+)/g)].map(([, line]) => line).join('')).toBe(
+  expect([...page.text.matchAll(/class="line">(\d+)/g)].map(([, line]) => line).join('')).toBe(
     '3456789',
   );
   await site.get('/admin/import/job/confirm', { cookie, body: page.path.split('?')[1] });
