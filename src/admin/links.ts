@@ -7,7 +7,7 @@ import { queueOf, sendMail, sendMailNow } from '../mail/outbox.js';
 import { hasMail } from '../mail/status.js';
 import { inBatches } from '../store/batches.js';
 import { accountToChange, hasOwnPasswords, localRecord } from './lookup.js';
-import { audit, type Operator } from './operator.js';
+import { audit, refuseOwnKey, type Operator } from './operator.js';
 
 const BATCH = 200;
 /** The administrator and the user may not be at their desks in the same hour. */
@@ -44,7 +44,9 @@ export async function makeLink(
 ): Promise<MadeLink> {
   const { jurisdiction, log, people } = operator;
   await checkSite(jurisdiction, send);
-  const { username } = await accountToChange(operator, typed);
+  const account = await accountToChange(operator, typed);
+  refuseOwnKey(operator, account);
+  const { username } = account;
   const record = await localRecord(jurisdiction, username);
   if (!record)
     throw new AccountError('invalid', `${username} has no password account here for a link to set`);

@@ -41,3 +41,13 @@ export async function accountFor(
     throw new AccountError('refused', 'give your second factor to change your own account');
   return own;
 }
+
+/** With its owner's password, or the address that resets it, a key would yield a cookie. */
+export function refuseOwnKey({ people }: Pick<Operator, 'people'>, account: Account): void {
+  const isOwnKey = ({ apiKey, federation, jurisdiction, username }: Credentials): boolean =>
+    apiKey !== undefined &&
+    account.isAt(`${federation}::${jurisdiction}`) &&
+    account.isNamed(username);
+  if (people.some(isOwnKey))
+    throw new AccountError('refused', "an API key cannot change its owner's password or address");
+}

@@ -14,7 +14,7 @@ import {
   hasOwnPasswords,
   localRecord,
 } from './lookup.js';
-import { audit, type Operator } from './operator.js';
+import { audit, refuseOwnKey, type Operator } from './operator.js';
 import { localRolesOf, writeRoles } from './role-store.js';
 import { applyRoles, roleChanges } from './roles.js';
 import { usersFrom, type User } from './user.js';
@@ -163,6 +163,11 @@ export async function changeUser(
   const { username } = account;
   const record = await localRecord(jurisdiction, username);
   if (!record) await refuseOutsideChange(operator, account, change);
+  if (
+    change.password !== undefined ||
+    (record && withProfile(record, change).email !== record.email)
+  )
+    refuseOwnKey(operator, account);
   checkProfile(change);
   if (change.password !== undefined) checkNewPassword(change.password);
   checkMark(username, change, record);

@@ -91,7 +91,7 @@ test('a key meets neither second_factor nor max_age', async () => {
   }
 });
 
-test('a key yields no cookie, no further key and no change of a password', async () => {
+test("a key yields no cookie, no further key and no change of its owner's password", async () => {
   const options = { headers: bearer(rootKey) };
   const replies = [
     await site.post(
@@ -108,7 +108,7 @@ test('a key yields no cookie, no further key and no change of a password', async
       'dacs_passwd',
       {
         OPERATION: 'SET',
-        USERNAME: 'bob',
+        USERNAME: 'root',
         NEW_PASSWORD: 'other horse',
         CONFIRM_NEW_PASSWORD: 'other horse',
       },

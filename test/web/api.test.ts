@@ -302,3 +302,12 @@ test('a hardware token is listed, assigned by its serial number to one user, or 
     tokens: [{ serial: 'H1', status: 'assigned', username: 'holder' }],
   });
 });
+
+test("a key gives no way to its owner's password", async () => {
+  expect([
+    await status('PATCH', '/users/root', { password: 'another horse' }),
+    await status('PATCH', '/users/root', { email: 'thief@example.com' }),
+    await status('POST', '/users/root/link', {}),
+    await status('PATCH', '/users/root', { name: 'Root' }),
+  ]).toEqual([403, 403, 403, 200]);
+});

@@ -3,6 +3,7 @@ import type { Account } from '../../accounts/account.js';
 import { AccountError, checkNewPassword } from '../../accounts/password-rules.js';
 import { Accounts } from '../../accounts/passwords.js';
 import { byReason, guessesAt, throttled } from '../../accounts/throttle/throttle.js';
+import { refuseOwnKey } from '../../admin/operator.js';
 import {
   changeablePassword,
   changeSessionPassword,
@@ -93,6 +94,7 @@ const set: Operation = async (visit, accounts) => {
   const { account } = await authorityOver(visit, username, 'password');
   const isOwn = account.session !== undefined;
   if (!isOwn) requireAdministrator(visit);
+  refuseOwnKey(visit, account);
   const password = newPassword(visit);
   const outside = await inDirectory(visit, accounts, account);
   if (outside) {
