@@ -4,14 +4,21 @@ import { createServer } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
 import { endSession, sessionsOf } from '../../src/accounts/sessions.js';
-import { loginsOf } from '../../src/provider/grants.js';
+import { openLog } from '../../src/config/logging.js';
+import { dueLogouts } from '../../src/provider/back-channel.js';
+import { loginsOf, standingOfLogin, subjectOf } from '../../src/provider/grants.js';
+import { reviewNoted } from '../../src/provider/review.js';
 import { LogoutWatch } from '../../src/provider/watch.js';
 import { sweep, tellClients } from '../../src/web/housekeeping.js';
 import { atEnd } from '../support/cleanup.js';
 import { consoleAs } from '../support/console.js';
+import { openFixture } from '../support/fixtures.js';
 import { form } from '../support/http.js';
+import { commandsIn, serve } from '../support/processes.js';
 import { claimsIn, clientClause, scriptedClient, startProvider } from '../support/provider.js';
+import { credentialsIn, secondFactor } from '../support/second-factors.js';
 import { ANYONE, PASSWD, PASSWORD, roles, section, startSite } from '../support/site.js';
+import { CODES, giveToken } from '../support/tokens.js';
 
 const OFFLINE = { scope: 'openid email groups offline_access' };
 const BYE = 'https://wiki.example.net/bye?from=sso';
@@ -41,7 +48,7 @@ const site = await startProvider(
 AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS 7200
 AUTH_REMEMBER_SECS 10800
 VFS "[roles]dacs-kwv-fs:roles"
-${PASSWD}${roles('local', 'URL "roles"')}
+${PASSWD}${secondFactor('token', 'on_demand')}${roles('local', 'URL "roles"')}
 ${listening('wiki', 'LABEL "The <b>wiki</b>"', `POST_LOGOUT_REDIRECT_URI "${BYE}"`)}
 ${listening('chat')}${listening('asks', 'CONSENT "yes"')}`,
   { users: ['root'], files: { roles: '' } },
@@ -164,6 +171,20 @@ describe('endings', () => {
     expect([await refreshes(online), sentFor(online).length]).toEqual([false, 1]);
   });
 
+  test('so does a step-up', async () => {
+    const { name } = await newUser();
+    await giveToken(site.jurisdiction, name, { mode: 'hotp' });
+    const fresh = await site.browserOf(name);
+    const [tokens, before] = [await wiki.tokensFor(fresh), fresh.cookie()];
+    await fresh.submit(await fresh.open('/login?SECOND_FACTOR=1'), { AUTH_PROMPT_VAR1: CODES[0] });
+    await tell();
+    expect([await site.who(before), await refreshes(tokens), sentFor(tokens)]).toEqual([
+      '',
+      true,
+      [],
+    ]);
+  });
+
   test('offline tokens carry the present roles and address, and die with the password', async () => {
     const { name, browser, offline } = await newUser();
     await browser.open('/dacs_signout');
@@ -223,6 +244,41 @@ describe('endings', () => {
       `${two.origin}/shop/oidc`,
     ]);
     expect(await works(tokens, client)).toBe(false);
+  });
+
+  test('the workers of a server send what a command has ended, once', async () => {
+    const shared = await startProvider(listening('wiki'));
+    const tokens = await shared.client('wiki').tokensFor(await shared.browserOf('ada'));
+    const server = await serve(shared.home, ['--workers', '2']);
+    expect((await commandsIn(shared.home)('dacs signout ada')).status).toBe(0);
+    expect(await works(tokens, shared.client('wiki'))).toBe(false);
+    await server.until(() => sentFor(tokens).length > 0);
+    await server.stop();
+    await tellClients(shared.site);
+    expect(sentFor(tokens)).toHaveLength(1);
+  });
+
+  test('version 1 of logins, aliases, subjects, notes and queued logouts', async () => {
+    const old = await openFixture('logins-v1');
+    const { now, guest, offline } = JSON.parse(old.read('held-by-clients.json'));
+    old.clock.frozen = now;
+    const { jurisdiction } = old;
+    const log = openLog(jurisdiction, old.site.logging);
+    const asker = { jurisdiction, log, scope: jurisdiction.variables.scope() };
+    expect([
+      await standingOfLogin(asker, guest.key),
+      await standingOfLogin(asker, offline),
+      await standingOfLogin(asker, offline, { offline: true }),
+      await subjectOf(jurisdiction, await credentialsIn(old, guest.cookie)),
+    ]).toMatchObject([
+      { person: { username: 'guest' } },
+      'they have been ended',
+      { person: { username: 'local-ada' } },
+      guest.sub,
+    ]);
+    expect((await dueLogouts(jurisdiction)).get('wiki')).toHaveLength(1);
+    await reviewNoted(asker);
+    expect((await dueLogouts(jurisdiction)).get('wiki')).toHaveLength(2);
   });
 
   test('with no Client clause a sign-out leaves no note', async () => {

@@ -5,6 +5,9 @@ import { setPin } from '../../src/admin/factors.js';
 import { listSessions } from '../../src/admin/sessions.js';
 import { listUsers } from '../../src/admin/user-list.js';
 import { changeUser, deleteUser, getUser } from '../../src/admin/users.js';
+import { openLog } from '../../src/config/logging.js';
+import { dueLogouts } from '../../src/provider/back-channel.js';
+import { reviewAll } from '../../src/provider/review.js';
 import { flushTallies } from '../../src/store/tally.js';
 import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { bearer, keyFor } from '../support/api-keys.js';
@@ -16,6 +19,7 @@ import { PUBLIC, useLink } from '../support/links.js';
 import { operatorAt, outcome } from '../support/operators.js';
 import { wordsIn } from '../support/pages.js';
 import { commandsIn } from '../support/processes.js';
+import { claimsIn, clientClause, startProvider } from '../support/provider.js';
 import { appCode, linkOn, postForm, secondFactor } from '../support/second-factors.js';
 import { READER, SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
 import { startPostgres } from '../support/servers/postgres.js';
@@ -481,6 +485,44 @@ describe('an API key', () => {
     }
     expect(answers).toEqual(['staff', 'staff', '998', 'staff']);
   });
+});
+
+test("a client's offline tokens follow the entry, outlast an outage, and end with the entry", async () => {
+  const [relay, name] = [await startRelay(), await newUser()];
+  const state = `VFS "[state]${await postgres.newDatabase()}"\n`;
+  const clause = clientClause('wiki', 'BACKCHANNEL_LOGOUT_URI "https://wiki.example.net/out"');
+  const site = await startProvider(state + relay.before(ldapAuth()) + clause, { users: [] });
+  const [{ jurisdiction }, wiki] = [site, site.client('wiki')];
+  const signInToWiki = async () => {
+    const browser = await site.browserOf(name, { PASSWORD: LDAP_PASSWORD });
+    return [browser, await wiki.tokensFor(browser, { scope: 'openid groups offline_access' })];
+  };
+  const [browser, tokens] = await signInToWiki();
+  /** How many logouts are queued after two reviews at once, and what a refresh then gives. */
+  const outcomeLater = async (minutes: number) => {
+    site.clock.ahead += minutes * MINUTE;
+    const log = openLog(jurisdiction, site.site.logging);
+    const asker = { jurisdiction, log, scope: jurisdiction.variables.scope() };
+    await Promise.all([1, 2].map(() => reviewAll(asker, new AbortController().signal)));
+    const { body } = await wiki.refresh(tokens.refresh_token);
+    Object.assign(tokens, body);
+    const queued = (await dueLogouts(jurisdiction)).get('wiki')?.length ?? 0;
+    return `${queued} ${body.error ?? claimsIn(body.id_token).groups}`;
+  };
+  relay.mode = 'down';
+  expect(await outcomeLater(70)).toMatch(/^0 [a-z]+_[a-z]+$/);
+  relay.mode = 'pass';
+  await browser.open('/dacs_signout');
+  await directory.setRoles(name, 'ops');
+  expect(await outcomeLater(11)).toBe('1 ops');
+  await directory.disable(name);
+  expect(await outcomeLater(11)).toBe('2 invalid_grant');
+  await directory.enable(name);
+  expect(await outcomeLater(11)).toBe('2 invalid_grant');
+  expect((await signInToWiki())[1].claims.sub).toBe(tokens.claims.sub);
+  await directory.remove(name);
+  await directory.add(name);
+  expect((await signInToWiki())[1].claims.sub).not.toBe(tokens.claims.sub);
 });
 
 test("an administrator finds a directory's user by name, and changes only what is kept here", async () => {
