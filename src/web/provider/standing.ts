@@ -1,9 +1,16 @@
+import { errors } from 'oidc-provider';
 import { endLogin, standingOfLogin } from '../../provider/grants.js';
+import { isFinal } from '../../provider/standing.js';
 import { exchangeOf, type Exchange, type Standing } from './exchange.js';
 
 async function judge({ visit, isOffline }: Exchange, key: string): Promise<Standing | undefined> {
   const standing = await standingOfLogin(visit, key, { offline: isOffline === true });
   if (typeof standing !== 'string') return standing;
+  // After an invalid_grant, a client would throw away a token that is still good.
+  if (!isFinal(standing)) {
+    const outage = new errors.TemporarilyUnavailable('the user cannot be looked up now', standing);
+    throw Object.assign(outage, { status: 503, statusCode: 503 });
+  }
   visit.log.write('info', `a token no longer counts: ${standing}`);
   return undefined;
 }

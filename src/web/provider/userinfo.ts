@@ -22,7 +22,8 @@ export const userinfo: Feature = {
       const standing = key === undefined ? undefined : await standingOfGrant(key);
       if (standing?.login.sub !== sub) return undefined;
       const { person, emailVerified } = standing;
-      return { accountId: sub, claims: () => ({ ...claimsOf(person, emailVerified), sub }) };
+      const claims = { ...claimsOf(person, emailVerified), sub };
+      return { accountId: sub, claims: () => claims, sessionExpires: person.expires };
     },
   }),
   adapters: {
