@@ -34,11 +34,10 @@ async function signInUrl(
   const now = Math.max(visit.jurisdiction.now(), ...visit.people.map(({ authTime }) => authTime));
   const back = pathOf(request, [[SINCE, await issueTicket(request, SINCE, since ?? now)]]);
   const login = new URL('login', engine.issuer).href;
-  const name: Pairs = loginHint === undefined ? [] : [['USERNAME', loginHint]];
+  const hint: Pairs = loginHint === undefined ? [] : [['USERNAME', loginHint]];
   return withQuery(login, [
     ['DACS_AUTH_SUCCESS_HANDLER', shortUrl(visit, back, login)],
-    ...name,
-    ...demands,
+    ...new Map([...hint, ...demands]),
   ]);
 }
 
@@ -95,14 +94,16 @@ function chosenAmong(
   return people.find((each) => formatIdentity(each) === added.get(IDENTITY));
 }
 
+function isHinted({ visit, loginHint }: AuthorizationRequest, { username }: Credentials): boolean {
+  return loginHint === undefined || sameName(username, loginHint, visit.jurisdiction.naming);
+}
+
 function impliedAmong(
-  { visit, prompts, loginHint = '' }: AuthorizationRequest,
+  request: AuthorizationRequest,
   people: readonly Credentials[],
 ): Credentials | undefined {
-  if (prompts.has('select_account')) return undefined;
-  const hinted = people.filter(({ username }) =>
-    sameName(username, loginHint, visit.jurisdiction.naming),
-  );
+  if (request.prompts.has('select_account')) return undefined;
+  const hinted = people.filter((each) => isHinted(request, each));
   return [people, hinted].find(({ length }) => length === 1)?.[0];
 }
 
@@ -132,9 +133,13 @@ export async function endUserOf(request: AuthorizationRequest): Promise<Credenti
   }
   const person = chosenAmong(request, people, since) ?? impliedAmong(request, people);
   if (!person) throw await choiceNeeded(request, people);
+  const more: Pairs = [['USERNAME', person.username], ...factor];
   if (!isNewEnough(request, person, since))
-    throw await signInNeeded(request, [['MAX_AGE', '0'], ...factor]);
+    throw await signInNeeded(
+      request,
+      isHinted(request, person) ? [['MAX_AGE', '0'], ...more] : OTHER_USER,
+    );
   if (client.secondFactor && person.secondFactorAt === undefined)
-    throw await signInNeeded(request, factor, since);
+    throw await signInNeeded(request, more, since);
   return person;
 }

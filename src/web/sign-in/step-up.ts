@@ -1,4 +1,4 @@
-import { badDemand, demandsIn } from '../../auth/demands.js';
+import { badDemand, demandsIn, sessionNamed } from '../../auth/demands.js';
 import { OTHER_FACTOR } from '../../auth/factor-choice.js';
 import { signIn } from '../../auth/sign-in.js';
 import { missingFrom, passkeyClause, type Missing } from '../../auth/step-up.js';
@@ -113,7 +113,10 @@ export async function stepUpPage(visit: Visit): Promise<Page | undefined> {
   const demands = demandsIn(args);
   const [first] = people;
   if (!first || (!demands.secondFactor && demands.maxAge === undefined)) return undefined;
-  const local = localPeople(visit);
+  const held = localPeople(visit);
+  // Of several identities, the caller may say which one it needs.
+  const named = sessionNamed(jurisdiction, held, args.get('USERNAME') ?? '');
+  const local = named ? [named] : held;
   for (const session of local) {
     const missing = await missingFrom(jurisdiction, session, demands);
     if (missing !== 'nothing') return pageFor(visit, session, missing);
