@@ -15,25 +15,11 @@ export const CLAIMS_BY_SCOPE = {
 export const OFFLINE_ACCESS = 'offline_access';
 export const USER_SCOPES = [...Object.keys(CLAIMS_BY_SCOPE), OFFLINE_ACCESS];
 
-/** The methods of RFC 8176, by the style of an Auth clause. Other styles have no name there. */
-const METHODS = new Map([
-  ['password', 'pwd'],
-  ['digest', 'pwd'],
-  ['passkey', 'pop'],
-  ['certificate', 'pop'],
-]);
-
 /** The scopes that open these claims. */
 export function scopesOfClaims(claims: ReadonlySet<string>): string[] {
   return Object.entries(CLAIMS_BY_SCOPE)
     .filter(([, opened]) => opened.some((claim) => claims.has(claim)))
     .map(([scope]) => scope);
-}
-
-export function amrOf({ authStyle, secondFactorAt }: Credentials): string[] | undefined {
-  const methods = new Set(authStyle.split(',').flatMap((style) => METHODS.get(style) ?? []));
-  if (secondFactorAt !== undefined) methods.add('mfa');
-  return methods.size > 0 ? [...methods] : undefined;
 }
 
 export function claimsOf(

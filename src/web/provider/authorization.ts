@@ -2,7 +2,7 @@ import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provide
 import type { Credentials } from '../../credentials/credentials.js';
 import { formatIdentity } from '../../names/identity.js';
 import { allows } from '../../provider/clients.js';
-import { amrOf } from '../../provider/engine/claims.js';
+import { amrOf } from '../../provider/engine/amr.js';
 import { openLogin, type Login } from '../../provider/grants.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { renderRefusal } from '../reply/formats.js';
@@ -29,7 +29,8 @@ function shadowSession(ctx: KoaContextWithOIDC, person: Credentials, login: Logi
   // The library neither stores a session with this mark nor sets its cookie.
   Object.assign(session, { destroyed: true, uid: login.sid });
   const loginTs = Math.floor(person.authTime / 1000);
-  session.loginAccount({ accountId: login.sub, loginTs, amr: amrOf(person) });
+  const amr = amrOf(exchangeOf(ctx).visit.jurisdiction, person);
+  session.loginAccount({ accountId: login.sub, loginTs, amr });
   session.sidFor(login.clientId, login.sid);
   session.grantIdFor(login.clientId, login.key);
   // A code holds no claims, so the address need not be looked up.
