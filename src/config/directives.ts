@@ -112,7 +112,7 @@ export const DIRECTIVES = {
     type: integer(1),
     default: '5',
     fixed: true,
-    meaning: 'The failures of one account, from one address, that lead to a block.',
+    meaning: 'The failures of one account or client, from one address, that lead to a block.',
   },
   AUTH_THROTTLE_ADDRESS_FAILURES: {
     type: integer(1),

@@ -24,8 +24,11 @@ const MAX_UNWRITTEN = 1000;
  */
 export type CodeKind = 'otp' | 'lone-otp' | 'dacs_token';
 
+/** Guesses at the OpenID provider: at a client's secret, or at a device code or user code. */
+export type ProviderKind = 'client' | 'device';
+
 interface Counted {
-  readonly kind: 'account' | 'address' | CodeKind;
+  readonly kind: 'account' | 'address' | CodeKind | ProviderKind;
   readonly address: string;
   readonly username: string;
 }
@@ -79,15 +82,17 @@ const LIMITS = {
   otp: 'AUTH_THROTTLE_OTP_FAILURES',
   'lone-otp': 'AUTH_THROTTLE_OTP_FAILURES',
   dacs_token: 'AUTH_THROTTLE_OTP_FAILURES',
+  client: 'AUTH_THROTTLE_FAILURES',
+  device: 'AUTH_THROTTLE_FAILURES',
 } as const;
 
 export function idOf({ kind, address, username }: Counted): string {
   return `${kind} ${address} ${username}`;
 }
 
-/** Listings and metrics have one word for all blocks of codes. */
+/** Listings and metrics have one word for all blocks of an account's codes. */
 export function shownKind({ kind }: Counted): string {
-  return kind === 'account' || kind === 'address' ? kind : 'otp';
+  return ['account', 'address', 'client', 'device'].includes(kind) ? kind : 'otp';
 }
 
 function isOf(subject: Subject, count: Count): boolean {

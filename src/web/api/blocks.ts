@@ -4,8 +4,8 @@ import { apiRoute } from './route.js';
 import { integer, record, someText, text, TIME } from './schema.js';
 
 const BLOCK = record({
-  kind: { ...text('What is blocked.'), enum: ['account', 'address', 'otp'] },
-  username: text('Empty for a block of an address.'),
+  kind: { ...text('What is blocked.'), enum: ['account', 'address', 'otp', 'client', 'device'] },
+  username: text('Empty for a block of an address. For a client, "client:" and its id.'),
   address: text('Empty for a block of one-time passwords.'),
   until: TIME,
 });

@@ -11,6 +11,8 @@ const KINDS: Readonly<Record<string, string>> = {
   account: 'Signing in with this name',
   address: 'Every sign-in',
   otp: 'One-time codes and PINs',
+  client: "A client's secret",
+  device: 'Codes of devices',
 };
 
 const list = consolePage(PATH, 'blocks', async (operator, visit) => {

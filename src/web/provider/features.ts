@@ -4,6 +4,7 @@ import { consent } from './consent.js';
 import { endSession } from './end-session.js';
 import { errorReplies } from './errors.js';
 import type { Feature } from './feature.js';
+import { secretGuessing } from './guessing.js';
 import { protocol } from './protocol.js';
 import { tokens } from './tokens.js';
 import { userinfo } from './userinfo.js';
@@ -18,4 +19,5 @@ export const FEATURES: readonly Feature[] = [
   tokens,
   userinfo,
   endSession,
+  secretGuessing,
 ];
