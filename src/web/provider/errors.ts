@@ -70,6 +70,9 @@ export const errorReplies: Feature = {
   extend(provider) {
     provider.on('authorization.error', auditRefusal);
     provider.on('grant.error', auditRefusal);
+    provider.on('device_authorization.error', auditRefusal);
+    provider.on('introspection.error', auditRefusal);
+    provider.on('revocation.error', auditRefusal);
     provider.on('server_error', (ctx, error) =>
       exchangeOf(ctx).visit.log.write('error', messageOf(error)),
     );

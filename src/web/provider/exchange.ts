@@ -50,6 +50,12 @@ export function exchangeOf(ctx: { req: IncomingMessage } | undefined = Provider.
   return exchange;
 }
 
+/** For an adapter, which is given no context. */
+export function currentContext(): KoaContextWithOIDC {
+  if (!Provider.ctx) throw new Error('oidc-provider has been called outside a request');
+  return Provider.ctx;
+}
+
 /** A parameter that oidc-provider has accepted. */
 export function parameter(ctx: KoaContextWithOIDC, name: string): string | undefined {
   const value = ctx.oidc.params?.[name];

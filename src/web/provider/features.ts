@@ -1,11 +1,14 @@
 import { authorization } from './authorization.js';
+import { clientCredentials } from './client-credentials.js';
 import { clientMetadata } from './client-metadata.js';
 import { consent } from './consent.js';
 import { endSession } from './end-session.js';
 import { errorReplies } from './errors.js';
 import type { Feature } from './feature.js';
 import { secretGuessing } from './guessing.js';
+import { introspection } from './introspection.js';
 import { protocol } from './protocol.js';
+import { revocation } from './revocation.js';
 import { tokens } from './tokens.js';
 import { userinfo } from './userinfo.js';
 
@@ -19,5 +22,8 @@ export const FEATURES: readonly Feature[] = [
   tokens,
   userinfo,
   endSession,
+  clientCredentials,
+  introspection,
+  revocation,
   secretGuessing,
 ];
