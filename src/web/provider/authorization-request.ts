@@ -17,6 +17,8 @@ export const IDENTITY = 'dacs_identity';
 /** An authorization request that oidc-provider has found valid. */
 export interface AuthorizationRequest extends Pick<Exchange, 'visit' | 'engine' | 'consent'> {
   readonly client: Client;
+  /** Where under the issuer it is made again, once the user has signed in. */
+  readonly endpoint: string;
   /** The application's parameters. */
   readonly pairs: Pairs;
   /** Those that our pages have added. */
@@ -61,6 +63,7 @@ export function readRequest(ctx: KoaContextWithOIDC): AuthorizationRequest {
     engine,
     consent,
     client,
+    endpoint: '/authorize',
     pairs,
     added: new Map(all.filter(isAdded)),
     prompts,
@@ -78,7 +81,10 @@ export function queryOf({ pairs, added }: AuthorizationRequest, more: Pairs = []
 
 /** The path that makes the request again. */
 export function pathOf(request: AuthorizationRequest, more: Pairs): string {
-  return withQuery(new URL(`${request.engine.issuer}/authorize`).pathname, queryOf(request, more));
+  return withQuery(
+    new URL(request.engine.issuer + request.endpoint).pathname,
+    queryOf(request, more),
+  );
 }
 
 function bindingOf({ pairs }: AuthorizationRequest, use: string): string {

@@ -2,6 +2,8 @@ import { authorization } from './authorization.js';
 import { clientCredentials } from './client-credentials.js';
 import { clientMetadata } from './client-metadata.js';
 import { consent } from './consent.js';
+import { deviceAuthorization } from './device-authorization.js';
+import { deviceVerification } from './device-verification.js';
 import { endSession } from './end-session.js';
 import { errorReplies } from './errors.js';
 import type { Feature } from './feature.js';
@@ -22,6 +24,8 @@ export const FEATURES: readonly Feature[] = [
   tokens,
   userinfo,
   endSession,
+  deviceAuthorization,
+  deviceVerification,
   clientCredentials,
   introspection,
   revocation,
