@@ -2,10 +2,12 @@ import { describe, expect, test } from 'vitest';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { packageText } from '../../src/text/package-file.js';
 import { PROXIED, rule, verdict } from '../support/access.js';
+import { poll as pollDevice, startDevice } from '../support/device.js';
 import { underLoad } from '../support/load.js';
 import { commandsIn, serve } from '../support/processes.js';
+import { clientClause, scriptedClient, startProvider } from '../support/provider.js';
 import { startPostgres } from '../support/servers/postgres.js';
-import { auth, example, load, makeHome, PASSWD, PASSWORD } from '../support/site.js';
+import { auth, example, load, makeHome, PASSWD, PASSWORD, startSite } from '../support/site.js';
 import { CODES, giveToken } from '../support/tokens.js';
 import { conformance, openStore } from './conformance.js';
 
@@ -62,6 +64,31 @@ test('dacs copy moves accounts in, and keeps what is there', async () => {
   const moved = makeHome(`VFS "[passwds]${url}"\n${PASSWD}`);
   expect(await (await serve(moved)).tryAll(['ada', PASSWORD])).toEqual(['HQ:ada']);
   expect((await commandsIn(moved)('dacsconf')).stdout).not.toContain('hush');
+});
+
+test('a code, a refresh token or a device code, sent at once to two providers, is redeemed once', async () => {
+  const lines =
+    `VFS "[state]${await postgres.newDatabase()}"\n` +
+    clientClause('wiki', 'GRANT_TYPES "authorization_code refresh_token device_code"');
+  const site = await startProvider(lines);
+  const twin = await startSite(`PUBLIC_URL "${site.origin}"\n${PASSWD}${lines}`, {
+    home: site.home,
+  });
+  const [one, two] = [site.client('wiki'), scriptedClient(`${twin.origin}/oidc`, 'wiki')];
+  const race = async (use: (client: typeof one) => Promise<{ body: any }>) =>
+    (await Promise.all([one, two, one, two].map(use))).map(({ body }) => body.error ?? 'ok').sort();
+  const once = [...Array(3).fill('invalid_grant'), 'ok'];
+  const ada = await site.browserOf('ada');
+
+  // Each takes what the other has issued, so the refusals below are those of the race.
+  expect((await two.redeem(await one.codeFor(ada))).status).toBe(200);
+  const code = await one.codeFor(ada);
+  expect(await race((client) => client.redeem(code))).toEqual(once);
+  const { refresh_token } = await one.tokensFor(ada);
+  expect(await race((client) => client.refresh(refresh_token))).toEqual(once);
+  const device = await startDevice(one);
+  await device.allow(ada);
+  expect(await race((client) => pollDevice(client, device.device_code))).toEqual(once);
 });
 
 describe('two servers on one database', async () => {
