@@ -163,6 +163,7 @@ describe('endings', () => {
     later(3000);
     const body = form({ USERNAME: name, PASSWORD, DACS_BROWSER: '1', REMEMBER: '1' });
     await browser.open('/dacs_authenticate', { body });
+    expect(await refreshes(online)).toBe(true);
     later(5000);
     await tell();
     expect([await refreshes(online), sentFor(online)]).toEqual([true, []]);
