@@ -157,7 +157,7 @@ test('a sweep removes codes and tokens that have expired', async () => {
   const store = site.jurisdiction.store('state');
   const count = async () => (await store.keys()).filter((key) => key.startsWith('oidc/')).length;
   expect(await count()).toBeGreaterThan(2);
-  await sweepExpired(store, Date.now() + 2 * 86_400_000);
+  await sweepExpired(store, Date.now() + 31 * 86_400_000);
   expect(await count()).toBe(0);
 });
 

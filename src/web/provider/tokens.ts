@@ -1,18 +1,7 @@
-import type { KoaContextWithOIDC, RefreshToken } from 'oidc-provider';
-import { OFFLINE_ACCESS } from '../../provider/engine/claims.js';
 import { exchangeOf } from './exchange.js';
 import type { Feature } from './feature.js';
 
 const HOUR = 60 * 60;
-const MAX_REFRESH_SECS = 30 * 24 * HOUR;
-
-/** One that ends with its session need not be kept for longer. */
-function refreshSeconds(ctx: KoaContextWithOIDC, { scopes }: RefreshToken): number {
-  const expires = ctx.oidc.account?.sessionExpires;
-  if (scopes.has(OFFLINE_ACCESS) || typeof expires !== 'number') return MAX_REFRESH_SECS;
-  const left = Math.ceil((expires - exchangeOf(ctx).visit.jurisdiction.now()) / 1000);
-  return Math.min(Math.max(left, 1), MAX_REFRESH_SECS);
-}
 
 /** The token endpoint: which tokens it gives, and for how many seconds. */
 export const tokens: Feature = {
@@ -21,7 +10,7 @@ export const tokens: Feature = {
       AuthorizationCode: 60,
       AccessToken: HOUR,
       IdToken: HOUR,
-      RefreshToken: refreshSeconds,
+      RefreshToken: 30 * 24 * HOUR,
     },
     // standingOfLogin() judges that, with no session of the library's.
     expiresWithSession: () => false,

@@ -23,7 +23,7 @@ export const userinfo: Feature = {
       if (standing?.login.sub !== sub) return undefined;
       const { person, emailVerified } = standing;
       const claims = { ...claimsOf(person, emailVerified), sub };
-      return { accountId: sub, claims: () => claims, sessionExpires: person.expires };
+      return { accountId: sub, claims: () => claims };
     },
   }),
   adapters: {
