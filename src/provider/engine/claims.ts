@@ -1,5 +1,7 @@
 // What applications are told about a user.
 import type { Credentials } from '../../credentials/credentials.js';
+import { foreignPrefix } from '../../credentials/identity-variables.js';
+import type { Naming } from '../../names/identity.js';
 import { splitRoles } from '../../names/roles.js';
 
 /** The claims that each scope opens. We hold no address or phone number, but clients ask for them. */
@@ -23,14 +25,17 @@ export function scopesOfClaims(claims: ReadonlySet<string>): string[] {
 }
 
 export function claimsOf(
-  { username, roles, profile }: Credentials,
+  naming: Naming,
+  person: Credentials,
   emailVerified: boolean,
 ): Record<string, unknown> {
+  const { username, roles, profile } = person;
+  const prefix = foreignPrefix(person, naming);
   return {
-    preferred_username: username,
+    preferred_username: prefix + username,
     name: profile?.name,
     email: profile?.email,
     email_verified: profile?.email === undefined ? undefined : emailVerified,
-    groups: splitRoles(roles),
+    groups: splitRoles(roles).map((role) => prefix + role),
   };
 }

@@ -11,7 +11,7 @@ const EVERYTHING = {
 
 /** Gives oidc-provider its grants and accounts, which are both views of a login. */
 export const userinfo: Feature = {
-  configure: () => ({
+  configure: ({ jurisdiction }) => ({
     scopes: USER_SCOPES,
     claims: CLAIMS_BY_SCOPE,
     // Grafana and Kubernetes read the ID token alone.
@@ -22,7 +22,7 @@ export const userinfo: Feature = {
       const standing = key === undefined ? undefined : await standingOfGrant(key);
       if (standing?.login.sub !== sub) return undefined;
       const { person, emailVerified } = standing;
-      const claims = { ...claimsOf(person, emailVerified), sub };
+      const claims = { ...claimsOf(jurisdiction.naming, person, emailVerified), sub };
       return { accountId: sub, claims: () => claims };
     },
   }),
