@@ -11,7 +11,7 @@ import { ENDED, refresherOf, standingOf, UNREADABLE } from '../sessions/standing
 import { DamagedRecordError } from '../store/records.js';
 import { allows, clientsOf } from './clients.js';
 import { loginWithKey, type Login } from './logins.js';
-import { passwordAccountsOf } from './subjects.js';
+import { isSubjectFrom, passwordAccountsOf } from './subjects.js';
 
 const REVOKED = 'they are revoked';
 const ABOUT_USERS = new Set(['user', 'dacs_admin', 'regmatch']);
@@ -73,9 +73,9 @@ async function offline({ jurisdiction, log }: Asker, login: Login): Promise<Pres
   const entries = accounts.flatMap((each) => each.entries.map(({ record }) => record));
   if (entries.some(({ enabled }) => !enabled)) return 'their account is disabled';
   // A cookie's marks hold the ids of its password accounts.
-  const hadAccount = login.person.marks.includes(login.sub);
+  const hadAccount = login.person.marks.some((mark) => isSubjectFrom(mark, login));
   const isIssuerKnown = issuersOf(jurisdiction, cookie).length > 0;
-  if (hadAccount && isIssuerKnown && !entries.some(({ id }) => id === login.sub))
+  if (hadAccount && isIssuerKnown && !entries.some(({ id }) => id && isSubjectFrom(id, login)))
     return 'their account is gone';
   if (!record) return { person: cookie, record };
   const issuer = refresherOf(jurisdiction, record);

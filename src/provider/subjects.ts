@@ -1,4 +1,5 @@
 // The `sub` claim, by which a client knows a user for good.
+import { hash } from 'node:crypto';
 import { Account, accountOfIdentity } from '../accounts/account.js';
 import { newAccountId } from '../accounts/password-records.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
@@ -93,12 +94,26 @@ async function storedSubject(
   return sub;
 }
 
+/** EXIT* may give each user of a shared account a name of their own, and they are not one person. */
+function aliasSubject(accountId: string, username: string): string {
+  return hash('sha256', `${accountId} ${nameHash(username)}`, 'hex').slice(0, 24);
+}
+
+/** Whether this person's `sub` comes from the password account with this id. */
+export function isSubjectFrom(
+  accountId: string,
+  { sub, username }: Pick<Subject, 'sub' | 'username'>,
+): boolean {
+  return sub === accountId || sub === aliasSubject(accountId, username);
+}
+
 /** The id of the user's password account, or else one that is stored on first use. */
 export async function subjectOf(here: Jurisdiction, person: Credentials): Promise<string> {
   const record = (await findRecord(here, person))?.record;
   const [account] = await passwordAccountsOf(here, person, record);
   const [id] = (await account?.identified())?.ids ?? [];
-  return id ?? storedSubject(here, person, record?.directory?.entries[0]?.id);
+  if (id === undefined) return storedSubject(here, person, record?.directory?.entries[0]?.id);
+  return account?.isNamed(person.username) ? id : aliasSubject(id, person.username);
 }
 
 /** So that whoever gets the name next is a stranger to every client. */
