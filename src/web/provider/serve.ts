@@ -10,7 +10,8 @@ import { send } from '../reply/send.js';
 import { readBody } from '../request/body.js';
 import { checkRequest } from '../request/lifecycle.js';
 import { placeOf } from '../request/routing.js';
-import { openVisit } from '../request/visit.js';
+import { splitTarget } from '../request/view.js';
+import { openVisit, type Visit } from '../request/visit.js';
 import { engineOf } from './engine.js';
 import { oauthRefusal } from './errors.js';
 import { attachExchange, type Exchange } from './exchange.js';
@@ -47,13 +48,23 @@ function asSentToIssuer(
   return request;
 }
 
+/** The request as access rules would see it, had it gone to this endpoint and query. */
+function visitTo(target: string, raw: IncomingMessage): Visit {
+  const { site, location } = placeOf(raw);
+  const { path, query } = splitTarget(MOUNT + target);
+  const view = { ...location.view, path: location.base + path, query };
+  return openVisit(site, raw, { ...location, view, name: path.slice(1) }, parseForm(query));
+}
+
 /** Our own reply, or else what the library is to answer. */
 async function prepare(raw: IncomingMessage): Promise<Reply | [Exchange, IncomingMessage]> {
   const { site, location } = placeOf(raw);
   const { jurisdiction, view, route = '', fault } = location;
   if (fault) throw fault;
   const body = await readBody(raw);
-  const pairs = [...parseForm(view.query), ...parseForm(body.toString('latin1'))];
+  // The library reads no body of a GET, so a rule must not be shown one.
+  const form = raw.method === 'POST' ? body.toString('latin1') : '';
+  const pairs = [...parseForm(view.query), ...parseForm(form)];
   const visit = openVisit(site, raw, location, pairs);
   logLibraryWarnings(visit.log);
   // The library refuses a repeated parameter, in the specification's words.
@@ -64,7 +75,9 @@ async function prepare(raw: IncomingMessage): Promise<Reply | [Exchange, Incomin
   const own = await ROUTES.get(`${visit.method} ${path}`)?.(exchange);
   if (!own)
     return [exchange, asSentToIssuer(exchange, visit.method, `${path}?${view.query}`, body)];
-  return 'forward' in own ? [exchange, asSentToIssuer(exchange, 'GET', own.forward, body)] : own;
+  if (!('forward' in own)) return own;
+  await enforceServiceRules(visitTo(own.forward, raw));
+  return [exchange, asSentToIssuer(exchange, 'GET', own.forward, body)];
 }
 
 /** Answers a request under `/oidc/`. It rejects with a refusal that is to be shown as a page. */
