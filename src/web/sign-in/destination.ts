@@ -1,3 +1,4 @@
+import { clientClausesOf } from '../../provider/clients.js';
 import { withQuery } from '../../text/url-encoding.js';
 import { allowedLocation, wantedReturn } from '../request/browser-rules.js';
 import { servicePath } from '../request/locate.js';
@@ -8,6 +9,18 @@ import type { Visit } from '../request/visit.js';
 export function returnUrl(visit: Visit): string | undefined {
   const wanted = wantedReturn(visit) ?? visit.args.get('DACS_ERROR_URL');
   return wanted ? allowedLocation(visit, wanted) : undefined;
+}
+
+/** What the form calls the place that it leads to: another host, or one of the provider's clients. */
+export function nameOfDestination(
+  { jurisdiction, view, base }: Visit,
+  url: URL,
+): string | undefined {
+  if (url.hostname !== view.host) return url.host;
+  if (url.pathname !== `${base}/oidc/authorize`) return undefined;
+  const id = url.searchParams.get('client_id');
+  const client = clientClausesOf(jurisdiction).find((each) => each.id === id);
+  return client && (client.constant('LABEL') ?? client.id);
 }
 
 export function signInUrl({ base }: Visit, destination: string | undefined): string {

@@ -11,7 +11,7 @@ import type { Refusal } from '../reply/refusal.js';
 import { present } from '../request/arguments.js';
 import { originOf } from '../request/view.js';
 import type { Visit } from '../request/visit.js';
-import { returnUrl } from './destination.js';
+import { nameOfDestination, returnUrl } from './destination.js';
 
 export function failureAlert(code: number): string {
   if (code === 800) return 'That did not work. Check what you entered, and try again.';
@@ -57,7 +57,7 @@ export function signInForm(visit: Visit): Page {
     title: 'Sign in',
     available: method !== undefined,
     method: methods.length > 1 && method?.isNamed ? headingFor(method.label) : undefined,
-    destination: destination?.hostname === view.host ? undefined : destination?.host,
+    destination: destination && nameOfDestination(visit, destination),
     warning: destination && cookieShortfall(visit, destination),
     username: field('USERNAME'),
     typedName: field('USERNAME') && args.get('USERNAME')?.slice(0, MAX_USERNAME_LENGTH),
