@@ -75,6 +75,14 @@ export const NEEDS = {
       '/usr/share/lua/5.3/socket.lua',
     ],
   },
+  openidc: {
+    packages: ['apache2-bin', 'libapache2-mod-auth-openidc'],
+    files: ['apache2', '/usr/lib/apache2/modules/mod_auth_openidc.so'],
+  },
+  authlib: {
+    packages: ['python3-authlib', 'python3-flask', 'python3-requests'],
+    files: ['authlib', 'flask', 'requests'].map((name) => `/usr/lib/python3/dist-packages/${name}`),
+  },
   kdc: {
     packages: ['krb5-kdc', 'krb5-admin-server', 'krb5-user'],
     files: ['krb5kdc', 'kadmin.local', 'kinit'],
