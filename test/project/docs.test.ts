@@ -45,7 +45,7 @@ test.each(examples)('the configuration in %s loads', (_, text) => {
         makeHome(text, {
           'database-url': 'postgres://a/b',
           'ldap-password': 'x',
-          'oidc-secret': 'x',
+          'oidc-secret': 'x'.repeat(32),
           'radius-secret': 'x',
           'wiki-secret': 'x'.repeat(43),
         }),
