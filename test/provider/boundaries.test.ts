@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { rule } from '../support/access.js';
 import { form } from '../support/http.js';
-import { clientClause, scriptedClient, startProvider } from '../support/provider.js';
+import { clientClause, scriptedClient, SECRET, startProvider } from '../support/provider.js';
 import { ANYONE, PASSWD, PASSWORD, section } from '../support/site.js';
 
 const OFFLINE = { scope: 'openid profile offline_access' };
@@ -106,4 +106,17 @@ describe('one site', async () => {
     expect((await chat.refresh(offline.refresh_token)).body.error).toBe('invalid_grant');
     expect((await wiki.redeem(answer.code)).status, text).toBe(200);
   });
+});
+
+test("the revocation list's denial of a request holds for client credentials", async () => {
+  const site = await startProvider(
+    `<Client id="job">\nSECRET "${SECRET}job"\nGRANT_TYPES "client_credentials"\n</Client>\n`,
+    { users: [], files: { 'acls/revocations': 'deny ${DACS::USER_AGENT:?} eq "banned"\n' } },
+  );
+  const ask = (agent: string) =>
+    site
+      .client('job')
+      .post('/token', { grant_type: 'client_credentials' }, { 'user-agent': agent });
+  expect((await ask('welcome')).status, site.log()).toBe(200);
+  expect((await ask('banned')).body).toMatchObject({ error: 'unauthorized_client' });
 });

@@ -1,4 +1,5 @@
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import { sessionOf } from '../request/visit.js';
 import { clientOf, currentContext, exchangeOf } from './exchange.js';
 import type { Feature } from './feature.js';
 
@@ -8,6 +9,9 @@ const GRANT_TYPE = 'client_credentials';
 async function grant(ctx: KoaContextWithOIDC): Promise<void> {
   const { id, scopes } = clientOf(ctx);
   const { provider, client, requestParamScopes } = ctx.oidc;
+  // standingOfLogin() asks the list about a user's tokens, and these have no user.
+  if ((await sessionOf(exchangeOf(ctx).visit)).fault === 'denied')
+    throw new errors.UnauthorizedClient('access has been revoked');
   const asked = [...requestParamScopes];
   const unlisted = asked.find((each) => !scopes.includes(each));
   if (unlisted !== undefined)
