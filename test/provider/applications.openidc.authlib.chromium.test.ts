@@ -211,6 +211,7 @@ test('openid-client signs a device in, once the user has typed its code', async 
   await submit(tab, 'Continue', { Code: started.user_code });
   await signIn('eve');
   await see('Sign in to Television on a device');
+  expect((await text()).split(started.user_code)).toHaveLength(2);
   await submit(tab, 'Allow');
   await see('The device is connected');
   const tokens = await oidc.pollDeviceAuthorizationGrant(config, { ...started, interval: 0 });

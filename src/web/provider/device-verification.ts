@@ -42,7 +42,13 @@ function entryPage(
 ): Promise<Reply> {
   const action = new URL(engine.issuer + ENTRY).pathname;
   const code = visit.args.get('user_code')?.slice(0, 32);
-  const page = { template: 'device-code', title: 'Connect a device', action, code, alert };
+  const page = {
+    template: 'device-code',
+    title: 'Connect a device',
+    action,
+    userCode: code,
+    alert,
+  };
   return renderPage(visit, page, status);
 }
 
@@ -103,7 +109,7 @@ async function confirmationPage(request: Verification, person: Credentials): Pro
     alert: visit.method === 'POST' ? 'That page had expired. Choose again.' : undefined,
     application: client.label,
     name: person.username,
-    code: `${userCode.slice(0, 4)}-${userCode.slice(4)}`,
+    userCode: `${userCode.slice(0, 4)}-${userCode.slice(4)}`,
     disclosures: disclosuresOf(scopes),
     action: new URL(engine.issuer + CONFIRMATION).pathname,
     hidden: hiddenFields([
