@@ -1,5 +1,5 @@
 -- For wrk: sends the requests of a file in rotation, and checks every reply.
--- A line is a whole request with "|" for each line break.
+-- A null byte ends each request.
 -- Arguments: file, status, header, text, and how many requests to pass over.
 local threads = {}
 
@@ -8,32 +8,15 @@ function setup(thread)
 end
 
 function init(args)
-  file, status, header, text = assert(io.open(args[1])), tonumber(args[2]), args[3], args[4]
+  status, header, text = tonumber(args[2]), args[3], args[4]
   wrong, example = 0, ""
   held, at = {}, tonumber(args[5])
-  if file:seek("end") < 4e6 then
-    file:seek("set")
-    for line in file:lines() do table.insert(held, (line:gsub("|", "\r\n"))) end
-  end
-  file:seek("set")
-  if #held == 0 then
-    for _ = 1, at do nextLine() end
-  end
-end
-
-function nextLine()
-  local line = file:read()
-  if line then return line end
-  file:seek("set")
-  return file:read()
+  for each in assert(io.open(args[1])):read("*a"):gmatch("(%Z+)%z") do table.insert(held, each) end
 end
 
 function request()
-  if #held > 0 then
-    at = at % #held + 1
-    return held[at]
-  end
-  return (nextLine():gsub("|", "\r\n"))
+  at = at % #held + 1
+  return held[at]
 end
 
 function response(got, headers, body)

@@ -3,6 +3,7 @@ import { packagePath } from '../src/text/package-file.js';
 import { temporaryFolder } from '../test/support/cleanup.js';
 import { form, type Args } from '../test/support/http.js';
 import { output } from '../test/support/processes.js';
+import { watchServers } from './machine.js';
 
 export interface Load {
   readonly port: number;
@@ -14,22 +15,26 @@ export interface Load {
   readonly connections?: number;
 }
 
-export interface Result {
-  readonly count: number;
+export interface Reading {
   readonly rate: number;
-  readonly p99Ms: number;
+  /** If it is given, this is what the case compares, in place of the rate. */
+  readonly p99Ms?: number;
+  /** The servers' processor time for each request, in microseconds. */
+  readonly cpuUs: number;
 }
+
+export type Reader = (seconds: number) => Promise<Reading>;
 
 export function get(path: string, headers: Record<string, string>): string {
   const lines = Object.entries({ Host: 'app.example.com', ...headers }).map(
-    ([name, value]) => `${name}: ${value}|`,
+    ([name, value]) => `${name}: ${value}\r\n`,
   );
-  return `GET ${path} HTTP/1.1|${lines.join('')}|`;
+  return `GET ${path} HTTP/1.1\r\n${lines.join('')}\r\n`;
 }
 
 export function post(path: string, args: Args, host = 'app.example.com'): string {
   const body = form(args);
-  return `POST ${path} HTTP/1.1|Host: ${host}|Accept: text/html|Content-Type: application/x-www-form-urlencoded|Content-Length: ${body.length}||${body}`;
+  return `POST ${path} HTTP/1.1\r\nHost: ${host}\r\nAccept: text/html\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
 }
 
 export function requestFile(count: number, make: (index: number) => string): string {
@@ -39,7 +44,7 @@ export function requestFile(count: number, make: (index: number) => string): str
       file,
       Array.from(
         { length: Math.min(10_000, count - at) },
-        (_, index) => `${make(at + index)}\n`,
+        (_, index) => `${make(at + index)}\0`,
       ).join(''),
     );
   }
@@ -50,7 +55,7 @@ export function requestFile(count: number, make: (index: number) => string): str
 const sent = new WeakMap<Load, number>();
 
 /** Rejects if even one reply is not the expected one. */
-export async function drive(load: Load, seconds: number): Promise<Result> {
+export async function drive(load: Load, seconds: number): Promise<Reading & { count: number }> {
   const { port, requests, status = 200, expect = ['-', '-'], connections = 32 } = load;
   const before = sent.get(load) ?? 0;
   const flags = [
@@ -62,6 +67,7 @@ export async function drive(load: Load, seconds: number): Promise<Result> {
     '-s',
     packagePath('bench/load.lua'),
   ];
+  const spent = watchServers();
   const text = await output('wrk', [
     ...flags,
     `http://127.0.0.1:${port}`,
@@ -80,6 +86,7 @@ export async function drive(load: Load, seconds: number): Promise<Result> {
     count: Number(count),
     rate: (Number(count) / Number(micros)) * 1e6,
     p99Ms: Number(p99) / 1000,
+    cpuUs: spent() / Number(count),
   };
 }
 

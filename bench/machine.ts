@@ -1,10 +1,11 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const [IDLE, STOLEN] = [3, 7];
 const LOOK_MS = 200;
 const MAX_LOOKS = 25;
+const TICK_US = 10_000;
 
 /** Linux's counts of where the processors' time has gone. */
 function ticks(): number[] {
@@ -23,6 +24,38 @@ function watch(kind: number): () => number {
 /** A virtual machine's host may give its cores to others, which lowers rates and blurs ratios. */
 export function watchStolenTime(): () => number {
   return watch(STOLEN);
+}
+
+/** The fields of a process's `stat` from its state on, or none if it has just ended. */
+function statOf(pid: string): string[] {
+  try {
+    return readFileSync(`/proc/${pid}/stat`, 'utf8')
+      .replace(/^.*\) /s, '')
+      .split(' ');
+  } catch {
+    return [];
+  }
+}
+
+/** The ticks of every process below this one, and of their children that have ended. */
+function serverTicks(): number {
+  const all = readdirSync('/proc')
+    .filter((name) => /^\d+$/.test(name))
+    .map((pid) => ({ pid, stat: statOf(pid) }));
+  const below = (parent: string): number[] =>
+    all
+      .filter(({ stat }) => stat[1] === parent)
+      .flatMap(({ pid, stat }) => [...stat.slice(11, 15).map(Number), ...below(pid)]);
+  return below(String(process.pid)).reduce((sum, count) => sum + count, 0);
+}
+
+/**
+ * Returns how to ask how many microseconds of processor time the servers have used from now on,
+ * with their proxies and databases. A wrk that has ended by then is not counted.
+ */
+export function watchServers(): () => number {
+  const before = serverTicks();
+  return () => (serverTicks() - before) * TICK_US;
 }
 
 /** A server goes on with its queue after the load has stopped, which would slow the next case. */

@@ -1,115 +1,101 @@
 import { messageOf } from '../src/text/messages.js';
 import { cleanUp } from '../test/support/cleanup.js';
 import { run } from '../test/support/processes.js';
-import { CASES, startUps } from './cases.js';
+import { CASES } from './cases.js';
+import { GROUPS, type Group } from './comparisons.js';
 import { footprint } from './footprint.js';
-import { median } from './load.js';
+import { median, type Reader, type Reading } from './load.js';
 import { describeMachine, settle, watchStolenTime } from './machine.js';
 
-const ROUNDS = 7;
-const SECONDS = 2;
-const WARM_UP_SECONDS = 5;
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
 
-/** What is compared, the two cases, and the ratio that must be reached and the one aimed at. */
-const RATIOS: [string, string, string, string][] = [
-  ['Access check, 1,000 cookies and 100 rules, against bare Fastify', 'access', 'bare', '0.8; 0.9'],
-  ['The same, with session records and live roles', 'access-live', 'bare', ''],
-  ['The same, with no cookie in the cache', 'access-new', 'bare', '0.35; 0.5'],
-  ['Behind nginx, against LemonLDAP::NG behind nginx', 'nginx', 'nginx-lemonldap', '5; 6'],
-  ['Behind nginx, against Apache with mod_auth_tkt', 'nginx', 'apache', '1.1; 1.4'],
-  ['Behind nginx, against bare Fastify behind nginx', 'nginx', 'nginx-bare', ''],
-  ['For scale: bare Fastify behind nginx, against that Apache', 'nginx-bare', 'apache', ''],
-  ['dacs_current_credentials as XML, against bare Fastify', 'credentials', 'bare', '0.5; 0.7'],
-  [
-    'argon2id sign-in, against the bare hash in a loop on each core',
-    'argon2',
-    'argon2-bare',
-    '0.9; 0.97',
-  ],
-  ["The same, against the hash library's asynchronous call", 'argon2', 'argon2-pooled', ''],
-  [
-    'Sign-in with no hash and no throttling, against bare Fastify',
-    'sign-in-unthrottled',
-    'bare',
-    '0.2; 0.35',
-  ],
-  ["Sign-in with no hash, against LemonLDAP::NG's", 'sign-in', 'sign-in-lemonldap', '5; 15'],
-  [
-    'Access check p99 in ms during a flood of sign-ins, against quiet',
-    'p99-flood',
-    'p99-quiet',
-    'at most 5; 2',
-  ],
-  ['Uncached access check, PostgreSQL against SQLite', 'access-new-postgres', 'access-new', ''],
-  ['Sign-in with no hash, PostgreSQL against SQLite', 'sign-in-postgres', 'sign-in', ''],
-  ['Access check, two workers against one', 'workers', 'access', ''],
-];
-const GROWTH: [string, string, string][] = [
-  ['Sign-in, 100,000 against 10,000 accounts in SQLite', 'sqlite-100k', 'sqlite-10k'],
-  ['The same in a key-value file', 'file-100k', 'file-10k'],
-  ['The same in an htpasswd file', 'htpasswd-100k', 'htpasswd-10k'],
-  ['Access check, 1,000 against 100 rules', 'rules-1000', 'rules-100'],
-  ['Uncached access check, 100,000 against 10,000 sign-outs', 'sign-outs-100k', 'sign-outs-10k'],
-];
-
-const readings = new Map<string, number[]>();
 const figure = (value: number): string =>
   value.toLocaleString('en', { maximumSignificantDigits: 3 });
-const middle = (name: string): string => figure(median(readings.get(name) ?? []));
 
-/** The median of each round's ratio, since a machine's speed drifts between rounds. */
-function comparison(ours: string, theirs: string): string[] | undefined {
-  const [left, right] = [readings.get(ours), readings.get(theirs)];
-  return (
-    left &&
-    right && [
-      middle(ours),
-      middle(theirs),
-      median(left.map((value, round) => value / right[round])).toFixed(2),
-    ]
-  );
+function printTable(head: string[], rows: string[][]): void {
+  const lines = [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  if (rows.length > 0) console.log(`\n${lines.join('\n')}\n`);
 }
 
-function printTable(head: string[], rows: (string[] | undefined)[]): void {
-  const filled = rows.filter((row) => row !== undefined);
-  if (filled.length > 0)
-    console.log(
-      `\n${[head, head.map(() => '---'), ...filled].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`,
-    );
-}
-
-/** Cases that are compared take turns with each other only, since a machine's speed drifts. */
-function groupsOf(names: string[]): string[][] {
-  let groups = names.map((name) => [name]);
-  for (const [, ours, theirs] of [...RATIOS, ...GROWTH]) {
-    const joined = groups.filter((group) => group.includes(ours) || group.includes(theirs));
-    groups = [...groups.filter((group) => !joined.includes(group)), joined.flat()];
+/** Reports a failure, and lets the rest go on. */
+async function tried<T>(name: string, work: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (error) {
+    console.log(`${name} has failed: ${messageOf(error)}`);
+    process.exitCode = 1;
+    return undefined;
   }
-  return groups.map((group) => names.filter((name) => group.includes(name)));
 }
 
-async function measure(names: string[]): Promise<void> {
-  const ready = new Map<string, (seconds: number) => Promise<number>>();
+/** The cases take turns, since a machine's speed drifts. One that fails has no readings. */
+async function measure(names: string[]): Promise<Map<string, Reading[]>> {
+  const ready = new Map<string, Reader>();
   for (const name of names) {
-    try {
+    await tried(name, async () => {
       const take = await CASES[name]();
-      await take(WARM_UP_SECONDS);
+      await take(SECONDS * 2);
       ready.set(name, take);
       console.error(`${name} is ready`);
-    } catch (error) {
-      // A peer may be missing, but a wrong reply from our own server is a failure.
-      if (!/lemonldap|apache/.test(name) && !/ENOENT/.test(messageOf(error)))
-        throw new Error(`${name}: ${messageOf(error)}`, { cause: error });
-      console.log(`${name} is left out: ${messageOf(error)}`);
-    }
+    });
   }
+  const readings = new Map([...ready.keys()].map((name) => [name, [] as Reading[]]));
   for (let round = 1; round <= ROUNDS; round++) {
     for (const [name, take] of ready) {
       await settle();
-      readings.set(name, [...(readings.get(name) ?? []), await take(SECONDS)]);
-      console.error(`round ${round}, ${name}: ${figure(readings.get(name)?.at(-1) ?? 0)}`);
+      const reading = await tried(name, () => take(SECONDS));
+      if (reading) {
+        readings.get(name)?.push(reading);
+        console.error(`round ${round}, ${name}: ${summary([reading]).join(', ')}`);
+      } else {
+        ready.delete(name);
+        readings.delete(name);
+      }
     }
   }
+  return readings;
+}
+
+function summary(readings: Reading[]): string[] {
+  const middle = (field: keyof Reading): string =>
+    figure(median(readings.map((each) => each[field] ?? NaN)));
+  return readings[0].p99Ms === undefined
+    ? [`${middle('rate')}/s`, `${middle('cpuUs')} µs`]
+    : [`${middle('p99Ms')} ms`, ''];
+}
+
+/** The median of each round's ratio. */
+function ratio(ours: Reading[], theirs: Reading[]): string {
+  const value = ({ rate, p99Ms }: Reading): number => p99Ms ?? rate;
+  return median(ours.map((each, round) => value(each) / value(theirs[round]))).toFixed(2);
+}
+
+async function compare(group: Group, wanted: (name: string) => boolean): Promise<void> {
+  const names = [...new Set(group.flatMap(([, ...pair]) => pair))].filter(wanted);
+  const readings = await measure(names);
+  const rows = group.flatMap(([title, ...pair]) => {
+    const [ours, theirs] = pair.map((name) => readings.get(name));
+    if (!ours) return [];
+    const rest = theirs ? [...summary(theirs), ratio(ours, theirs)] : ['', '', ''];
+    return [[title, ...summary(ours), ...rest]];
+  });
+  printTable(['Case', 'Ours', 'Processor time', 'Against', 'Processor time', 'Ratio'], rows);
+}
+
+async function benchmark(chosen: string[]): Promise<void> {
+  const known = [...Object.keys(CASES), 'footprint'];
+  const unknown = chosen.find((name) => !known.includes(name));
+  if (unknown) throw new Error(`there is no case ${unknown}; there are ${known.join(', ')}`);
+  await run('wrk', ['-v']).catch(() =>
+    Promise.reject(new Error('wrk is missing; on Debian: apt-get install wrk')),
+  );
+  const wanted = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
+  const stolen = watchStolenTime();
+  for (const group of GROUPS) await compare(group, wanted).finally(cleanUp);
+  if (wanted('footprint'))
+    printTable(['Measure', 'Figure'], (await tried('footprint', footprint)) ?? []);
+  console.log(`The host withheld ${(stolen() * 100).toFixed(0)}% of the processors' time.`);
 }
 
 // Reading a machine's own list of authorities would add to every start.
@@ -117,48 +103,6 @@ delete process.env.NODE_EXTRA_CA_CERTS;
 process.env.PATH += ':/usr/sbin';
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.once(signal, () => void cleanUp().finally(() => process.exit(1)));
-const chosen = process.argv.slice(2);
-const wanted = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
-try {
-  const unknown = chosen.find((name) => !(name in CASES) && name !== 'footprint');
-  if (unknown)
-    throw new Error(
-      `there is no case ${unknown}; there are ${Object.keys(CASES).join(', ')} and footprint`,
-    );
-  await run('wrk', ['-v']).catch(() =>
-    Promise.reject(new Error('wrk is missing; on Debian: apt-get install wrk')),
-  );
-  console.log(describeMachine());
-  const others = wanted('footprint') ? await footprint() : [];
-  const stolen = watchStolenTime();
-  for (const group of groupsOf(Object.keys(CASES).filter(wanted))) await measure(group);
-  console.log(`The host withheld ${(stolen() * 100).toFixed(0)}% of the processors' time.`);
-  const row = (
-    title: string,
-    cells: string[] | undefined,
-    last: () => string,
-  ): string[] | undefined => cells && [title, ...cells, last()];
-  printTable(
-    ['Case', 'Ours, a second', 'Theirs', 'Ratio', 'Goal; aim'],
-    RATIOS.map(([title, ours, theirs, goal]) => row(title, comparison(ours, theirs), () => goal)),
-  );
-  const startUp = (...names: string[]): string =>
-    names.map((name) => figure(startUps.get(name) ?? 0)).join('; ');
-  printTable(
-    ['Growth', 'Large, a second', 'Small', 'Ratio', 'Start-up in ms'],
-    GROWTH.map(([title, large, small]) =>
-      row(title, comparison(large, small), () => startUp(large, small)),
-    ),
-  );
-  const alone = (title: string, name: string): string[] | undefined =>
-    readings.has(name) ? [title, `${middle(name)} a second`] : undefined;
-  printTable(
-    ['Measure', 'Figure'],
-    [alone('LDAP sign-in, indirect', 'ldap'), alone('TOTP sign-in', 'totp'), ...others],
-  );
-} catch (error) {
-  console.error(messageOf(error));
-  process.exitCode = 1;
-} finally {
-  await cleanUp();
-}
+console.log(describeMachine());
+await tried('The benchmark', () => benchmark(process.argv.slice(2)));
+await cleanUp();

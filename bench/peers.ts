@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { verify } from '@node-rs/argon2';
 import { packagePath, packageText } from '../src/text/package-file.js';
 import { temporaryFolder, writeFiles } from '../test/support/cleanup.js';
 import { freePort, send } from '../test/support/http.js';
@@ -11,8 +10,8 @@ import { isListening, launch, output } from '../test/support/processes.js';
 import { APACHE_MODULES, startApache } from '../test/support/servers/apache.js';
 import { configureLemonLdap } from '../test/support/servers/lemonldap.js';
 import { PASSWORD } from '../test/support/site.js';
-import { get, post, requestFile, type Load } from './load.js';
-import { cookieOf } from './sites.js';
+import { get, post, requestFile, type Load, type Reading } from './load.js';
+import type { PopulatedSite } from './sessions.js';
 
 const PAGE = ['-', 'tiny'] as const;
 const isRoot = process.getuid?.() === 0;
@@ -59,7 +58,7 @@ export async function bareFastify(): Promise<number> {
 }
 
 /** The most that the library can do: a thread for each core, in a loop that never waits. */
-export async function bareHashRate(hash: string, seconds: number): Promise<number> {
+export async function bareHashRate(hash: string, seconds: number): Promise<Reading> {
   const script = `
     const { parentPort, workerData: { library, hash, password, seconds } } = require('node:worker_threads');
     const { verifySync } = require(library);
@@ -69,34 +68,26 @@ export async function bareHashRate(hash: string, seconds: number): Promise<numbe
     parentPort.postMessage((count / (performance.now() - began)) * 1000);`;
   const library = packagePath('node_modules/@node-rs/argon2');
   const workerData = { library, hash, password: PASSWORD, seconds };
+  const before = process.cpuUsage();
   const rates = await Promise.all(
     Array.from({ length: availableParallelism() }, () =>
       once(new Worker(script, { eval: true, workerData }), 'message'),
     ),
   );
-  return rates.reduce((sum, [rate]) => sum + Number(rate), 0);
-}
-
-/** The library as it is usually called, which is through libuv's pool. */
-export async function pooledHashRate(hash: string, seconds: number): Promise<number> {
-  const began = performance.now();
-  let count = 0;
-  const loop = async (): Promise<void> => {
-    while (performance.now() - began < seconds * 1000) if (await verify(hash, PASSWORD)) count++;
-  };
-  await Promise.all(Array.from({ length: availableParallelism() }, loop));
-  return (count / (performance.now() - began)) * 1000;
+  const { user, system } = process.cpuUsage(before);
+  const rate = rates.reduce((sum, [each]) => sum + Number(each), 0);
+  return { rate, cpuUs: (user + system) / (rate * seconds) };
 }
 
 /** With the files that the package ships. */
-export async function behindNginx(dacsPort: number): Promise<Load> {
+export async function behindNginx({ port: dacsPort, cookies }: PopulatedSite): Promise<Load> {
   const shipped = (name: string): string =>
     packageText(`config/nginx/dacs-${name}.conf`).replace(':8080', `:${dacsPort}`);
   const site = (port: number): string =>
     `${shipped('upstream')} server { listen 127.0.0.1:${port}; server_name app.example.com;\n${shipped('server')} location / {\n${shipped('protect')} } }`;
   return {
     port: await startNginx(await openFolder(), site),
-    requests: pages(cookieOf),
+    requests: pages((index) => cookies[index]),
     expect: PAGE,
   };
 }

@@ -1,17 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { cookieName } from '../src/credentials/cookies.js';
-import { hashUserAgent, newUnique, sealCredentials } from '../src/credentials/credentials.js';
-import { generateKeys, parseKeys } from '../src/credentials/keys.js';
 import type { Jurisdiction } from '../src/config/jurisdiction.js';
 import { PROXIED, rule } from '../test/support/access.js';
 import type { Files } from '../test/support/cleanup.js';
 import { serve } from '../test/support/processes.js';
 import { auth, conf, load, makeHome } from '../test/support/site.js';
 import { get, post } from './load.js';
-
-const KEYS = generateKeys();
-const ring = parseKeys(KEYS, '');
-const [naming] = load(makeHome('')).jurisdictions;
 
 export const SIGNED_IN = ['set-cookie', 'DACS:EX::HQ:'] as const;
 export const GRANTED = ['DACS-Identity', 'EX::HQ:user'] as const;
@@ -20,29 +13,8 @@ export function names(count: number): string[] {
   return Array.from({ length: count }, (_, index) => `user${index}`);
 }
 
-export function cookieOf(index: number): string {
-  const now = Date.now();
-  const person = {
-    federation: 'EX',
-    jurisdiction: 'HQ',
-    username: `user${index}`,
-    roles: 'staff,ops/oncall',
-  };
-  const rest = {
-    ip: '127.0.0.1',
-    authTime: now,
-    expires: now + 7200_000,
-    authStyle: 'passwd,password',
-    unique: newUnique(),
-    uaHash: hashUserAgent(''),
-    accounts: [],
-    marks: [index.toString(16).padStart(24, '0')],
-  };
-  return `${cookieName(naming, person)}=${sealCredentials(ring, { ...person, ...rest })}`;
-}
-
-export function accessCheck(index: number, rules = 100, cookie = cookieOf(index)): string {
-  const url = `http://app.example.com/area${index % rules}/page.html`;
+export function accessCheck(area: number, cookie: string): string {
+  const url = `http://app.example.com/area${area}/page.html`;
   return get('/dacs_acs/auth-request', {
     'X-Original-URL': url,
     'X-Original-Method': 'GET',
@@ -88,20 +60,21 @@ export function fill(
 interface Setup {
   readonly files?: Files;
   readonly prepare?: (jurisdiction: Jurisdiction) => Promise<void>;
-  readonly args?: string[];
 }
 
 /** A server with the defaults, throttling included, that logs to a file. */
-export async function startSite(body: string, { files, prepare, args }: Setup = {}) {
+export async function startSite(body: string, { files, prepare }: Setup = {}) {
   const text = conf(`${PROXIED}LOG_FILE "log"\n${body}`).replace('AUTH_THROTTLE "off"', '');
-  const home = makeHome(text, { federation_keyfile: KEYS, ...files });
+  const home = makeHome(text, files);
   const configuration = load(home);
   await prepare?.(configuration.jurisdictions[0]);
   await configuration.stores.close();
   const began = performance.now();
-  const server = await serve(home, args);
+  const server = await serve(home);
   const residentMb = (): number =>
     Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'))?.[1]) /
     1024;
   return { ...server, home, began, residentMb };
 }
+
+export type Site = Awaited<ReturnType<typeof startSite>>;
