@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { group } from '../support/groups.js';
-import { PUBLIC } from '../support/links.js';
+import { clientClause } from '../support/provider.js';
 import { SELECTOR, startChangingDirectory } from '../support/servers/changing-directory.js';
 import { auth, conf, makeHome, roles, section, startSite } from '../support/site.js';
 import { RULE_FILES } from './pages.js';
@@ -55,6 +55,13 @@ export const FAILURES = 3;
 export const INACTIVITY_SECS = 1000;
 export const REMEMBER_SECS = 86_400;
 
+/** Both jurisdictions have both, with the same secrets. */
+const CLIENTS = {
+  plain: [],
+  strict: ['SECOND_FACTOR "yes"', `ALLOW 'user("%HQ:staff") or user("%LAB:staff")'`],
+};
+export type Client = keyof typeof CLIENTS;
+
 const stackOf = ({ factor }: Layout, ldap?: string) => [
   // So that the administrator needs no token where everybody else must enrol.
   auth('root', 'URL "passwd"', 'STYLE "password"', 'CONTROL "user_sufficient"'),
@@ -76,7 +83,6 @@ function directives(layout: Layout, shared: string, ldap?: string) {
     ownStores.includes(type) ? '${Conf::JURISDICTION_NAME}.db' : join(shared, 'dacs.db');
   return [
     'ADMIN_IDENTITY "${Conf::JURISDICTION_NAME}:root"',
-    PUBLIC,
     'TRUSTED_PROXY "127.0.0.1"',
     'AUTH_THROTTLE "on"',
     `AUTH_THROTTLE_FAILURES ${FAILURES}`,
@@ -90,6 +96,7 @@ function directives(layout: Layout, shared: string, ldap?: string) {
     `VFS "[roles]dacs-kwv-fs:${join(shared, 'roles')}"`,
     ...['state', ...ACCOUNT_STORES].map((type) => `VFS "[${type}]dacs-sqlite:${database(type)}"`),
     ...stackOf(layout, ldap),
+    ...Object.entries(CLIENTS).map(([id, lines]) => clientClause(id, ...lines)),
   ].join('\n');
 }
 
@@ -104,7 +111,7 @@ export async function startLayout(layout: Layout) {
     section(
       layout.servers === 1 ? hostOf(at) : '*',
       at,
-      directives(layout, shared, directory?.lines),
+      `PUBLIC_URL "https://${hostOf(at)}"\n${directives(layout, shared, directory?.lines)}`,
     );
   const start = (text: string, users: string[], home?: string) =>
     startSite(conf(text), { users, home, files: RULE_FILES });

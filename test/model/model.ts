@@ -2,6 +2,7 @@
 import type { SoftPasskey } from '../support/authenticator.js';
 import type { Device } from './device.js';
 import { Failures } from './failures.js';
+import type { Grant } from './grants.js';
 import { INACTIVITY_SECS, JURISDICTIONS, type Jurisdiction, type Layout } from './layouts.js';
 
 export const NAMES = ['ada', "o'neil@x.y"];
@@ -37,6 +38,7 @@ export class Account {
   passkeys: SoftPasskey[] = [];
   /** How often its sessions have been ended. */
   endings = 0;
+  deletions = 0;
   readonly failures = {
     from: Object.fromEntries(ADDRESSES.map((address) => [address, new Failures()])),
     codes: new Failures(),
@@ -148,6 +150,9 @@ export class Model {
   readonly sessions: Session[] = [];
   readonly keys: ApiKey[] = [];
   readonly links: Link[] = [];
+  readonly grants: Grant[] = [];
+  /** Each `sub` that a client has been told. */
+  readonly subjects = new Map<string, { sub: string; holder: string }>();
   readonly transactions: Transaction[] = [];
   readonly challenges: Challenge[] = [];
   readonly tokenTickets: (Ticket & { device: Device })[] = [];
@@ -158,7 +163,7 @@ export class Model {
   readonly passkeys: { label: string; key: SoftPasskey; account: Account; at: Jurisdiction }[] = [];
   private readonly homes: Record<Jurisdiction, Account[]>;
 
-  constructor(private readonly layout: Layout) {
+  constructor(readonly layout: Layout) {
     const home = () => NAMES.map((name) => new Account(name));
     const HQ = home();
     this.homes = { HQ, LAB: layout.homes === 1 ? HQ : home() };
@@ -213,6 +218,7 @@ export class Model {
   /** `undefined` removes the name's line from the file that both homes read. */
   setRoles(name: string, roles?: string) {
     for (const session of this.sessions) session.earlierRoles.push(this.rolesOf(session.account));
+    for (const grant of this.grants) grant.earlierRoles.push(this.rolesOf(grant.session.account));
     if (roles === undefined) this.roles.delete(name);
     else this.roles.set(name, roles);
   }
@@ -273,11 +279,13 @@ export class Model {
     return all(isUnspent(ticket), isFresh, isOwn, ticket.session === session || undefined);
   }
 
-  /** Ends the account's sessions and its unfinished sign-ins. */
+  /** Ends the account's sessions, its unfinished sign-ins and its grants, offline or not. */
   endSessions(account: Account, except?: Session) {
     account.endings++;
     for (const session of this.sessions)
       if (session.account === account && session !== except) session.ended = true;
+    for (const grant of this.grants)
+      if (grant.session.account === account && grant.session.id !== except?.id) grant.ended = true;
   }
 
   endKeys(account: Account) {
@@ -307,6 +315,7 @@ export class Model {
     account.password = account.email = undefined;
     account.isInvited = account.mustChange = false;
     account.passkeys = [];
+    account.deletions++;
     if (account.token) account.token.leftOver = true;
     this.endSessions(account);
     this.endKeys(account);

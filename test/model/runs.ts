@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import { expect, onTestFinished } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
+import { checkGrants, watchedGrants } from './actions/provider.js';
 import { signIn } from './actions/sign-in.js';
 import { CHOICES, PLAIN, type Action, type Choices } from './choices.js';
 import { JURISDICTIONS, type Layout } from './layouts.js';
@@ -48,16 +49,19 @@ async function play(world: World, add: Action, sequence: Step[]) {
     const { version } = model;
     const wereGood = model.sessions.filter((session) => model.isGood(session));
     const wereLive = model.keys.filter((key) => model.isLive(key));
+    const watched = watchedGrants(model);
     await action(world, choices);
     if (model.version === version) continue;
     await world.checkSessions(
       model.sessions.filter((session) => model.isGood(session) || wereGood.includes(session)),
     );
     await world.checkKeys(model.keys.filter((key) => model.isLive(key) || wereLive.includes(key)));
+    await checkGrants(world, [...new Set([...watched, ...watchedGrants(model)])]);
   }
   for (const each of EVERYONE) await signIn(world, each);
   await world.checkSessions();
   await world.checkKeys();
+  await checkGrants(world);
 }
 
 async function run(layout: Layout, add: Action, sequence: Step[]) {

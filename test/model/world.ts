@@ -1,9 +1,11 @@
 import { expect } from 'vitest';
+import { tellClients } from '../../src/web/housekeeping.js';
 import { askAbout } from '../support/access.js';
 import { apiOf } from '../support/api.js';
 import { writeFiles, type Files } from '../support/cleanup.js';
 import type { Args } from '../support/http.js';
 import { pathOf, useLink } from '../support/links.js';
+import { scriptedBrowser, scriptedClient } from '../support/provider.js';
 import { PASSWORD } from '../support/site.js';
 import { answersToKey, answersToSession } from './access.js';
 import type { Failures } from './failures.js';
@@ -11,6 +13,7 @@ import {
   JURISDICTIONS,
   REMEMBER_SECS,
   startLayout,
+  type Client,
   type Jurisdiction,
   type Layout,
 } from './layouts.js';
@@ -111,6 +114,11 @@ export class World {
     if (this.layout.servers > 1) skippedMs += 1000;
   }
 
+  /** What a running server does by itself each minute, and a test's server does not. */
+  async reviewLogins() {
+    for (const { site } of new Set(Object.values(this.site.servers))) await tellClients(site);
+  }
+
   edit(files: Files) {
     writeFiles(this.site.shared, files);
     skippedMs += 1000;
@@ -165,6 +173,28 @@ export class World {
     const result = this.judge(what, reply, LINK_OUTCOMES, { allowed });
     expect(reply.cookies, 'the cookies that a link yields').toEqual([]);
     return result;
+  }
+
+  application(at: Jurisdiction, client: Client) {
+    const issuer = `${this.site.servers[at].origin}/oidc`;
+    return scriptedClient(issuer, client, undefined, this.options({ at }).headers);
+  }
+
+  /** Sends a browser to the authorization endpoint, and says where it is sent next. */
+  async authorize(request: Request, client: Client, scope: string) {
+    this.tick();
+    const url = this.application(request.at, client).authorizationUrl({ scope });
+    const browser = scriptedBrowser(this.site.servers[request.at].origin);
+    const { answer, location, text } = await browser.open(url, this.options(request));
+    expect(location, `the redirect in ${text}`).toBeDefined();
+    return { code: answer.code, error: answer.error, isSignIn: location.includes('/login?') };
+  }
+
+  /** As ask(), for an application's request. */
+  async exchange(what: string, send: () => Promise<any>, allowed: Verdict) {
+    this.tick();
+    const reply = await send();
+    return { body: reply.body, ...this.judge(what, reply, OUTCOMES, { allowed }) };
   }
 
   private judge(what: string, { status, text }, outcomes: object, expected: Expectation) {

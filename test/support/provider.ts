@@ -72,13 +72,21 @@ export function scriptedBrowser(origin: string) {
 export type ScriptedBrowser = ReturnType<typeof scriptedBrowser>;
 
 /** An application. With a secret of null it is public, and uses PKCE. */
-export function scriptedClient(issuer: string, id: string, secret: string | null = SECRET + id) {
+export function scriptedClient(
+  issuer: string,
+  id: string,
+  secret: string | null = SECRET + id,
+  usualHeaders = {},
+) {
   const { origin, pathname } = new URL(issuer);
   const verifier = secret === null ? randomUUID() + randomUUID() : undefined;
   const basic = secret === null ? {} : { authorization: `Basic ${btoa(`${id}:${secret}`)}` };
 
   async function call(path: string, options: Options = {}) {
-    const reply = await send(origin, pathname + path, options);
+    const reply = await send(origin, pathname + path, {
+      ...options,
+      headers: { ...usualHeaders, ...options.headers },
+    });
     const isJson = reply.headers['content-type']?.includes('json');
     return Object.assign(reply, { body: isJson ? JSON.parse(reply.text) : undefined });
   }

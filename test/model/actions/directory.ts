@@ -17,6 +17,7 @@ const noticed =
     for (const change of changes)
       await change(world, world.model.account(choices.at, choices.name), choices);
     pass(world, NOTICED_SECS);
+    await world.reviewLogins();
   };
 
 function shutOut({ model }: World, account: Account) {
@@ -40,6 +41,7 @@ const removeEntry: Change = async (world, account) => {
   world.story.push(`${account.name} is deleted from the directory`);
   await world.directory.remove(account.name);
   account.password = undefined;
+  account.deletions++;
   shutOut(world, account);
 };
 

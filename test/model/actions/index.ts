@@ -1,4 +1,5 @@
 import { otherThan, PLAIN, type Action, type Choices } from '../choices.js';
+import type { Client } from '../layouts.js';
 import type { Model } from '../model.js';
 import * as administer from './administer.js';
 import * as anonymous from './anonymous.js';
@@ -8,6 +9,7 @@ import * as directory from './directory.js';
 import * as links from './links.js';
 import * as ownAccount from './own-account.js';
 import * as passkeys from './passkeys.js';
+import * as provider from './provider.js';
 import * as signIn from './sign-in.js';
 import * as site from './site.js';
 import * as stepUp from './step-up.js';
@@ -111,6 +113,49 @@ const interruptNewPassword = inTurn(
   plainly(inTurn(signIn.answerEarlierPrompt, signIn.signIn)),
 );
 
+/** Asks for one code with offline_access and one without. The cookie may be from elsewhere. */
+const getCodes =
+  (client: Client): Action =>
+  async (world, choices) => {
+    const { elsewhere } = choices;
+    for (const isOffline of [false, true])
+      await plainly(provider.authorize(client, isOffline), { elsewhere })(world, choices);
+  };
+
+const getTokens = (client: Client) => inTurn(getCodes(client), provider.redeem);
+const getPlainTokens = withSession(getTokens('plain'));
+
+/** That variant of a sign-in asks for a second factor. */
+const withFactor = (action: Action) =>
+  inTurn(plainly(withToken(signIn.signIn), { variant: 1 }), action);
+const getStrictTokens = inTurn(site.giveRoles('ops,staff'), withFactor(getTokens('strict')));
+
+/** Gets tokens, and tries them after each of these changes. */
+const tokensAfter = (get: Action, ...changes: Action[]) =>
+  inTurn(
+    get,
+    ...changes.flatMap((change) => [plainly(change), provider.checkNewest]),
+    provider.refreshNewest,
+  );
+
+/** Gets codes, and redeems them only after a change. */
+const codesAfter = (change: Action) =>
+  inTurn(withSession(getCodes('plain')), plainly(change), provider.redeem);
+
+const authorizeAnyhow: Action = (world, choices) => {
+  const { variant } = choices;
+  const authorize = provider.authorize(variant % 3 ? 'strict' : 'plain', variant % 2 === 0);
+  return inTurn(withSession(authorize), provider.redeem)(world, choices);
+};
+
+/** For users of any kind. */
+const PROVIDER_ACTIONS: [Action, number][] = [
+  [authorizeAnyhow, 3],
+  [inTurn(getPlainTokens, provider.useElsewhere, provider.replay('refresh')), 1],
+  [inTurn(withSession(getCodes('plain')), provider.replay('code'), provider.redeem), 1],
+  [tokensAfter(getPlainTokens, stepUp.stepUp, stepUp.signInAgain, signIn.signOut), 1],
+];
+
 /** Each action, and how often it is chosen. */
 export const ACTIONS: [Action, number][] = [
   [signIn.signIn, 10],
@@ -172,6 +217,23 @@ export const ACTIONS: [Action, number][] = [
   [site.useOneSession, 2],
   [undone(site.revoke, site.revoke), 2],
   [site.wait, 4],
+  ...PROVIDER_ACTIONS,
+  [codesAfter(signIn.signOut), 1],
+  [codesAfter(provider.outwaitCode), 1],
+  [
+    tokensAfter(
+      getStrictTokens,
+      site.giveRoles('ops'),
+      getCodes('strict'),
+      site.giveRoles('staff'),
+    ),
+    1,
+  ],
+  [tokensAfter(getStrictTokens, signIn.signOut, site.giveRoles('staff'), api.removeFactors), 1],
+  [tokensAfter(getPlainTokens, ownAccount.changePassword), 1],
+  [tokensAfter(getPlainTokens, signIn.signOut, administer.disable, administer.enable), 1],
+  [inTurn(tokensAfter(getPlainTokens, administer.remove, administer.add), getPlainTokens), 1],
+  [tokensAfter(getPlainTokens, provider.outwaitAccess, provider.outwaitOffline), 1],
 ];
 
 /** For users whose passwords and roles are in a directory. */
@@ -194,4 +256,16 @@ export const DIRECTORY_ACTIONS: [Action, number][] = [
   [directory.enable, 2],
   [site.visit, 2],
   [site.wait, 2],
+  ...PROVIDER_ACTIONS,
+  [
+    tokensAfter(
+      getPlainTokens,
+      signIn.signOut,
+      directory.changeGroups,
+      directory.disable,
+      directory.enable,
+    ),
+    2,
+  ],
+  [inTurn(tokensAfter(getPlainTokens, directory.replace), getPlainTokens), 2],
 ];

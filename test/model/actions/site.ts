@@ -10,17 +10,22 @@ export const visit: Action = async (world, choices) => {
   await world.visit(session, placeFor(session, choices));
 };
 
-export const changeRoles: Action = async (world, choices) => {
-  const { model } = world;
-  const { roles } = model;
-  // A grant from just before the edit is the likeliest to be repeated wrongly.
-  await visit(world, choices);
-  model.setRoles(choices.name, oneOf(['staff', 'ops', 'ops,staff'], choices));
-  world.story.push(`${choices.name} gets the roles ${roles.get(choices.name)}`);
-  world.edit({ roles: [...roles].map(([name, list]) => `${name}:${list}\n`).join('') });
-  world.moveClocks(2000);
-  await visit(world, choices);
-};
+export const giveRoles =
+  (given: string): Action =>
+  async (world, choices) => {
+    const { model } = world;
+    const { roles } = model;
+    // A grant from just before the edit is the likeliest to be repeated wrongly.
+    await visit(world, choices);
+    model.setRoles(choices.name, given);
+    world.story.push(`${choices.name} gets the roles ${roles.get(choices.name)}`);
+    world.edit({ roles: [...roles].map(([name, list]) => `${name}:${list}\n`).join('') });
+    world.moveClocks(2000);
+    await visit(world, choices);
+  };
+
+export const changeRoles: Action = (world, choices) =>
+  giveRoles(oneOf(['staff', 'ops', 'ops,staff'], choices))(world, choices);
 
 export const changeGroup: Action = async (world, choices) => {
   const { guests } = world.model;
@@ -37,6 +42,8 @@ export const revoke: Action = async (world, { at, name, stale }) => {
   const { revoked } = world.model;
   if (revoked.size > 0 && !stale) revoked.clear();
   else revoked.add(`${at}:${name}`);
+  for (const grant of world.model.grants)
+    if (world.model.isRevoked(grant.session.at, grant.session.account)) grant.mayHaveEnded = true;
   world.story.push(`The revocation list names ${[...revoked].join(' and ') || 'nobody'}`);
   world.edit({ revocations: [...revoked].map((who) => `revoke user("${who}")\n`).join('') });
 };
