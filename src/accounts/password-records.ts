@@ -75,3 +75,7 @@ export function passwordRecords(store: Store): Records<PasswordRecord> {
 export function newAccountId(): string {
   return randomBytes(12).toString('hex');
 }
+
+export function isAccountId(text: string): boolean {
+  return /^[\da-f]{24}$/.test(text);
+}

@@ -1,7 +1,7 @@
 // The `sub` claim, by which a client knows a user for good.
 import { hash } from 'node:crypto';
 import { Account, accountOfIdentity } from '../accounts/account.js';
-import { newAccountId } from '../accounts/password-records.js';
+import { isAccountId, newAccountId } from '../accounts/password-records.js';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { sameName } from '../names/identity.js';
@@ -21,7 +21,7 @@ interface Subject {
   /** As in an account's Owner. The home is empty for a jurisdiction of another server. */
   readonly jurisdiction: string;
   readonly home: string;
-  /** The id of their directory entry, so that the next holder of the name is somebody else. */
+  /** The id of their directory entry or their account at another server, so that the next holder of the name is somebody else. */
   readonly entry?: string;
 }
 
@@ -66,7 +66,7 @@ export async function passwordAccountsOf(
 async function storedSubject(
   here: Jurisdiction,
   person: Credentials,
-  entry: string | undefined,
+  directoryEntry: string | undefined,
 ): Promise<string> {
   const { username } = person;
   const account = await accountOfIdentity(here, person);
@@ -74,6 +74,8 @@ async function storedSubject(
     jurisdiction: `${person.federation}::${person.jurisdiction}`,
     home: '',
   };
+  // Another server does not tell us of a deletion, but its cookie's marks hold the account's id.
+  const entry = directoryEntry ?? (account ? undefined : person.marks.find(isAccountId));
   const isTheirs = (each: Subject): boolean =>
     account
       ? isOf(account, each)
