@@ -1,5 +1,7 @@
 // An API key or a passkey shows only a name. These find the directory entry that it stands for.
 import type { Account } from '../accounts/account.js';
+import { sourcesOf } from '../accounts/sources.js';
+import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Log } from '../log/log.js';
 import { passkey } from '../modules/passkey.js';
 import { passwd } from '../modules/passwd.js';
@@ -35,6 +37,12 @@ function renames(clause: AuthClause): boolean {
   return mayRename(clause, clause.jurisdiction.variables.scope());
 }
 
+/** Sections may each have their own copy of one clause. */
+function hasSourcesOf(here: Jurisdiction, other: Jurisdiction): boolean {
+  const own = new Set(sourcesOf(here).outside.map(({ description }) => description));
+  return sourcesOf(other).outside.every(({ description }) => own.has(description));
+}
+
 /** Whether a name that no directory finds can be nobody's, if it has no password account. */
 async function knowsEverybody({ jurisdiction, jurisdictions }: Account): Promise<boolean> {
   const own = stacksOf(jurisdiction).auth;
@@ -43,7 +51,9 @@ async function knowsEverybody({ jurisdiction, jurisdictions }: Account): Promise
     const target = clause.constant('URL');
     if (renames(clause)) return false;
     if (target === passwd || target === passkey) continue;
-    const isAsked = own.some(({ block }) => block === clause.block);
+    const isAsked =
+      own.some(({ block }) => block === clause.block) ||
+      hasSourcesOf(jurisdiction, clause.jurisdiction);
     if (!isAsked || !(await readerOf(clause))?.needs.findsByUsername) return false;
   }
   return true;
