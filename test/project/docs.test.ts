@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { rootCertificates } from 'node:tls';
 import { expect, test } from 'vitest';
 import { referencePages } from '../../src/cli/reference.js';
 import { packagePath, packageText } from '../../src/text/package-file.js';
@@ -43,6 +44,7 @@ test.each(examples)('the configuration in %s loads', (_, text) => {
     checkFiles(
       load(
         makeHome(text, {
+          'ad-ca.pem': rootCertificates[0],
           'database-url': 'postgres://a/b',
           'ldap-password': 'x',
           'oidc-secret': 'x'.repeat(32),
