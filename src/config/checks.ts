@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Tldts from 'tldts';
+import { requirePackage } from '../text/commonjs.js';
 import { didYouMean } from '../text/messages.js';
 import { DIRECTIVES, type DirectiveName } from './directives.js';
 import type { Jurisdiction } from './jurisdiction.js';
@@ -42,7 +42,7 @@ const sharable = new Map<string, boolean>();
 export function isSharableDomain(domain: string): boolean {
   let answer = sharable.get(domain);
   if (answer === undefined) {
-    const { getDomain } = createRequire(import.meta.url)('tldts') as typeof Tldts;
+    const { getDomain } = requirePackage('tldts') as typeof Tldts;
     answer = getDomain(domain, { allowPrivateDomains: true }) !== null;
     sharable.set(domain, answer);
   }

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
 import type * as Iconv from 'iconv-lite';
+import { requirePackage } from './commonjs.js';
 
 // Node's own TextDecoder misreads Windows-1252 in some releases. The tables load on first need.
 export function iconv(): typeof Iconv {
-  return createRequire(import.meta.url)('iconv-lite') as typeof Iconv;
+  return requirePackage('iconv-lite') as typeof Iconv;
 }
 
 function decodeAs(bytes: Buffer, encoding: string): string {

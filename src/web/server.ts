@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
-import Fastify, { type FastifyInstance } from 'fastify';
+import type { fastify, FastifyInstance } from 'fastify';
 import { jsonSink } from '../log/log.js';
+import { requirePackage } from '../text/commonjs.js';
 import { hasCode, messageOf } from '../text/messages.js';
 import { envoy, envoyRoute } from './access/envoy.js';
 import { dacs } from './app.js';
@@ -13,6 +14,8 @@ import { routeOf } from './request/routing.js';
 import { isService } from './request/service-names.js';
 import type { Site } from './request/visit.js';
 
+const Fastify = requirePackage('fastify') as typeof fastify;
+
 const REQUEST_SECS = 15;
 const LIMITS = {
   maxHeaderSize: 32 * 1024,
@@ -22,6 +25,13 @@ const LIMITS = {
 
 /** No route has this path. */
 const NOWHERE = '/-';
+
+function noCompiler(): never {
+  throw new Error('a route has a schema, and its plugin has set no compiler for that');
+}
+
+// Our plugins set their own. Without these, Fastify would still load Ajv and fast-json-stringify.
+const COMPILERS = { buildValidator: noCompiler, buildSerializer: noCompiler };
 
 function refuseConnection(error: Error, socket: Socket): void {
   const [status, detail] = hasCode(error, 'HPE_HEADER_OVERFLOW')
@@ -48,6 +58,7 @@ export function createServer(site: () => Site, tls?: TlsOptions): FastifyInstanc
     exposeHeadRoutes: false,
     // A route's schema limits its parameters, and says so.
     routerOptions: { maxParamLength: LIMITS.maxHeaderSize },
+    schemaController: { compilersFactory: COMPILERS },
     return503OnClosing: false,
     clientErrorHandler: refuseConnection,
     // A reload may move a jurisdiction, so its path is taken off here and is in no route.

@@ -1,7 +1,7 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { createRequire } from 'node:module';
 import { DOMParser } from '@xmldom/xmldom';
 import { SignedXml } from 'xml-crypto';
+import { requirePackage } from '../../text/commonjs.js';
 import { below, readXml, type Element } from '../../text/xml.js';
 
 const SELF = 'http://schemas.xmlsoap.org/ws/2005/05/identity/issuer/self';
@@ -12,7 +12,7 @@ type Decrypt = (
   options: object,
   done: (error: Error | null, text?: string) => void,
 ) => void;
-const { decrypt } = createRequire(import.meta.url)('xml-encryption') as { decrypt: Decrypt };
+const { decrypt } = requirePackage('xml-encryption') as { decrypt: Decrypt };
 
 /** Who signs managed cards. */
 export interface Issuer {

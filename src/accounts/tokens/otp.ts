@@ -1,15 +1,10 @@
-import { NodeCryptoPlugin } from '@otplib/plugin-crypto-node';
-import { createGuardrails, generateSync } from 'otplib';
 import { sameBytes } from '../../text/constant-time.js';
+import { otplib } from './otplib.js';
 import type { Device } from './token.js';
 
 export const SYNC_LENGTH = 3;
 /** How many counter values ahead, or time steps around now, resynchronising looks. */
 export const SYNC_RANGE = 500;
-
-const crypto = new NodeCryptoPlugin();
-// Lengths are checked when a token is made.
-const guardrails = createGuardrails({ MIN_SECRET_BYTES: 1, MAX_SECRET_BYTES: 1024 });
 
 /** Computes the one-time code for a counter value or time step. */
 export function codeAt(
@@ -17,6 +12,7 @@ export function codeAt(
   secret: Buffer,
   counter: number,
 ): string {
+  const { generateSync, crypto, guardrails } = otplib();
   const encodeToken = (value: number): string =>
     (value % base ** digits).toString(base).padStart(digits, '0');
   return generateSync({

@@ -1,7 +1,7 @@
-import { ScureBase32Plugin } from 'otplib';
 import { integer, keyword, matching, parseValue, type ValueType } from '../../config/types.js';
 import { messageOf } from '../../text/messages.js';
 import { AccountError } from '../password-rules.js';
+import { otplib } from './otplib.js';
 import type { Device, Mode } from './token.js';
 
 const MIN_KEY_BYTES = 10;
@@ -48,10 +48,8 @@ export function readDevice<Name extends string>(
   return device;
 }
 
-const base32 = new ScureBase32Plugin();
-
 export function toBase32(bytes: Buffer): string {
-  return base32.encode(bytes, { padding: false });
+  return otplib().base32.encode(bytes, { padding: false });
 }
 
 function decodeKey(text: string, encoding: string): Buffer | undefined {
@@ -64,7 +62,7 @@ function decodeKey(text: string, encoding: string): Buffer | undefined {
   const bare = compact.replace(/=+$/, '');
   if (!/^[a-z2-7]+$/i.test(bare)) return undefined;
   // Padded and then cut, because some makers leave stray bits in the last character.
-  const filled = base32.decode(bare.padEnd(Math.ceil(bare.length / 8) * 8, 'A'));
+  const filled = otplib().base32.decode(bare.padEnd(Math.ceil(bare.length / 8) * 8, 'A'));
   return Buffer.from(filled.subarray(0, Math.floor((bare.length * 5) / 8)));
 }
 

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import { requirePackage } from '../../text/commonjs.js';
 import { splitOnce } from '../../text/decode.js';
 import type { Handshake, Login } from './handshake.js';
 
@@ -37,7 +37,7 @@ function withVersion(header: string, headBytes: number, offsetsAt: readonly numb
 
 /** The client's side of NTLM authentication. */
 export function ntlm(login: Login): Handshake {
-  const messages = createRequire(import.meta.url)('@ewsjs/ntlm-client/lib/ntlm.js') as Messages;
+  const messages = requirePackage('@ewsjs/ntlm-client/lib/ntlm.js') as Messages;
   const [domain, username] = splitOnce(login.username, '\\') ?? [login.domain, login.username];
   // The library offers only the OEM character set, in which most names cannot be written.
   const opening = withVersion(messages.createType1Message('', ''), 32, [20, 28]);

@@ -1,14 +1,19 @@
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import strftime from 'strftime';
+import type Strftime from 'strftime';
 import { parseNetwork } from '../../names/address.js';
 import { isName } from '../../names/identity.js';
 import { parseUserPattern } from '../../names/user-pattern.js';
+import { requirePackage } from '../../text/commonjs.js';
 import { decodeFile } from '../../text/decode.js';
 import { parseForm } from '../../text/url-encoding.js';
 import type { ProvidedName, Scope } from '../scope.js';
 import { fromBoolean, toBytes, toInteger, toText, type Value } from '../values.js';
 import { choose, type Builtin, type Builtins } from './builtin.js';
+
+function strftime(format: string, date: Date): string {
+  return (requirePackage('strftime') as typeof Strftime)(format, date);
+}
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 

@@ -1,4 +1,5 @@
-import { sprintf } from 'sprintf-js';
+import type * as Sprintf from 'sprintf-js';
+import { requirePackage } from '../../text/commonjs.js';
 import { characterCount } from '../../text/decode.js';
 import { isList, toInteger, toText, typeOf, type Value } from '../values.js';
 import type { Builtins } from './builtin.js';
@@ -42,6 +43,7 @@ function trim([text, set]: readonly Value[]): string {
 
 function format([pattern, ...values]: readonly Value[]): string {
   const plain = values.map((value) => (typeof value === 'number' ? value : toText(value)));
+  const { sprintf } = requirePackage('sprintf-js') as typeof Sprintf;
   return sprintf(toText(pattern), ...plain);
 }
 

@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { delimiter, resolve } from 'node:path';
 import type * as Koffi from 'koffi';
 import pLimit from 'p-limit';
 import { BusyError } from '../../accounts/hashes/queue.js';
+import { requirePackage } from '../../text/commonjs.js';
 import { messageOf } from '../../text/messages.js';
 import { withDeadline } from './deadline.js';
 
@@ -13,7 +13,7 @@ const MAX_WAITING = 256;
 const limits = new Map<string, ReturnType<typeof pLimit>>();
 
 export function loadKoffi(): typeof Koffi {
-  return createRequire(import.meta.url)('koffi') as typeof Koffi;
+  return requirePackage('koffi') as typeof Koffi;
 }
 
 export function loadLibrary(file: string, debianPackage: string): ReturnType<typeof Koffi.load> {

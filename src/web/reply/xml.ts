@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Builder from 'xmlbuilder2';
+import { requirePackage } from '../../text/commonjs.js';
 import { escapeMarkup, type Content } from '../../text/xml.js';
 
 type Node = ReturnType<typeof Builder.create>;
@@ -25,7 +25,7 @@ function fill(node: Node, content: Content): Node {
 
 /** An element as XML, with no declaration. */
 export function writeXml(root: string, content: Content, namespace?: string): string {
-  builder ??= createRequire(import.meta.url)('xmlbuilder2') as typeof Builder;
+  builder ??= requirePackage('xmlbuilder2') as typeof Builder;
   const node = builder.create().ele(namespace === undefined ? null : escapeMarkup(namespace), root);
   return fill(node, content).end({ headless: true });
 }

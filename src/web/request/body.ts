@@ -3,8 +3,9 @@ import type { IncomingMessage } from 'node:http';
 import { Transform, type Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import formBody from '@fastify/formbody';
-import multipart from '@fastify/multipart';
+import type multipart from '@fastify/multipart';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { requirePackage } from '../../text/commonjs.js';
 import { decodeBytes, decodeLatin1 } from '../../text/decode.js';
 import { hasCode } from '../../text/messages.js';
 import { parseForm, percentEncode, type Pairs } from '../../text/url-encoding.js';
@@ -175,7 +176,7 @@ export async function acceptForms(app: FastifyInstance): Promise<void> {
   if (hasMultipart) app.removeContentTypeParser(['application/json', 'text/plain', FORM, '']);
   else {
     app.removeAllContentTypeParsers();
-    await app.register(multipart);
+    await app.register(requirePackage('@fastify/multipart') as typeof multipart);
   }
   // Escaping may treble the size.
   await app.register(formBody, { parser: formOf, bodyLimit: 3 * MAX_BODY_BYTES });

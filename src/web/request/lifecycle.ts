@@ -1,6 +1,7 @@
-import fastifyCookie from '@fastify/cookie';
+import type fastifyCookie from '@fastify/cookie';
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
 import { scopesOf } from '../../credentials/readings.js';
+import { requirePackage } from '../../text/commonjs.js';
 import { messageOf } from '../../text/messages.js';
 import { parseForm, type Pairs } from '../../text/url-encoding.js';
 import { enforceServiceRules } from '../access/services.js';
@@ -109,7 +110,8 @@ function refuseOtherMethods(app: FastifyInstance): void {
 /** Gives a scope the parsers, hooks, validation and error replies that all services share. */
 export async function serviceLifecycle(app: FastifyInstance): Promise<void> {
   // An application that embeds us may have it already.
-  if (!app.hasReplyDecorator('setCookie')) await app.register(fastifyCookie, { hook: false });
+  if (!app.hasReplyDecorator('setCookie'))
+    await app.register(requirePackage('@fastify/cookie') as typeof fastifyCookie, { hook: false });
   await acceptForms(app);
   app.decorateRequest(VISIT, null);
   app.decorateRequest('visit', { getter: visitOf });
