@@ -1,9 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { Attribute, Change } from 'ldapts';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { packageText } from '../../src/text/package-file.js';
-import { askAbout, PROXIED, rule } from '../support/access.js';
+import { askAbout, PROXIED, rule, verdict } from '../support/access.js';
 import { expectOneAccount } from '../support/aliases.js';
 import { startEitherWay, WAYS } from '../support/both-ways.js';
+import { guideBlock, guideConf } from '../support/guides.js';
 import {
   AD_DOMAIN,
   AD_PASSWORD as RIGHT,
@@ -133,6 +135,39 @@ test('the documented search gives no role for a group of the same name elsewhere
   expect(await site.tryAll(['chief', RIGHT], ['jsmith', RIGHT])).toEqual([
     'HQ:chief Domain_Admins',
     'HQ:jsmith',
+  ]);
+});
+
+test("the guide's groups open the console and an application", async () => {
+  for (const name of ['Ada', 'Bob'])
+    await ad.addUser(`CN=Guide ${name},CN=Users`, { sAMAccountName: `guide.${name}` });
+  for (const group of ['SSO-Admins', 'Finance']) {
+    await ad.add(`CN=${group},OU=Groups`, { objectClass: 'group', sAMAccountName: group });
+    await ad.addMember(`CN=${group},OU=Groups`, 'CN=Guide Ada,CN=Users');
+  }
+  const site = await startSite(
+    guideConf('active-directory')
+      .replace('<Default>', `$&\n${PROXIED}`)
+      .replace('ldaps://dc.example.com', ad.tlsUrl)
+      .replaceAll('dc=example,dc=com', AD_ROOT),
+    {
+      files: {
+        'ldap-password': `${RIGHT}\n`,
+        'ad-ca.pem': readFileSync(ad.caFile),
+        'acls/acl-pay.1': guideBlock('active-directory', 'xml'),
+      },
+    },
+  );
+  const reach = async (name: string) => {
+    const cookie = await site.cookieFor(name, { PASSWORD: RIGHT });
+    return [
+      (await site.get('/admin', { cookie })).status,
+      await verdict(site, 'http://localhost/pay/', cookie),
+    ];
+  };
+  expect([await reach('CORP\\guide.ada'), await reach(`guide.bob@${AD_DOMAIN}`)]).toEqual([
+    [200, 'guide.ada'],
+    [403, '901'],
   ]);
 });
 
