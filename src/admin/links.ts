@@ -50,7 +50,7 @@ export async function makeLink(
   const record = await localRecord(jurisdiction, username);
   if (!record)
     throw new AccountError('invalid', `${username} has no password account here for a link to set`);
-  if (send && !record.email) throw new AccountError('invalid', `${username} has no mail address`);
+  if (send && !record.email) throw new AccountError('invalid', `${username} has no e-mail address`);
   const kind = hasPassword(record) ? 'reset' : 'invitation';
   const lifetimeMs = kind === 'reset' ? RESET_MS : undefined;
   const [link] = await makeLinks(jurisdiction, [username], kind, { lifetimeMs });
@@ -91,7 +91,7 @@ function reasonToSkip(record: PasswordRecord | undefined): string | undefined {
   if (!record) return 'there is no such local account';
   if (hasPassword(record)) return 'the user has a password already';
   if (!record.enabled) return DISABLED;
-  return record.email ? undefined : 'the user has no mail address';
+  return record.email ? undefined : 'the user has no e-mail address';
 }
 
 /** Mails an invitation to each of these users who has no password yet. */

@@ -121,7 +121,7 @@ async function changeRecord(
         : `has ${email ? `the address ${email}` : 'no address'}`,
     );
     if (record.email && email !== record.email)
-      await notify(account, ['Your mail address was changed by an administrator'], record);
+      await notify(account, ['Your e-mail address was changed by an administrator'], record);
   }
   if (password !== undefined) {
     await accounts.setPassword(username, password, undefined, { mustChange });

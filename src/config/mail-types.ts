@@ -59,7 +59,7 @@ export const mailServer: ValueType<MailServer> = {
 };
 
 export const mailbox: ValueType<{ readonly name: string; readonly address: string }> = {
-  label: 'mail address',
+  label: 'e-mail address',
   parse(text) {
     const [, name = '', address = text.trim()] = /^\s*(.*?)\s*<([^<>]*)>\s*$/s.exec(text) ?? [];
     if (emailFault(address) ?? nameFault(name))

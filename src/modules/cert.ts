@@ -39,7 +39,7 @@ function unmapped({ jurisdiction, username, args }: AuthCall, allowsAny: boolean
   const named = own.find((name) => sameName(composed(name), username, jurisdiction.naming));
   return allowsAny || named !== undefined
     ? { kind: 'ok', username: named ?? username }
-    : rejected("USERNAME is not the certificate's UID, CN or email address");
+    : rejected("USERNAME is not the certificate's UID, CN or e-mail address");
 }
 
 export const cert = authModule({
@@ -63,7 +63,7 @@ export const cert = authModule({
       type: yesNo,
       default: 'no',
       meaning:
-        "Without CERT_NAME_ATTR: take any USERNAME, not just the certificate's UID, CN or email address.",
+        "Without CERT_NAME_ATTR: take any USERNAME, not just the certificate's UID, CN or e-mail address.",
     },
     CERT_DUMP_CLIENT: {
       type: path,

@@ -22,12 +22,12 @@ export function nameFault(name: string): string | undefined {
     : undefined;
 }
 
-/** Why the text cannot be a person's mail address; undefined if it can. */
+/** Why the text cannot be a person's e-mail address; undefined if it can. */
 export function emailFault(email: string): string | undefined {
   if (!ADDRESS.test(email))
-    return 'a mail address is one address such as ada@example.com, with no spaces, quotes or brackets';
+    return 'an e-mail address is one address such as ada@example.com, with no spaces, quotes or brackets';
   return Buffer.byteLength(email) > MAX_EMAIL_BYTES
-    ? `a mail address has at most ${MAX_EMAIL_BYTES} bytes`
+    ? `an e-mail address has at most ${MAX_EMAIL_BYTES} bytes`
     : undefined;
 }
 

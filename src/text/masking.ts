@@ -19,7 +19,7 @@ export function maskUrls(text: string): string {
 /** The value of a directive, with whatever may be a secret hidden. */
 export function maskValue(name: string, value: string, isSource: boolean): string {
   if (isSecretName(name)) return MASK;
-  // People leave out the escapes: a user is often a mail address, and a password may hold anything.
+  // People leave out the escapes: a user is often an e-mail address, and a password may hold anything.
   if (name === 'SMTP_URL') return value.replace(/^((?:\s*\w+:\/\/)?[^:]*:).*@/s, `$1${MASK}@`);
   // An expression that speaks of a password may hold the one that it compares with.
   if (isSource && SECRET_NAME.test(value))

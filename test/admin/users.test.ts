@@ -91,7 +91,7 @@ describe('one home', async () => {
     [{ roles: ['a,b'] }, 'invalid: the role "a,b"'],
     [{ roles: ['a\nroot:admin'] }, 'invalid: the role'],
     [{ roles: ['a#b'] }, 'invalid: the role'],
-    [{ email: 'nobody' }, 'invalid: a mail address'],
+    [{ email: 'nobody' }, 'invalid: an e-mail address'],
     [{ password: 'x'.repeat(129) }, 'invalid: the password is over the limit'],
     [{ mustChangePassword: true }, 'has no password to change'],
   ])('%j changes nothing', async (bad, reason) => {

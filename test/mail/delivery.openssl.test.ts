@@ -148,7 +148,7 @@ test('invitations go once to each user without a password, over a few connection
   expect(await invite(operator, 'all-without-password')).toEqual({
     queued: 61,
     skipped: [
-      { username: 'mute', reason: 'the user has no mail address' },
+      { username: 'mute', reason: 'the user has no e-mail address' },
       { username: 'off', reason: 'the account is disabled' },
     ],
   });

@@ -102,7 +102,7 @@ async function answerAll(jurisdiction: Jurisdiction, list: Request[]): Promise<v
   waiting.delete(jurisdiction);
 }
 
-/** Takes a request with a username or a mail address. Nothing is looked up until after the reply. */
+/** Takes a request with a username or an e-mail address. Nothing is looked up until after the reply. */
 export async function requestReset(
   { jurisdiction, address, log }: { jurisdiction: Jurisdiction; address: string; log: Log },
   typed: string,

@@ -89,5 +89,5 @@ export async function confirmAddress({
 }: OpenLink): Promise<void> {
   const records = passwordRecords(account.jurisdiction.store('passwds'));
   await records.update(account.username, (current) => ({ ...check(current), email }));
-  if (record.email) await notify(account, [`Your mail address was changed to ${email}`], record);
+  if (record.email) await notify(account, [`Your e-mail address was changed to ${email}`], record);
 }

@@ -36,7 +36,7 @@ const FLAGS = {
     meaning: 'Have the user choose a new password at the next sign-in. Alone, it asks for none.',
   },
   '-name': { value: 'NAME', meaning: "Set the person's full name. An empty one removes it." },
-  '-email': { value: 'ADDRESS', meaning: 'Set the mail address. An empty one removes it.' },
+  '-email': { value: 'ADDRESS', meaning: 'Set the e-mail address. An empty one removes it.' },
   '-pds': { value: 'TEXT', meaning: "Set the account's private data." },
   '-pdg': { meaning: "Print the account's private data." },
   '-import': {

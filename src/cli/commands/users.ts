@@ -36,7 +36,7 @@ const FLAGS = {
     meaning: 'List only those with these words in a name, address or role.',
   },
   '-name': { value: 'NAME', meaning: 'The full name. An empty one removes it.' },
-  '-email': { value: 'ADDRESS', meaning: 'The mail address. An empty one removes it.' },
+  '-email': { value: 'ADDRESS', meaning: 'The e-mail address. An empty one removes it.' },
   '-roles': {
     value: 'LIST',
     aliases: ['-groups'],

@@ -25,7 +25,7 @@ export interface DacsUser {
   readonly jurisdiction: string;
   readonly username: string;
   readonly roles: readonly string[];
-  /** The person's name and mail address, if they are known. Neither proves who the user is. */
+  /** The person's name and e-mail address, if they are known. Neither proves who the user is. */
   readonly name?: string;
   readonly email?: string;
 }

@@ -52,7 +52,7 @@ export const userRoutes = [
     schema: {
       operationId: 'listUsers',
       summary: 'List users',
-      query: { search: text('A part of a username, a name or a mail address.'), ...PAGING },
+      query: { search: text('A part of a username, a name or an e-mail address.'), ...PAGING },
       response: { 200: paged('users', USER) },
     },
     handler: (operator, { query }) => listUsers(operator, query),

@@ -89,7 +89,7 @@ export const confirmAddressRoute = linkRoute('confirm_address', async (visit, se
     return renderPage(visit, { template: 'confirm-address', title, username, email, hidden });
   }
   await confirmAddress(link);
-  visit.log.audit('account', 'the account has a new mail address, confirmed with a link', {
+  visit.log.audit('account', 'the account has a new e-mail address, confirmed with a link', {
     username,
   });
   const notice = `The address of ${username} is now ${email}.`;
