@@ -18,13 +18,15 @@ test('the reference is up to date; `npm run docs` makes it so', async () => {
     expect(packageText(file)).toBe(text);
 });
 
-test('every link leads to a file, and the README lists every page', () => {
+test('every link leads to a file, and the README or its list of modules names every page', () => {
   const links = (page: string) =>
     [...packageText(page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, link]) =>
       join(dirname(page), link),
     );
   expect(pages.flatMap(links).filter((file) => !existsSync(packagePath(file)))).toEqual([]);
-  expect(links('README.md')).toEqual(expect.arrayContaining(pages.slice(1)));
+  expect(['README.md', 'docs/modules.md'].flatMap(links)).toEqual(
+    expect.arrayContaining(pages.slice(1)),
+  );
 });
 
 const examples = [
