@@ -15,7 +15,7 @@ export const HEADINGS = {
   firstName: list('First name, Given name, Forename, First, Vorname, Prénom, Nombre de pila'),
   lastName: list(`Last name, Surname, Family name, Last, sn, Nachname, Familienname, Nom de famille,
     Apellido, Apellidos`),
-  email: list(`Email, Ee-mail address, Mail, Mail address, Work email, E-Mail-Adresse, Mailadresse,
+  email: list(`Email, Email address, Mail, Mail address, Work email, E-Mail-Adresse, Mailadresse,
     Courriel, Adresse e-mail, Adresse mail, Adresse électronique, Correo, Correo electrónico`),
   groups:
     list(`Groups, Group, Roles, Role, memberOf, Group names, Teams, Gruppen, Gruppe, Rollen, Rolle,
