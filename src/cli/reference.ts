@@ -65,6 +65,7 @@ export async function referencePages(): Promise<Record<string, string>> {
   const pages = {
     directives: [
       '# Directives',
+      'A directive is one setting in `dacs.conf`. [Configuration](../configuration.md) describes that file, and the [glossary](../glossary.md) explains words such as jurisdiction, clause and item type.',
       '## In Default and Jurisdiction',
       specTable('Directive', DIRECTIVES),
       '## In an Auth clause',
@@ -84,11 +85,12 @@ export async function referencePages(): Promise<Record<string, string>> {
     ],
     modules: [
       '# Modules',
-      'Name a module in the `URL` of a clause, and give each option as `OPTION "NAME=value"`.',
+      'A [module](../modules.md) checks who a user is, or finds their roles. Name one in the `URL` of a [clause](../glossary.md#clause), and give each option as `OPTION "NAME=value"`.',
       ...[...AUTH_MODULES, ...ROLES_MODULES].flatMap(moduleSection),
     ],
     functions: [
       '# Functions',
+      'You can call these in any [expression](../expressions.md). The [glossary](../glossary.md) explains the DACS words.',
       table(
         ['Function', 'Result'],
         [...FUNCTIONS]
@@ -98,7 +100,7 @@ export async function referencePages(): Promise<Record<string, string>> {
     ],
     commands: [
       '# Commands',
-      'Each command is also a subcommand: `dacspasswd`, `dacs dacspasswd` and `dacs passwd` are one. In a clone, put `npx` before them. Results go to stdout and messages to stderr. The exit status is 0 or 1.',
+      'Each command is also a subcommand: `dacspasswd`, `dacs dacspasswd` and `dacs passwd` are one. In a clone, put `npx` before them. Results go to stdout and messages to stderr. The exit status is 0 or 1. The [glossary](../glossary.md) explains the DACS words.',
       '## Common options',
       flagTable(COMMON_FLAGS),
       ...(await commandSections()),
