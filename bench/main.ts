@@ -6,6 +6,7 @@ import { GROUPS, type Group } from './comparisons.js';
 import { footprint } from './footprint.js';
 import { median, type Reader, type Reading } from './load.js';
 import { describeMachine, settle, watchStolenTime } from './machine.js';
+import { soak } from './soak.js';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
@@ -86,7 +87,8 @@ async function compare(group: Group, wanted: (name: string) => boolean): Promise
 async function benchmark(chosen: string[]): Promise<void> {
   const known = [...Object.keys(CASES), 'footprint'];
   const unknown = chosen.find((name) => !known.includes(name));
-  if (unknown) throw new Error(`there is no case ${unknown}; there are ${known.join(', ')}`);
+  if (unknown)
+    throw new Error(`there is no case ${unknown}; there are ${known.join(', ')}, or soak alone`);
   await run('wrk', ['-v']).catch(() =>
     Promise.reject(new Error('wrk is missing; on Debian: apt-get install wrk')),
   );
@@ -104,5 +106,7 @@ process.env.PATH += ':/usr/sbin';
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.once(signal, () => void cleanUp().finally(() => process.exit(1)));
 console.log(describeMachine());
-await tried('The benchmark', () => benchmark(process.argv.slice(2)));
+const chosen = process.argv.slice(2);
+if (chosen.join() === 'soak') await tried('The soak', soak);
+else await tried('The benchmark', () => benchmark(chosen));
 await cleanUp();

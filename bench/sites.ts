@@ -59,18 +59,20 @@ export function fill(
 
 interface Setup {
   readonly files?: Files;
+  /** For a site whose configuration names its own address. */
+  readonly port?: number;
   readonly prepare?: (jurisdiction: Jurisdiction) => Promise<void>;
 }
 
 /** A server with the defaults, throttling included, that logs to a file. */
-export async function startSite(body: string, { files, prepare }: Setup = {}) {
+export async function startSite(body: string, { files, prepare, port = 0 }: Setup = {}) {
   const text = conf(`${PROXIED}LOG_FILE "log"\n${body}`).replace('AUTH_THROTTLE "off"', '');
   const home = makeHome(text, files);
   const configuration = load(home);
   await prepare?.(configuration.jurisdictions[0]);
   await configuration.stores.close();
   const began = performance.now();
-  const server = await serve(home);
+  const server = await serve(home, ['--port', String(port)]);
   const residentMb = (): number =>
     Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'))?.[1]) /
     1024;
