@@ -3,8 +3,10 @@ import { atEnd } from '../test/support/cleanup.js';
 import { serve } from '../test/support/processes.js';
 import { startPostgres } from '../test/support/servers/postgres.js';
 import { PASSWORD } from '../test/support/site.js';
+import { bareFastify, bareHashRate } from './bare.js';
+import { lemonLdap } from './lemonldap.js';
 import { drive, requestFile, type Load, type Reader } from './load.js';
-import { apacheWithTickets, bareFastify, bareHashRate, behindNginx, lemonLdap } from './peers.js';
+import { apacheWithTickets, behindNginx } from './proxies.js';
 import { busySite, checksOf, comingAndGoing, populatedSite } from './sessions.js';
 import { clause, fill, names, ruleFiles, SIGNED_IN, signIn, startSite } from './sites.js';
 

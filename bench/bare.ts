@@ -1,0 +1,40 @@
+// The libraries alone, which set the most that the server could do.
+import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
+import { packagePath } from '../src/text/package-file.js';
+import { freePort } from '../test/support/http.js';
+import { isListening, launch } from '../test/support/processes.js';
+import { PASSWORD } from '../test/support/site.js';
+import type { Reading } from './load.js';
+
+export async function bareFastify(): Promise<number> {
+  const port = await freePort();
+  const script = `require('fastify')().all('/*', (_, reply) => { reply.send(); }).listen({ host: '127.0.0.1', port: ${port} })`;
+  await launch(process.execPath, ['-e', script], { cwd: packagePath('') }).until(() =>
+    isListening(port),
+  );
+  return port;
+}
+
+/** The most that the library can do: a thread for each core, in a loop that never waits. */
+export async function bareHashRate(hash: string, seconds: number): Promise<Reading> {
+  const script = `
+    const { parentPort, workerData: { library, hash, password, seconds } } = require('node:worker_threads');
+    const { verifySync } = require(library);
+    const began = performance.now();
+    let count = 0;
+    while (performance.now() - began < seconds * 1000) if (verifySync(hash, password)) count++;
+    parentPort.postMessage((count / (performance.now() - began)) * 1000);`;
+  const library = packagePath('node_modules/@node-rs/argon2');
+  const workerData = { library, hash, password: PASSWORD, seconds };
+  const before = process.cpuUsage();
+  const rates = await Promise.all(
+    Array.from({ length: availableParallelism() }, () =>
+      once(new Worker(script, { eval: true, workerData }), 'message'),
+    ),
+  );
+  const { user, system } = process.cpuUsage(before);
+  const rate = rates.reduce((sum, [each]) => sum + Number(each), 0);
+  return { rate, cpuUs: (user + system) / (rate * seconds) };
+}
