@@ -135,7 +135,7 @@ const joinAndLeave: Activity = async ({ site, smtp, api }, turn) => {
 };
 
 const importSheet: Activity = async ({ site }, turn) =>
-  importUsers(site, await site.cookieFor('root'), 200, turn);
+  importUsers(site, await site.cookieFor('root'), names(200, 'imported'), turn);
 
 const useOpenId: Activity = async ({ site, logouts }, turn) => {
   const [browser, wiki] = [

@@ -1,20 +1,34 @@
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
 import { atEnd } from '../test/support/cleanup.js';
-import { serve } from '../test/support/processes.js';
 import { startPostgres } from '../test/support/servers/postgres.js';
 import { PASSWORD } from '../test/support/site.js';
-import { bareFastify, bareHashRate } from './bare.js';
-import { lemonLdap } from './lemonldap.js';
-import { drive, requestFile, type Load, type Reader } from './load.js';
-import { apacheWithTickets, behindNginx } from './proxies.js';
-import { busySite, checksOf, comingAndGoing, populatedSite } from './sessions.js';
-import { clause, fill, names, ruleFiles, SIGNED_IN, signIn, startSite } from './sites.js';
+import { bareFastify, bareFlow, bareHashRate } from './bare.js';
+import { busySite } from './busy.js';
+import { ownFlow } from './code-flow.js';
+import { lemonLdapAccess, lemonLdapFlow, lemonLdapSignIn } from './lemonldap.js';
+import { drive, requestFile, type Load, type Reader, type Reading } from './load.js';
+import { apacheWithTickets, behindApache, behindHaproxy, behindNginx } from './proxies.js';
+import { checksOf, populatedSite } from './sessions.js';
+import { importUsers } from './sheets.js';
+import {
+  clause,
+  fill,
+  groupFiles,
+  names,
+  ruleFiles,
+  SIGNED_IN,
+  signIn,
+  startSite,
+} from './sites.js';
 
 /** Sets a case up, and returns how to take one reading of it. */
 type Case = () => Promise<Reader>;
 
 // Replies still on their way are not counted, which would tell in a short reading of a slow case.
-const SLOW = 2;
+const SLOW = 3;
+/** A busy site's pass before a reading takes at most so many times as long as the reading. */
+const LEAD_IN = 7;
+const IMPORTED = 10_000;
 
 /** Made on first use, and again after the group's servers have been stopped. */
 function shared<T>(make: () => Promise<T>): () => Promise<T> {
@@ -25,28 +39,25 @@ function shared<T>(make: () => Promise<T>): () => Promise<T> {
   };
 }
 
-async function rateOf(load: Load, seconds: number): ReturnType<Reader> {
-  const { rate, cpuUs } = await drive(load, seconds);
-  return { rate, cpuUs };
-}
+const rateOnly = ({ rate, cpuUs }: Reading): Reading => ({ rate, cpuUs });
 
 const rate =
-  (make: () => Promise<Load>): Case =>
+  (make: () => Promise<Load>, stretch = 1): Case =>
   () =>
-    make().then((load) => (seconds) => rateOf(load, seconds));
+    make().then((load) => (seconds) => drive(load, seconds * stretch).then(rateOnly));
 
 const stored = shared(() => hashPassword(PASSWORD));
 const small = shared(() => populatedSite(1000));
 const access = shared(async () => checksOf(await small()));
-const lemon = shared(lemonLdap);
-
-const passwords = shared(async (): Promise<Load> => {
-  const record = { enabled: true, hash: await stored() };
-  const { port } = await startSite(clause('passwd'), {
-    prepare: (each) => fill(each, 'passwds', names(1000), () => record),
-  });
+const withPasswords = shared(async () => {
+  const lines = 'ADMIN_IDENTITY "HQ:user0"';
+  const site = await populatedSite(1000, { lines, hash: await stored() });
   const requests = requestFile(1000, (index) => signIn(`user${index}`, PASSWORD));
-  return { port, requests, expect: SIGNED_IN };
+  return {
+    site,
+    checks: checksOf(site),
+    signIns: { port: site.port, requests, expect: SIGNED_IN },
+  };
 });
 
 async function onPostgres(): Promise<string> {
@@ -58,9 +69,11 @@ const busy =
   (count: number, stores?: () => Promise<string>): Case =>
   async () => {
     const site = await busySite(count, await stores?.());
-    const changer = stores ? await serve(site.home) : site;
-    const [load, change] = [checksOf(site), comingAndGoing(changer.origin, count)];
-    return async (seconds) => (await Promise.all([rateOf(load, seconds), change(seconds)]))[0];
+    return async (seconds) => {
+      // Work falls due during other cases' turns, which a site in steady use would have done by now.
+      await site.goThrough(seconds * LEAD_IN);
+      return rateOnly(await site.use(seconds));
+    };
   };
 
 const signIns = (count: number): Case =>
@@ -76,7 +89,13 @@ const signIns = (count: number): Case =>
   });
 
 const rules = (count: number): Case =>
-  rate(async () => checksOf(await populatedSite(1000, '', ruleFiles(count)), count));
+  rate(async () => checksOf(await populatedSite(1000, { files: ruleFiles(count) }), count));
+
+const groups = (count: number): Case =>
+  rate(async () => {
+    const lines = 'VFS "[groups]dacs-fs:groups"';
+    return checksOf(await populatedSite(1000, { lines, files: groupFiles(count) }));
+  });
 
 export const CASES: Record<string, Case> = {
   access: rate(access),
@@ -84,15 +103,39 @@ export const CASES: Record<string, Case> = {
   busy: busy(100_000),
   'busy-10k': busy(10_000),
   'busy-postgres': busy(100_000, onPostgres),
-  nginx: rate(async () => behindNginx(await small())),
-  'nginx-lemonldap': rate(async () => (await lemon()).access),
+  nginx: rate(() => small().then(behindNginx)),
+  'nginx-lemonldap': rate(lemonLdapAccess),
+  apache: rate(() => small().then(behindApache)),
   'apache-tkt': rate(apacheWithTickets),
+  haproxy: rate(() => small().then(behindHaproxy)),
   'sign-in': signIns(1000),
-  'sign-in-lemonldap': rate(async () => (await lemon()).signIn),
-  argon2: () => passwords().then((load) => (seconds) => rateOf(load, seconds * SLOW)),
+  'sign-in-lemonldap': rate(lemonLdapSignIn),
+  argon2: rate(async () => (await withPasswords()).signIns, SLOW),
   'argon2-bare': () => stored().then((hash) => (seconds) => bareHashRate(hash, seconds * SLOW)),
+  async 'p99-quiet'() {
+    const { checks } = await withPasswords();
+    return (seconds) => drive(checks, seconds);
+  },
+  async 'p99-flood'() {
+    const { checks, signIns: flood } = await withPasswords();
+    return async (seconds) =>
+      (await Promise.all([drive(checks, seconds), drive(flood, seconds)]))[0];
+  },
+  async 'p99-import'() {
+    const { site, checks } = await withPasswords();
+    let edition = 0;
+    return async () => {
+      const [cookie, users] = [await site.cookieFor('user0'), names(IMPORTED, `new${++edition}-`)];
+      return drive(checks, importUsers(site, cookie, users, edition));
+    };
+  },
+  openid: rate(ownFlow),
+  'openid-bare': rate(bareFlow),
+  'openid-lemonldap': rate(lemonLdapFlow),
   'users-100k': signIns(100_000),
   'users-10k': signIns(10_000),
+  'groups-1000': groups(1000),
+  'groups-100': groups(100),
   'rules-1000': rules(1000),
   'rules-100': rules(100),
 };

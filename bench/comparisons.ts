@@ -15,9 +15,20 @@ export const GROUPS: Group[] = [
   [
     ['Behind nginx, against LemonLDAP::NG behind nginx', 'nginx', 'nginx-lemonldap'],
     ['Behind nginx, against Apache with mod_auth_tkt', 'nginx', 'apache-tkt'],
+    ['Behind Apache, against Apache with mod_auth_tkt', 'apache', 'apache-tkt'],
+    ['Behind HAProxy, against the same behind nginx', 'haproxy', 'nginx'],
   ],
   [['Sign-in with no hash, against LemonLDAP::NG', 'sign-in', 'sign-in-lemonldap']],
   [['argon2id sign-in, against the hash in a loop on each core', 'argon2', 'argon2-bare']],
+  [
+    ['Access check p99 during a flood of sign-ins, against quiet', 'p99-flood', 'p99-quiet'],
+    ['Access check p99 during an import of 10,000 users, against quiet', 'p99-import', 'p99-quiet'],
+  ],
+  [
+    ['OpenID code flow, against oidc-provider alone', 'openid', 'openid-bare'],
+    ['OpenID code flow, against LemonLDAP::NG', 'openid', 'openid-lemonldap'],
+  ],
   [['Sign-in, 100,000 against 10,000 users', 'users-100k', 'users-10k']],
+  [['Access check, 1,000 against 100 groups', 'groups-1000', 'groups-100']],
   [['Access check, 1,000 against 100 rules', 'rules-1000', 'rules-100']],
 ];

@@ -2,8 +2,11 @@ import { appendFileSync } from 'node:fs';
 import { packagePath } from '../src/text/package-file.js';
 import { temporaryFolder } from '../test/support/cleanup.js';
 import { form, type Args } from '../test/support/http.js';
-import { output } from '../test/support/processes.js';
+import { launch } from '../test/support/processes.js';
 import { watchServers } from './machine.js';
+
+const CONNECTIONS = 32;
+const LONGEST_SECS = 300;
 
 export interface Load {
   readonly port: number;
@@ -12,7 +15,8 @@ export interface Load {
   readonly status?: number;
   /** A header, or `-` for the body, and a text that it must hold. */
   readonly expect?: readonly [string, string];
-  readonly connections?: number;
+  /** How a code in a redirect is redeemed. Then only the replies to that are judged and counted. */
+  readonly redeem?: readonly [head: string, bodyBeforeCode: string];
 }
 
 export interface Reading {
@@ -54,34 +58,25 @@ export function requestFile(count: number, make: (index: number) => string): str
 // A reading goes on where the last one ended, or it would meet only what the caches hold.
 const sent = new WeakMap<Load, number>();
 
-/** Rejects if even one reply is not the expected one. */
-export async function drive(load: Load, seconds: number): Promise<Reading & { count: number }> {
-  const { port, requests, status = 200, expect = ['-', '-'], connections = 32 } = load;
+/** For so many seconds, or until some work is done. Rejects if even one reply is not the expected one. */
+export async function drive(load: Load, span: number | Promise<unknown>) {
+  const { port, requests, status = 200, expect = ['-', '-'], redeem = [] } = load;
   const before = sent.get(load) ?? 0;
-  const flags = [
-    '-t1',
-    `-c${connections}`,
-    `-d${seconds}s`,
-    '--timeout',
-    '20s',
-    '-s',
-    packagePath('bench/load.lua'),
-  ];
+  const seconds = typeof span === 'number' ? span : LONGEST_SECS;
   const spent = watchServers();
-  const text = await output('wrk', [
-    ...flags,
-    `http://127.0.0.1:${port}`,
-    '--',
-    requests,
-    String(status),
-    ...expect,
-    String(before),
+  const wrk = launch('wrk', [
+    ...['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '20s'],
+    ...['-s', packagePath('bench/load.lua'), `http://127.0.0.1:${port}`, '--'],
+    ...[requests, String(status), ...expect, String(before), ...redeem],
   ]);
+  if (typeof span !== 'number') await span.finally(() => wrk.stop('SIGINT'));
+  const { stdout: text, stderr } = await wrk.ended;
+  if (!text.includes('RESULT')) throw new Error(`wrk has failed: ${text}${stderr}`);
   const [, count, micros, p99, wrong, example] =
     /RESULT (\d+) (\d+) (\d+) (\d+) (.*)/.exec(text) ?? [];
   if (wrong !== '0' || count === '0')
-    throw new Error(`${wrong} of ${count} replies were wrong: ${example}`);
-  sent.set(load, before + Number(count) + connections);
+    throw new Error(`${count} replies were right, and ${wrong} wrong: ${example}`);
+  sent.set(load, before + Number(count) + CONNECTIONS);
   return {
     count: Number(count),
     rate: (Number(count) / Number(micros)) * 1e6,

@@ -1,5 +1,3 @@
-import { Agent } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Account } from '../src/accounts/account.js';
 import { marksOf } from '../src/accounts/end-sessions.js';
 import { cookieName } from '../src/credentials/cookies.js';
@@ -7,9 +5,8 @@ import { newUnique, openCredentials, sealCredentials } from '../src/credentials/
 import { federationKeys } from '../src/credentials/keys.js';
 import { findRecord, saveRecord } from '../src/sessions/records.js';
 import { inBatches } from '../src/store/batches.js';
-import { verdict } from '../test/support/access.js';
-import { atEnd, type Files } from '../test/support/cleanup.js';
-import { client, load, roles } from '../test/support/site.js';
+import type { Files } from '../test/support/cleanup.js';
+import { load, roles } from '../test/support/site.js';
 import { requestFile, type Load } from './load.js';
 import {
   accessCheck,
@@ -24,7 +21,6 @@ import {
 
 /** A session's use is written once in this time. */
 const USE_PERIOD_MS = 60_000;
-const CHANGES_A_SECOND = 20;
 
 /** Signs user0 in, and copies that session for every user, which is far quicker than a sign-in each. */
 async function makeSessions(site: Site, count: number): Promise<string[]> {
@@ -50,22 +46,31 @@ async function makeSessions(site: Site, count: number): Promise<string[]> {
   return cookies;
 }
 
+interface Population {
+  readonly lines?: string;
+  readonly files?: Files;
+  /** Of everyone's password. Without it, a name is enough to sign in. */
+  readonly hash?: string;
+  readonly port?: number;
+}
+
 /** A site whose every user has an account, roles that a file keeps current, and a session. */
-export async function populatedSite(count: number, lines = '', files: Files = ruleFiles(100)) {
-  const body = `${lines}\nVFS "[roles]dacs-kwv-fs:roles"\n${clause('simple')}${roles('local', 'URL "roles"')}`;
+export async function populatedSite(
+  count: number,
+  { lines = '', files = ruleFiles(100), hash, port }: Population = {},
+) {
+  const [module, itemType] = hash ? ['passwd', 'passwds'] : ['simple', 'simple'];
+  const body = `${lines}\nVFS "[roles]dacs-kwv-fs:roles"\n${clause(module)}${roles('local', 'URL "roles"')}`;
   const granted = names(count).map((name) => `${name}:staff,ops/oncall\n`);
   const site = await startSite(body, {
+    port,
     files: { ...files, roles: granted.join('') },
-    prepare: (each) => fill(each, 'simple', names(count), () => ({ enabled: true })),
+    prepare: (each) => fill(each, itemType, names(count), () => ({ enabled: true, hash })),
   });
   return { ...site, cookies: await makeSessions(site, count) };
 }
 
 export type PopulatedSite = Awaited<ReturnType<typeof populatedSite>>;
-
-export function busySite(count: number, lines = ''): Promise<PopulatedSite> {
-  return populatedSite(count, `${lines}\nACS_INACTIVITY_LIMIT_SECS 1800`);
-}
 
 /** An access check for each session in turn. */
 export function checksOf({ port, cookies }: PopulatedSite, rules = 100): Load {
@@ -73,27 +78,4 @@ export function checksOf({ port, cookies }: PopulatedSite, rules = 100): Load {
     accessCheck(index % rules, cookies[index]),
   );
   return { port, requests, expect: GRANTED };
-}
-
-/** Returns how to have users sign in and out, 20 of each a second, for so many seconds. */
-export function comingAndGoing(origin: string, users: number): (seconds: number) => Promise<void> {
-  const agent = new Agent({ keepAlive: true });
-  atEnd(() => agent.destroy());
-  const site = client(origin, { agent });
-  let visits = 0;
-  const visit = async (delayMs: number): Promise<void> => {
-    const username = `user${(++visits * 7919) % users}`;
-    await sleep(delayMs);
-    const cookie = await site.cookieFor(username);
-    await site.post('dacs_signout', {}, { cookie });
-    if ((await verdict(site, '/area0/page.html', cookie)) !== '902')
-      throw new Error(`${username} is not signed out`);
-  };
-  return async (seconds) => {
-    const delays = Array.from(
-      { length: seconds * CHANGES_A_SECOND },
-      (_, index) => (index * 1000) / CHANGES_A_SECOND,
-    );
-    await Promise.all(delays.map(visit));
-  };
 }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { Jurisdiction } from '../src/config/jurisdiction.js';
 import { PROXIED, rule } from '../test/support/access.js';
 import type { Files } from '../test/support/cleanup.js';
+import { group } from '../test/support/groups.js';
 import { serve } from '../test/support/processes.js';
 import { auth, conf, load, makeHome } from '../test/support/site.js';
 import { get, post } from './load.js';
@@ -9,8 +10,8 @@ import { get, post } from './load.js';
 export const SIGNED_IN = ['set-cookie', 'DACS:EX::HQ:'] as const;
 export const GRANTED = ['DACS-Identity', 'EX::HQ:user'] as const;
 
-export function names(count: number): string[] {
-  return Array.from({ length: count }, (_, index) => `user${index}`);
+export function names(count: number, stem = 'user'): string[] {
+  return Array.from({ length: count }, (_, index) => `${stem}${index}`);
 }
 
 export function accessCheck(area: number, cookie: string): string {
@@ -34,6 +35,25 @@ export function ruleFiles(count: number): Files {
       rule(`/area${index}/*`, 'user("%:staff")'),
     ]),
   );
+}
+
+/** So many teams of ten users, and 100 rules, each for a group that holds a hundredth of the teams. */
+export function groupFiles(teams: number): Files {
+  const series = (count: number, first: number, step: number): number[] =>
+    Array.from({ length: count }, (_, index) => first + index * step);
+  const files = [
+    ...series(teams, 0, 1).map((team) =>
+      group(`HQ:team${team}`, ...series(10, team, teams).map((user) => `HQ:user${user}`)),
+    ),
+    ...series(100, 0, 1).map((area) => ({
+      ...group(
+        `HQ:area${area}`,
+        ...series(teams / 100, area, 100).map((team) => `@HQ:team${team}`),
+      ),
+      [`acls/acl-area.${area}`]: rule(`/area${area}/*`, `user("%HQ:area${area}")`),
+    })),
+  ];
+  return Object.assign({}, ...files);
 }
 
 export function clause(module: string, ...lines: string[]): string {
@@ -73,9 +93,10 @@ export async function startSite(body: string, { files, prepare, port = 0 }: Setu
   await configuration.stores.close();
   const began = performance.now();
   const server = await serve(home, ['--port', String(port)]);
-  const residentMb = (): number =>
-    Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'))?.[1]) /
-    1024;
+  const residentMb = (field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number => {
+    const status = readFileSync(`/proc/${server.child.pid}/status`, 'utf8');
+    return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1]) / 1024;
+  };
   return { ...server, home, began, residentMb };
 }
 
