@@ -20,7 +20,7 @@ export class LogoutWatch {
 
   /** To be called every second. It resolves when the work that it has begun is done. */
   async look(asker: Asker): Promise<void> {
-    let hasReviewed = false;
+    let hasReviewed = false as boolean;
     await Promise.all([
       this.run(asker, 'notes', () => reviewNoted(asker)).then(() => this.send(asker)),
       this.run(asker, 'all', async () => {

@@ -2,7 +2,14 @@ import type * as NodeCrypto from '@otplib/plugin-crypto-node';
 import type * as Otplib from 'otplib';
 import { requirePackage } from '../../text/commonjs.js';
 
-function load() {
+interface Parts {
+  readonly generateSync: typeof Otplib.generateSync;
+  readonly base32: Otplib.ScureBase32Plugin;
+  readonly crypto: NodeCrypto.NodeCryptoPlugin;
+  readonly guardrails: ReturnType<typeof Otplib.createGuardrails>;
+}
+
+function load(): Parts {
   const { createGuardrails, generateSync, ScureBase32Plugin } = requirePackage(
     'otplib',
   ) as typeof Otplib;
@@ -16,9 +23,9 @@ function load() {
   };
 }
 
-let loaded: ReturnType<typeof load> | undefined;
+let loaded: Parts | undefined;
 
 /** The parts of otplib that we use. They are loaded on first use, since most processes need none. */
-export function otplib(): ReturnType<typeof load> {
+export function otplib(): Parts {
   return (loaded ??= load());
 }
