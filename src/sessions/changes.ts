@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import type { Jurisdiction } from '../config/jurisdiction.js';
 import { newUnique } from '../credentials/credentials.js';
 import { parseFields } from '../store/records.js';
@@ -5,7 +6,15 @@ import type { Change, Store } from '../store/store.js';
 
 // The first release watches this key for any change, so it must not be renamed.
 const KEY = 'endings';
+/** The steps in the record. */
 const KEPT = 128;
+/** The changed keys that a process remembers. */
+const REMEMBERED = 20_000;
+
+/** Stands for a key in little memory. If two keys share one, that only costs a read. */
+export function checksumOf(key: string): number {
+  return crc32(key) | 0;
+}
 
 /** The stamp that the record had before a change, and then the keys that were changed. */
 type Step = readonly [before: string, ...keys: string[]];
@@ -31,6 +40,10 @@ export class Changes {
   private text = '';
   private stamp = '';
   private steps: Step[] = [];
+  /** The count at each key's last change, by checksum, oldest first. */
+  private readonly changedAt = new Map<number, number>();
+  /** What changed up to this count is no longer known. */
+  private forgotten = 0;
 
   private constructor(private readonly store: Store) {}
 
@@ -41,12 +54,10 @@ export class Changes {
   }
 
   /** Whether none of the keys has changed since `count` had this value. False if that is unknown. */
-  spares(keys: readonly string[], count: number): boolean {
+  spares(checksums: readonly number[], count: number): boolean {
     if (count === this.count) return true;
-    const since = this.steps.slice(count - this.count);
     return (
-      since.length === this.count - count &&
-      since.every((step) => !keys.some((key) => step.includes(key)))
+      count >= this.forgotten && checksums.every((each) => (this.changedAt.get(each) ?? 0) <= count)
     );
   }
 
@@ -75,9 +86,24 @@ export class Changes {
     if (this.steps.some(([before]) => before === stamp)) return;
     const at = steps.findIndex(([before]) => before === this.stamp);
     // If some were missed, anything may have changed.
-    this.count += at < 0 ? 1 : steps.length - at;
+    if (at < 0) this.forgotten = ++this.count;
+    else for (const [, ...keys] of steps.slice(at)) this.remember(keys);
     this.steps = at < 0 ? [] : [...this.steps, ...steps.slice(at)].slice(-KEPT);
     [this.text, this.stamp] = [text, stamp];
+  }
+
+  private remember(keys: readonly string[]): void {
+    const { changedAt } = this;
+    this.count++;
+    for (const checksum of keys.map(checksumOf)) {
+      changedAt.delete(checksum);
+      changedAt.set(checksum, this.count);
+    }
+    for (const [oldest, count] of changedAt) {
+      if (changedAt.size <= REMEMBERED) break;
+      changedAt.delete(oldest);
+      this.forgotten = Math.max(this.forgotten, count);
+    }
   }
 }
 

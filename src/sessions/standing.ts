@@ -4,7 +4,7 @@ import type { Asker } from '../credentials/readings.js';
 import type { Log } from '../log/log.js';
 import { DamagedRecordError } from '../store/records.js';
 import { messageOf } from '../text/messages.js';
-import type { Changes } from './changes.js';
+import { checksumOf, type Changes } from './changes.js';
 import {
   amendRecord,
   findRecord,
@@ -46,7 +46,7 @@ export interface Inquiry extends Asker {
 /** What the stores said, and from which keys. */
 interface Found {
   readonly stored: Stored | undefined;
-  readonly keys: readonly string[];
+  readonly checksums: readonly number[];
   /** The count of changes just before they were read. */
   readonly count: number;
 }
@@ -60,8 +60,8 @@ export interface Standing extends Found {
 
 /** Whether what is known of a session may still be used. */
 export function isCurrent(standing: Standing, changes: Changes, now: number): boolean {
-  const { keys, count, refreshedAt = now } = standing;
-  return Math.abs(now - refreshedAt) < REFRESH_MS && changes.spares(keys, count);
+  const { checksums, count, refreshedAt = now } = standing;
+  return Math.abs(now - refreshedAt) < REFRESH_MS && changes.spares(checksums, count);
 }
 
 function looksIdle(asker: Asker, stored: Stored | undefined): boolean {
@@ -98,7 +98,7 @@ async function find(asker: Asker, sealed: Credentials, count: number): Promise<F
     return IDLE;
   }
   const own = sessionId === undefined ? [] : [recordKey(username, sessionId)];
-  return { stored, keys: [...revocationKeys(sealed), ...own], count };
+  return { stored, checksums: [...revocationKeys(sealed), ...own].map(checksumOf), count };
 }
 
 /** The section that can work out the roles and the profile again, if they can change. */
@@ -150,7 +150,7 @@ export async function standingOf(
   changes: Changes | undefined,
 ): Promise<Standing | string> {
   // Only the store knows whether another process has seen it used.
-  if (known && changes?.spares(known.keys, known.count) && !looksIdle(inquiry, known.stored)) {
+  if (known && changes?.spares(known.checksums, known.count) && !looksIdle(inquiry, known.stored)) {
     const found = { ...known, count: changes.count };
     return isCurrent(found, changes, inquiry.jurisdiction.now())
       ? found

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { Changes } from '../../src/sessions/changes.js';
+import { Changes, checksumOf } from '../../src/sessions/changes.js';
 import { groupedWrites } from '../../src/store/grouped-writes.js';
 import { MemoryStore } from '../../src/store/memory-store.js';
 
@@ -34,7 +34,7 @@ test('a key is never said to be spared once its change has been heard of', async
         if (listens) await us.catchUp();
         if (!listens && by !== 'us') continue;
         for (const { count, changed } of since)
-          for (const each of changed) expect(us.spares([each], count)).toBe(false);
+          for (const each of changed) expect(us.spares([checksumOf(each)], count)).toBe(false);
         since.push({ count: us.count, changed: new Set() });
       }
     }),
@@ -48,7 +48,21 @@ test('other keys are spared, whichever process makes the change', async () => {
   await us.make(['a']);
   await Changes.of(alias(store) as any).make(['b']);
   await us.catchUp();
-  expect(['a', 'b', 'c'].map((key) => us.spares([key], 0))).toEqual([false, false, true]);
+  expect(['a', 'b', 'c'].map((key) => us.spares([checksumOf(key)], 0))).toEqual([
+    false,
+    false,
+    true,
+  ]);
+});
+
+test('a change is remembered long after the record has dropped it, and never overlooked', async () => {
+  const us = Changes.of(new MemoryStore());
+  const spared = () => ['a', 'b'].map((key) => us.spares([checksumOf(key)], 0));
+  await us.make(['a']);
+  for (let n = 0; n < 200; n++) await us.make([`other${n}`]);
+  expect(spared()).toEqual([false, true]);
+  await us.make(Array.from({ length: 20_000 }, (_, n) => `more${n}`));
+  expect(spared()).toEqual([false, false]);
 });
 
 test('writes that come together share one update, and a failure stops no later one', async () => {

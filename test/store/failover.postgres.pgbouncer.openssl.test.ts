@@ -3,7 +3,7 @@ import { Account } from '../../src/accounts/account.js';
 import { Accounts } from '../../src/accounts/passwords.js';
 import { endSession, sessionsOf } from '../../src/accounts/sessions.js';
 import { createKeys } from '../../src/credentials/keys.js';
-import { Changes } from '../../src/sessions/changes.js';
+import { Changes, checksumOf } from '../../src/sessions/changes.js';
 import { PROXIED, rule, verdict } from '../support/access.js';
 import { authority } from '../support/certificates.js';
 import { freePort } from '../support/http.js';
@@ -331,6 +331,6 @@ describe('with a standby', () => {
     address.cut();
     await changes.catchUp();
     await Changes.of(openStore(at(common, standby.port), 'feed')).make(['next']);
-    expect((await changes.catchUp()).spares(['next'], count)).toBe(false);
+    expect((await changes.catchUp()).spares([checksumOf('next')], count)).toBe(false);
   });
 });
