@@ -52,6 +52,16 @@ export async function entriesFor(
   return entries;
 }
 
+/** False if the accounts may have a say in which entries are the user's. */
+export async function restsOnStoreAlone(
+  jurisdiction: Jurisdiction,
+  username: string,
+): Promise<boolean> {
+  return (await spellingsOf(jurisdiction.store('roles'), username)).every(
+    (key) => key === username,
+  );
+}
+
 // Live sessions read their roles again and again, and each fault is worth one line.
 const logged = new BoundedMap<string, true>(1000);
 

@@ -6,7 +6,7 @@ import { BoundedMap } from '../store/bounded-map.js';
 import type { Standing } from './standing.js';
 
 // The one cache of sessions. What the stores have said of a session is kept until one of the keys
-// that it was read from changes; its roles and profile are kept for a second and a half.
+// that it was read from changes, or its roles and profile go unconfirmed for a second and a half.
 
 const CACHE_SIZE = 5000;
 

@@ -5,6 +5,7 @@ import type { Log } from '../log/log.js';
 import { DamagedRecordError } from '../store/records.js';
 import { messageOf } from '../text/messages.js';
 import { checksumOf, type Changes } from './changes.js';
+import { isRecent, type Edition } from './editions.js';
 import {
   amendRecord,
   findRecord,
@@ -15,9 +16,6 @@ import {
 } from './records.js';
 import { hasEnded, revocationKeys } from './sign-outs.js';
 import { idleLimitMs, lastUseOf } from './use.js';
-
-/** So that an edit reaches every process within two seconds. */
-const REFRESH_MS = 1500;
 
 export const IDLE = 'they have not been used for too long';
 
@@ -30,7 +28,10 @@ export const UNREADABLE = {
   roles: 'their roles cannot be read',
 };
 
-export type Refreshed = Pick<SessionRecord, 'roles' | 'name' | 'email'>;
+export interface Refreshed extends Pick<SessionRecord, 'roles' | 'name' | 'email'> {
+  /** Set if they rest on nothing but the stores of this edition. */
+  readonly edition?: Edition;
+}
 
 /** Works out a session's roles and profile as they are now. A string is why it does not count. */
 export type Refresh = (
@@ -54,14 +55,17 @@ interface Found {
 /** A session that has not ended, with its present roles and profile. */
 export interface Standing extends Found {
   readonly credentials: Credentials;
-  /** When those were worked out. Undefined if they cannot change. */
-  readonly refreshedAt: number | undefined;
+  /** What those were worked out from. Undefined if they cannot change. */
+  readonly edition: Edition | undefined;
 }
 
 /** Whether what is known of a session may still be used. */
-export function isCurrent(standing: Standing, changes: Changes, now: number): boolean {
-  const { checksums, count, refreshedAt = now } = standing;
-  return Math.abs(now - refreshedAt) < REFRESH_MS && changes.spares(checksums, count);
+export function isCurrent(
+  { checksums, count, edition }: Pick<Standing, 'checksums' | 'count' | 'edition'>,
+  changes: Changes,
+  now: number,
+): boolean {
+  return (!edition || isRecent(edition.seenAt, now)) && changes.spares(checksums, count);
 }
 
 function looksIdle(asker: Asker, stored: Stored | undefined): boolean {
@@ -124,19 +128,19 @@ async function refreshed(
 ): Promise<Standing | string> {
   const { jurisdiction, refresh, log } = inquiry;
   const { stored } = found;
-  if (!stored) return { ...found, credentials: sealed, refreshedAt: undefined };
+  if (!stored) return { ...found, credentials: sealed, edition: undefined };
   const { record } = stored;
   const issuer = refresherOf(jurisdiction, record);
-  const refreshedAt = issuer && jurisdiction.now();
-  const present = issuer ? await refresh(issuer, record, log) : record;
+  const own = issuer && { seenAt: jurisdiction.now() };
+  const present: Refreshed | string = issuer ? await refresh(issuer, record, log) : record;
   if (typeof present === 'string') return present;
-  const { roles, name, email } = present;
+  const { roles, name, email, edition = own } = present;
   // For the servers that share the store, and cannot work them out.
   if (roles !== record.roles || name !== record.name || email !== record.email)
     await amendRecord(jurisdiction, stored, { roles, name, email }).catch((error: unknown) =>
       complain(inquiry, error),
     );
-  return { ...found, credentials: { ...sealed, roles, profile: { name, email } }, refreshedAt };
+  return { ...found, credentials: { ...sealed, roles, profile: { name, email } }, edition };
 }
 
 /**

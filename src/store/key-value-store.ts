@@ -58,6 +58,8 @@ function firstFrom(sorted: readonly string[], from: string): number {
 /** A text file of `key:value` lines. Writing keeps every line that it does not change. */
 export class KeyValueStore implements Store {
   private readonly file: WatchedFile<Table>;
+  private last: Table | undefined;
+  private changes = 0;
 
   constructor(
     readonly location: string,
@@ -66,17 +68,30 @@ export class KeyValueStore implements Store {
     this.file = new WatchedFile(location, (text) => parseTable(text, location, warn));
   }
 
+  private table(distrust = false): Table | undefined {
+    const table = this.file.read(distrust);
+    if (table !== this.last) this.changes++;
+    return (this.last = table);
+  }
+
+  revision(): Promise<string> {
+    return promised(() => {
+      this.table();
+      return String(this.changes);
+    });
+  }
+
   get(key: string): Promise<string | undefined> {
-    return promised(() => this.file.read()?.entries.get(key)?.value);
+    return promised(() => this.table()?.entries.get(key)?.value);
   }
 
   keys(): Promise<string[]> {
-    return promised(() => [...(this.file.read()?.entries.keys() ?? [])].sort());
+    return promised(() => [...(this.table()?.entries.keys() ?? [])].sort());
   }
 
   page(from: string, inclusive: boolean, size = PAGE_SIZE): Promise<Entry[]> {
     return promised(() => {
-      const table = this.file.read();
+      const table = this.table();
       if (!table) return [];
       const keys = (table.sorted ??= [...table.entries.keys()].sort());
       const first = firstFrom(keys, from);
@@ -89,7 +104,7 @@ export class KeyValueStore implements Store {
 
   spellings(folded: string): Promise<readonly string[]> {
     return promised(() => {
-      const table = this.file.read();
+      const table = this.table();
       if (!table) return [];
       table.spellings ??= bySpelling(table.entries.keys());
       return table.spellings.get(folded) ?? [];
@@ -98,12 +113,12 @@ export class KeyValueStore implements Store {
 
   /** For messages: the number of the line that gives a key its value. */
   lineOf(key: string): number {
-    return (this.file.read()?.entries.get(key)?.lines[0] ?? -1) + 1;
+    return (this.table()?.entries.get(key)?.lines[0] ?? -1) + 1;
   }
 
   update(keys: string | readonly string[], change: Change): Promise<void> {
     return withLock(this.location, async () => {
-      const table = this.file.read(true);
+      const table = this.table(true);
       const lines: (string | undefined)[] = table?.text.split('\n') ?? [];
       if (lines.at(-1) === '') lines.pop();
       let changed = false;

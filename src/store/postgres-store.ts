@@ -1,9 +1,17 @@
+import { randomUUID } from 'node:crypto';
 import type { PoolClient } from 'pg';
 import { gathered } from './gathered-reads.js';
 import type { Database } from './postgres-database.js';
 import { ChangeRefused, StandbyError } from './postgres-errors.js';
 import { WAIT_MS } from './postgres-url.js';
-import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
+import {
+  PAGE_SIZE,
+  REVISED_TYPES,
+  REVISIONS,
+  type Change,
+  type Entry,
+  type Store,
+} from './store.js';
 
 /** Above this a writer locks the whole item type, since a server has room for only so many locks. */
 const MAX_KEY_LOCKS = 32;
@@ -62,6 +70,12 @@ export class PostgresStore implements Store {
     return new Map(await this.entries(query, [keys.filter((key) => !key.includes('\0'))]));
   }
 
+  async revision(): Promise<string | undefined> {
+    if (!REVISED_TYPES.has(this.itemType)) return undefined;
+    const query = 'SELECT key, value FROM dacs_items WHERE type = $2 AND key = $1';
+    return (await this.entries(query, [REVISIONS]))[0]?.[1] ?? '';
+  }
+
   async keys(): Promise<string[]> {
     const query = "SELECT key, '' AS value FROM dacs_items WHERE type = $1";
     return (await this.entries(query, [], 2 * WAIT_MS)).map(([key]) => key).sort();
@@ -108,6 +122,12 @@ export class PostgresStore implements Store {
          INSERT INTO dacs_items SELECT $1, key, value FROM wanted WHERE value IS NOT NULL
          ON CONFLICT (type, key) DO UPDATE SET value = excluded.value`,
         [itemType, [...changed.keys()], [...changed.values()]],
+      );
+      if (!REVISED_TYPES.has(itemType)) return;
+      await client.query(
+        `INSERT INTO dacs_items VALUES ($1, $2, $3)
+         ON CONFLICT (type, key) DO UPDATE SET value = excluded.value`,
+        [REVISIONS, itemType, randomUUID()],
       );
     };
     return this.database.write(changeAll);

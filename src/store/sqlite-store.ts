@@ -1,10 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../text/messages.js';
 import { ensurePrivateFile } from './durable-file.js';
 import { gathered } from './gathered-reads.js';
 import { isBusy, isSqliteError, SqliteConnection } from './sqlite-connection.js';
-import { PAGE_SIZE, type Change, type Entry, type Store } from './store.js';
+import {
+  PAGE_SIZE,
+  REVISED_TYPES,
+  REVISIONS,
+  type Change,
+  type Entry,
+  type Store,
+} from './store.js';
 
 const SCHEMA_VERSION = 1;
 const BUSY_WAIT_MS = 10_000;
@@ -117,6 +125,11 @@ export class SqliteStore implements Store {
     this.use(({ select }) => new Map(select(this.itemType, keys))),
   );
 
+  async revision(): Promise<string | undefined> {
+    if (!REVISED_TYPES.has(this.itemType)) return undefined;
+    return this.use(({ select }) => select(REVISIONS, [this.itemType])[0]?.[1] ?? '');
+  }
+
   keys(): Promise<string[]> {
     return this.use(({ list }) => list(this.itemType).sort());
   }
@@ -135,13 +148,17 @@ export class SqliteStore implements Store {
   update(keys: string | readonly string[], change: Change): Promise<void> {
     return this.use(({ database, select, put, remove }) => {
       database.transaction(() => {
+        let isChanged = false;
         for (const key of [keys].flat()) {
           const current = select(this.itemType, [key])[0]?.[1];
           const next = change(current, key);
           if (next === current) continue;
+          isChanged = true;
           if (next === undefined) remove(this.itemType, key);
           else put(this.itemType, key, next);
         }
+        if (isChanged && REVISED_TYPES.has(this.itemType))
+          put(REVISIONS, this.itemType, randomUUID());
       });
     });
   }

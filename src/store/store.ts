@@ -21,6 +21,11 @@ export interface Store {
    * and resolves once the change is on disk.
    */
   update(keys: string | readonly string[], change: Change): Promise<void>;
+  /**
+   * For a store that can tell cheaply: a text that differs from all earlier ones after any change.
+   * Undefined if it cannot tell for this item type.
+   */
+  revision?(): Promise<string | undefined>;
   /** For a store on another server: rejects unless a change would be accepted now. */
   checkWritable?(): Promise<void>;
   close(): Promise<void>;
@@ -37,6 +42,13 @@ export function promised<T>(step: () => T): Promise<T> {
     resolve(step());
   });
 }
+
+/**
+ * A database keeps a revision for these item types, as the item of that name under REVISIONS. Roles
+ * are not among them, since a site may write those with SQL of its own.
+ */
+export const REVISED_TYPES = new Set(['passwds', 'simple']);
+export const REVISIONS = '.revisions';
 
 export type Entry = readonly [key: string, value: string];
 export const PAGE_SIZE = 500;
