@@ -8,9 +8,10 @@ import { formatIdentity, sameIdentity } from '../names/identity.js';
 import { recently } from '../store/recent.js';
 import { verify } from './cache.js';
 import { Changes } from './changes.js';
+import { receiptOf, type Receipt } from './receipts.js';
 import { applySelection } from './selection.js';
-import { IDLE, isCurrent, standingOf, type Inquiry, type Standing } from './standing.js';
-import { idleLimitMs, noteUse } from './use.js';
+import { IDLE, standingOf, type Inquiry, type Standing } from './standing.js';
+import { noteUse } from './use.js';
 
 /** Who is asking, as far as the engine needs to know. */
 export interface Caller extends Asker {
@@ -34,10 +35,10 @@ export interface Session {
   /** A cookie is left out because its session was not used for too long. */
   readonly hasIdled: boolean;
   /**
-   * Whether the same cookies would still give this result, under the same keys, revocations and
-   * settings. Absent if that depends on who sends them, or if they may never come again.
+   * While these can be renewed, the same cookies give this result under the same keys, revocations
+   * and settings. Absent if that depends on who sends them.
    */
-  readonly holdsAt?: (now: number) => boolean;
+  readonly receipts?: readonly Receipt[];
   /** Set if the request as a whole must be refused. */
   readonly fault?: 'duplicate' | 'too many' | 'denied';
 }
@@ -83,17 +84,6 @@ function isTiedToSender({ jurisdiction, scope }: Caller): boolean {
   );
 }
 
-/** Counts the request as a use. Returns until when the session needs no further look. */
-function use(caller: Caller, { stored, credentials }: Standing): number {
-  const due = stored ? noteUse(caller, stored, idleLimitMs(caller, stored.record)) : Infinity;
-  return Math.min(due, credentials.expires);
-}
-
-/** A function of its own, so that it keeps nothing of the request alive. */
-function holding(standings: Standing[], changes: Changes, until: number): Session['holdsAt'] {
-  return (now) => now < until && standings.every((each) => isCurrent(each, changes, now));
-}
-
 /**
  * Stale and damaged cookies are left out. With `mayLag`, for requests that change nothing,
  * what other processes have changed in the last moment may be missed.
@@ -110,7 +100,6 @@ export async function readSession(
     : await stateOf(jurisdiction);
   const standings: Standing[] = [];
   const reasons: string[] = [];
-  let isNew = false;
   for (const cookie of cookies) {
     const verified = verify(jurisdiction, keys, cookie);
     if (!verified) {
@@ -118,7 +107,6 @@ export async function readSession(
       continue;
     }
     const { credentials: sealed, standing: known } = verified;
-    isNew ||= !known;
     let found =
       reasonInCookie(caller, sealed) ??
       (await standingOf(caller, sealed, mayLag ? known : undefined, changes));
@@ -136,8 +124,9 @@ export async function readSession(
     }
   }
   const all = standings.map(({ credentials }) => credentials);
-  const until = Math.min(...standings.map((each) => use(caller, each)));
-  const isRepeatable = !isNew && reasons.length === 0 && !isTiedToSender(caller);
+  const receipts = standings.map((each) => receiptOf(caller, each));
+  for (const { use } of receipts) if (use) noteUse(use, jurisdiction.now(), log);
+  const isRepeatable = reasons.length === 0 && !isTiedToSender(caller);
   const selected =
     cookies.length > all.length ? applySelection(jurisdiction, keys, cookies, all) : undefined;
   const credentials = selected ?? all;
@@ -166,7 +155,7 @@ export async function readSession(
     all,
     hasSelection: selected !== undefined,
     hasIdled: reasons.includes(IDLE),
-    holdsAt: isRepeatable && changes ? holding(standings, changes, until) : undefined,
+    receipts: isRepeatable && changes ? receipts : undefined,
     fault,
   };
 }

@@ -56,16 +56,25 @@ export async function flushUses(): Promise<void> {
   await Promise.all(writing);
 }
 
+/** A session's record, and what a process knows of its use. */
+export interface Use {
+  readonly store: Store;
+  readonly key: string;
+  readonly limitMs: number;
+  lastUse: number;
+}
+
 /**
  * Notes that a session is in use, at most once in a minute or a twentieth of its limit, for a later
- * write with others. Returns when the next note is due.
+ * write with others.
  */
-export function noteUse({ jurisdiction, log }: Asker, stored: Stored, limitMs: number): number {
-  const [now, period] = [jurisdiction.now(), Math.min(COARSEST_MS, limitMs / 20)];
-  const due = lastUseOf(stored) + period;
-  if (now < due) return due;
-  const { store, key } = stored;
-  noted.set(key, now);
+export function noteUse(use: Use, now: number, log: Log): void {
+  const { store, key, limitMs } = use;
+  const period = Math.min(COARSEST_MS, limitMs / 20);
+  if (now < use.lastUse + period) return;
+  use.lastUse = Math.max(use.lastUse, noted.get(key) ?? 0);
+  if (now < use.lastUse + period) return;
+  noted.set(key, (use.lastUse = now));
   const batch = batches.get(store) ?? {
     uses: new Map<string, number>(),
     log,
@@ -73,5 +82,4 @@ export function noteUse({ jurisdiction, log }: Asker, stored: Stored, limitMs: n
   };
   batch.uses.set(key, now);
   batches.set(store, batch);
-  return now + period;
 }

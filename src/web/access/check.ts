@@ -52,7 +52,7 @@ export type Checked = Decision & {
   /** With a denial: headers that ask for HTTP authentication. */
   readonly headers?: Readonly<Record<string, string>>;
   /** With a grant that rests on the cookies alone. */
-  readonly holdsAt?: Session['holdsAt'];
+  readonly receipts?: Session['receipts'];
 };
 export type Judge = (people: readonly SignedIn[]) => Promise<Decision>;
 
@@ -97,7 +97,7 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
   const decision = sessionDenial(session) ?? (await judge(visit.people));
-  if (decision.granted) return { ...decision, holdsAt: session.holdsAt };
+  if (decision.granted) return { ...decision, receipts: session.receipts };
   // HTTP authentication cannot give a second factor.
   const mayChallenge = decision.code === 902 && !decision.assurance?.secondFactor;
   const http = mayChallenge ? httpAuthFor(visit) : undefined;

@@ -9,11 +9,11 @@ import { hasCookieAuthorization, passesCredentials, withoutOwnCookies } from './
 
 const isWarningDue = hourly();
 
-/** The replies that grant one request, for each kind of proxy file. */
+/** What the reply that grants a request is made from, for any kind of proxy file. */
 export interface Grant {
-  readonly plain: Reply;
+  readonly headers: Reply['headers'];
   /** For a proxy that replaces the request's Cookie header with ours. */
-  readonly withCookie: Reply;
+  readonly cookie: string;
   /** The request has credentials that the application must not get. */
   readonly withholds: boolean;
 }
@@ -36,12 +36,7 @@ export function grantOf(site: Site, visit: Visit, checked: Checked & { granted: 
     ...grantHeaders(jurisdiction, checked.person, log),
     ...authorizationHeaders(visit, hidesAuthorization),
   };
-  const plain = { status: 200, headers, body: '' };
-  return {
-    plain,
-    withCookie: cookie === '' ? plain : { ...plain, headers: { ...headers, cookie } },
-    withholds: hidesAuthorization || cookie !== sent,
-  };
+  return { headers, cookie, withholds: hidesAuthorization || cookie !== sent };
 }
 
 function warnOfOldProxy({ logging }: Site, jurisdiction: Jurisdiction): void {
@@ -58,10 +53,10 @@ function warnOfOldProxy({ logging }: Site, jurisdiction: Jurisdiction): void {
 export function grantReply(
   site: Site,
   jurisdiction: Jurisdiction,
-  grant: Grant,
+  { headers, cookie, withholds }: Grant,
   replacesCookie: boolean,
 ): Reply {
-  if (replacesCookie) return grant.withCookie;
-  if (grant.withholds) warnOfOldProxy(site, jurisdiction);
-  return grant.plain;
+  if (withholds && !replacesCookie) warnOfOldProxy(site, jurisdiction);
+  const hasCookie = replacesCookie && cookie !== '';
+  return { status: 200, headers: hasCookie ? { ...headers, cookie } : headers, body: '' };
 }

@@ -103,7 +103,7 @@ async function ask(
       return await denialReply({ ...visit, view: { ...view, port } }, checked, redirects);
     }
     const grant = grantOf(site, visit, checked);
-    remember?.(grant, visit, checked.holdsAt);
+    remember?.(grant, visit, checked.receipts);
     return grantReply(site, jurisdiction, grant, replacesCookie);
   } catch (error) {
     return fault(site, request, error);
@@ -134,7 +134,9 @@ export function checkForProxy(
     const replacesCookie = asksForCookie !== undefined;
     // A preflight carries no identity, whatever its cookie has been granted before.
     const known =
-      method === 'OPTIONS' ? undefined : recallGrant(jurisdiction, request, original, readings);
+      method === 'OPTIONS'
+        ? undefined
+        : recallGrant(site, jurisdiction, request, original, readings);
     return typeof known === 'object'
       ? grantReply(site, jurisdiction, known, replacesCookie)
       : ask(site, request, { jurisdiction, original, method, replacesCookie }, adapter, known);
