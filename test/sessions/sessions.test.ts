@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { Account } from '../../src/accounts/account.js';
@@ -51,6 +52,102 @@ describe('live roles', () => {
     ]);
     edit(site, 'ada:staff,ops\n');
     expect((await askAbout(site, '/staff/', cookie)).headers['dacs-roles']).toBe('staff,ops');
+  });
+
+  test('they are not worked out again while the file stays as it is', async () => {
+    const site = await start(LOCAL, { roles: 'ada:staff\nbob:staff\n' });
+    const [ada, bob] = [await site.cookieFor('ada'), await site.cookieFor('bob')];
+    for (const cookie of [ada, bob]) await verdict(site, '/staff/', cookie);
+    site.clock.frozen = Date.now() + 2000;
+    await verdict(site, '/staff/', ada);
+    const get = vi.spyOn(site.jurisdiction.store('roles'), 'get');
+    expect([await verdict(site, '/staff/', bob), get.mock.calls.length]).toEqual(['bob', 0]);
+    site.write({ roles: 'ada:staff\n' });
+    site.clock.frozen += 2000;
+    expect(await verdict(site, '/staff/', ada)).toBe('ada');
+    expect(await verdict(site, '/staff/', bob)).toBe('901');
+  });
+
+  test('a file that came and went between two looks leaves no role behind', async () => {
+    const site = await start(LOCAL);
+    const [ada, bob] = [await site.cookieFor('ada'), await site.cookieFor('bob')];
+    site.clock.frozen = Date.now();
+    rmSync(join(site.home, 'roles'));
+    await verdict(site, '/', ada);
+    site.write({ roles: 'bob:staff\n' });
+    expect(await verdict(site, '/staff/', bob)).toBe('bob');
+    rmSync(join(site.home, 'roles'));
+    site.clock.frozen += 2000;
+    await verdict(site, '/', ada);
+    expect(await verdict(site, '/staff/', bob)).toBe('901');
+  });
+
+  test('a store that cannot tell of a change is read again for each session', async () => {
+    const site = await startSite(`${PROXIED}VFS "[roles]dacs-sqlite:roles.db"\n${ANYONE}${LOCAL}`, {
+      files: RULES,
+    });
+    const store = site.jurisdiction.store('roles');
+    await store.update(['ada', 'bob'], () => 'staff');
+    const cookies = [await site.cookieFor('ada'), await site.cookieFor('bob')];
+    for (const cookie of cookies) await verdict(site, '/staff/', cookie);
+    await store.update(['ada', 'bob'], () => 'guests');
+    site.clock.ahead += 2000;
+    for (const cookie of cookies) expect(await verdict(site, '/staff/', cookie)).toBe('901');
+  });
+
+  test("what a failed clause left out is not kept on the strength of another's look", async () => {
+    const site = await start(LOCAL, { roles: 'ada:staff\n' });
+    const bob = await site.cookieFor('bob');
+    const get = vi
+      .spyOn(site.jurisdiction.store('roles'), 'get')
+      .mockRejectedValue(new Error('EIO'));
+    const ada = await site.cookieFor('ada');
+    expect(await verdict(site, '/', ada)).toBe('ada');
+    get.mockRestore();
+    site.clock.ahead += 2000;
+    await verdict(site, '/', bob);
+    const again = vi.spyOn(site.jurisdiction.store('roles'), 'get');
+    await verdict(site, '/', ada);
+    expect(again).toHaveBeenCalledWith('ada');
+  });
+
+  test('an entry in another case stops counting once a password file has both names', async () => {
+    const apache = auth(
+      'file',
+      'URL "apache"',
+      'STYLE "password"',
+      'CONTROL "sufficient"',
+      'OPTION "AUTH_MODULE=htpasswd"',
+      'OPTION "AUTH_FILE=users"',
+    );
+    const line = (name: string) => `${name}:{SHA}${hash('sha1', 'secret', 'base64')}\n`;
+    const site = await startSite(`${PROXIED}${FILE}NAME_COMPARE "nocase"\n${apache}${LOCAL}`, {
+      files: { ...RULES, roles: 'ADA:staff\n', users: line('ada') + line('bob') },
+    });
+    const signIn = (name: string) => site.cookieFor(name, { PASSWORD: 'secret' });
+    const [ada, bob] = [await signIn('ada'), await signIn('bob')];
+    expect(await verdict(site, '/staff/', ada)).toBe('ada');
+    site.write({ users: line('ada') + line('bob') + line('ADA') });
+    site.clock.ahead += 2000;
+    await verdict(site, '/', bob);
+    expect(await verdict(site, '/staff/', ada)).toBe('901');
+  });
+
+  test("a new name reaches a session whose grant is kept, after another's look", async () => {
+    const simple = auth('names', 'URL "simple"', 'STYLE "simple"', 'CONTROL "required"');
+    const site = await startSite(PROXIED + simple, { files: RULES });
+    const rename = (name: string) =>
+      site.jurisdiction
+        .store('simple')
+        .update(['ada', 'bob'], () => JSON.stringify({ v: 2, enabled: true, name }));
+    await rename('Before');
+    const cookies = [await site.cookieFor('ada'), await site.cookieFor('bob')];
+    for (const name of ['Before', 'After']) {
+      await rename(name);
+      site.clock.ahead += 2000;
+      for (const cookie of cookies)
+        expect((await askAbout(site, '/', cookie)).headers['remote-name']).toBe(name);
+    }
   });
 
   const fromRequest = roles('asked', `EXPR '\${Args::MORE:?}'`);
@@ -168,6 +265,20 @@ describe('inactivity', () => {
     expect(lastUse - authTime).toBeGreaterThanOrEqual(400_000);
     after(601);
     expect(await verdict(other, '/', cookie)).toBe('909');
+  });
+
+  test('a repeated grant counts as a use, and is not repeated after a pause', async () => {
+    const site = await start(LIMIT);
+    const cookie = await site.cookieFor('ada');
+    for (let n = 0; n < 3; n++) await verdict(site, '/', cookie);
+    site.clock.frozen = Date.now() + 500_000;
+    expect(await verdict(site, '/', cookie)).toBe('ada');
+    await flushUses();
+    const [key] = await recordKeys(site);
+    const { lastUse } = JSON.parse(await site.jurisdiction.store('state').get(key));
+    expect(lastUse).toBeGreaterThanOrEqual(site.clock.frozen);
+    site.clock.frozen += 601_000;
+    expect(await verdict(site, '/', cookie)).toBe('909');
   });
 
   test('use is not written once a request', async () => {

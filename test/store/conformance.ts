@@ -35,6 +35,18 @@ const KILLS = process.env.FUZZ_RUNS ? 200 : 15;
 export function conformance(fresh: () => string | Promise<string>, kills = KILLS) {
   const increment = (count = '0') => String(Number(count) + 1);
 
+  test('a revision, if it has one, never comes back after a change by anyone', async () => {
+    const uri = await fresh();
+    const [store, other] = [openStore(uri, 'passwds'), openStore(uri, 'passwds')];
+    const seen = [await store.revision?.()];
+    for (const value of ['1', '2', '1', undefined]) {
+      await other.update('a', () => value);
+      seen.push(await store.revision?.());
+    }
+    expect(new Set(seen).size).toBe(store.revision ? 5 : 1);
+    expect([await store.revision?.(), await store.keys()]).toEqual([seen.at(-1), []]);
+  });
+
   test('keeps the longest names apart, and finds the other cases of a name', async () => {
     const store = openStore(await fresh());
     const long = ['𠮷'.repeat(254), `${'𠮷'.repeat(253)}x`, 'x'.repeat(254)];
