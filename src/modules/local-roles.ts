@@ -57,9 +57,9 @@ export async function restsOnStoreAlone(
   jurisdiction: Jurisdiction,
   username: string,
 ): Promise<boolean> {
-  return (await spellingsOf(jurisdiction.store('roles'), username)).every(
-    (key) => key === username,
-  );
+  const store = jurisdiction.store('roles');
+  const hasOwn = (await store.get(username)) !== undefined;
+  return hasOwn || (await spellingsOf(store, username)).length === 0;
 }
 
 // Live sessions read their roles again and again, and each fault is worth one line.

@@ -36,10 +36,11 @@ function parseTable(text: string, path: string, warn: Warn): Table {
       continue;
     }
     const key = unescape(pair[0].trim());
-    const entry = entries.get(key) ?? { value: unescape(pair[1].trim()), lines: [] };
-    if (entry.lines.length > 0) warn(`${path}:${line.number}: ignored, because "${key}" is above`);
-    entry.lines.push(line.number - 1);
-    entries.set(key, entry);
+    const [entry, index] = [entries.get(key), line.number - 1];
+    if (entry) {
+      warn(`${path}:${line.number}: ignored, because "${key}" is above`);
+      entry.lines.push(index);
+    } else entries.set(key, { value: unescape(pair[1].trim()), lines: [index] });
   }
   return { text, entries };
 }
