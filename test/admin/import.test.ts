@@ -61,6 +61,7 @@ test.each([
     'First Name [Required],Last Name [Required],Email Address [Required],Password [Required],Roles\nAda,King,ada@x,secret,"a\nb"',
     'ada@x',
   ],
+  ['a typed sheet', 'Username,Full name,Email address,Roles\nada,Ada King,ada@x,"a,b"', 'ada'],
   ['German', 'Benutzername;Name;Vorname;E-Mail-Adresse;Gruppen\nada;King;Ada;ada@x;a, b', 'ada'],
   ['French', 'Nom d’utilisateur;Prénom;Nom;Courriel;Rôles\nada;Ada;King;ada@x;"a;b"', 'ada'],
   [
