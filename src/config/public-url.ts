@@ -20,8 +20,9 @@ export function usesOwnAddress(jurisdiction: Jurisdiction): boolean {
 export async function noteOwnAddress(jurisdiction: Jurisdiction, listening: string): Promise<void> {
   if (!usesOwnAddress(jurisdiction)) return;
   const url = new URL(listening);
-  if (jurisdiction.uri.host === 'localhost' || !isLoopback(url.hostname))
-    url.hostname = 'localhost';
+  // People open a new site as localhost, and their cookie is not sent to another name.
+  const isOtherLoopback = isLoopback(url.hostname) && url.hostname !== '127.0.0.1';
+  if (!isOtherLoopback && jurisdiction.uri.host !== url.hostname) url.hostname = 'localhost';
   await new Records(jurisdiction.store('state'), LISTENING).update(KEY, (known) =>
     known?.origin === url.origin ? known : { origin: url.origin },
   );

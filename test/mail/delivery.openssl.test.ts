@@ -269,6 +269,6 @@ test("a new site's links lead to the port that it listens on", async () => {
     { jurisdiction, log: { audit() {} } as any, people: [], by: 'operator' },
     'admin',
   );
-  expect(url).toContain(`${server.origin}/set_password?`);
+  expect(url).toContain(`http://localhost:${server.port}/set_password?`);
   expect((await useLink(server, url, PASSWORD)).status).toBe(302);
 });
