@@ -60,15 +60,20 @@ const withPasswords = shared(async () => {
   };
 });
 
-async function onPostgres(): Promise<string> {
-  const url = await (await startPostgres()).newDatabase();
-  return ['simple', 'state', 'user_info'].map((type) => `VFS "[${type}]${url}"`).join('\n');
+async function onPostgres(): ReturnType<typeof busySite> {
+  const postgres = await startPostgres();
+  const url = await postgres.newDatabase();
+  const stores = ['simple', 'state', 'user_info'].map((type) => `VFS "[${type}]${url}"`);
+  const site = await busySite(100_000, stores.join('\n'));
+  // Or autovacuum would do it during a reading.
+  await postgres.query(url, 'VACUUM ANALYZE');
+  return site;
 }
 
 const busy =
-  (count: number, stores?: () => Promise<string>): Case =>
+  (make: () => ReturnType<typeof busySite>): Case =>
   async () => {
-    const site = await busySite(count, await stores?.());
+    const site = await make();
     return async (seconds) => {
       // Work falls due during other cases' turns, which a site in steady use would have done by now.
       await site.goThrough(seconds * LEAD_IN);
@@ -100,9 +105,9 @@ const groups = (count: number): Case =>
 export const CASES: Record<string, Case> = {
   access: rate(access),
   bare: rate(async () => ({ port: await bareFastify(), requests: (await access()).requests })),
-  busy: busy(100_000),
-  'busy-10k': busy(10_000),
-  'busy-postgres': busy(100_000, onPostgres),
+  busy: busy(() => busySite(100_000)),
+  'busy-10k': busy(() => busySite(10_000)),
+  'busy-postgres': busy(onPostgres),
   nginx: rate(() => small().then(behindNginx)),
   'nginx-lemonldap': rate(lemonLdapAccess),
   apache: rate(() => small().then(behindApache)),

@@ -40,7 +40,7 @@ async function makeSessions(site: Site, count: number): Promise<string[]> {
     return `${cookieName(here, credentials)}=${sealCredentials(keys, credentials)}`;
   };
   const cookies: string[] = [];
-  for await (const batch of inBatches(names(count), 1000))
+  for await (const batch of inBatches(names(count)))
     cookies.push(...(await Promise.all(batch.map(copy))));
   await configuration.stores.close();
   return cookies;

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { Jurisdiction } from '../src/config/jurisdiction.js';
+import { writeBatches } from '../src/store/batches.js';
 import { PROXIED, rule } from '../test/support/access.js';
 import type { Files } from '../test/support/cleanup.js';
 import { group } from '../test/support/groups.js';
@@ -66,15 +67,15 @@ export function clause(module: string, ...lines: string[]): string {
   );
 }
 
-export function fill(
+export async function fill(
   jurisdiction: Jurisdiction,
   itemType: string,
   keys: string[],
   record: (key: string) => object,
 ): Promise<void> {
-  return jurisdiction
-    .store(itemType)
-    .update(keys, (_, key) => JSON.stringify({ v: 2, ...record(key) }));
+  const store = jurisdiction.store(itemType);
+  for await (const batch of writeBatches(store, keys))
+    await store.update(batch, (_, key) => JSON.stringify({ v: 2, ...record(key) }));
 }
 
 interface Setup {
