@@ -124,7 +124,7 @@ export const CASES: Record<string, Case> = {
   async 'p99-flood'() {
     const { checks, signIns: flood } = await withPasswords();
     return async (seconds) =>
-      (await Promise.all([drive(checks, seconds), drive(flood, seconds)]))[0];
+      (await Promise.all([checks, flood].map((each) => drive(each, seconds * SLOW))))[0];
   },
   async 'p99-import'() {
     const { site, checks } = await withPasswords();
