@@ -3,7 +3,7 @@ import type { Jurisdiction } from '../config/jurisdiction.js';
 import type { Credentials } from '../credentials/credentials.js';
 import { foldCase } from '../names/identity.js';
 import { entriesOf, getAll } from '../store/entries.js';
-import { groupedWrites } from '../store/grouped-writes.js';
+import { groupedUpdate } from '../store/grouped-writes.js';
 import { DamagedRecordError, flatFormat, Records, type RecordFormat } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { changesAround } from './changes.js';
@@ -142,14 +142,11 @@ export function recordKey(username: string, sessionId: string): string {
   return prefixOf(username) + sessionId;
 }
 
-const writers = new WeakMap<Store, (key: string, value: string) => Promise<void>>();
-
 /** Resolves once every process can read the record. Sign-ins at one moment share one write. */
 export function saveRecord(issuer: Jurisdiction, record: SessionRecord): Promise<void> {
   const store = issuer.store('state');
-  const write = writers.get(store) ?? groupedWrites(store);
-  writers.set(store, write);
-  return write(recordKey(record.username, record.sessionId), sessionRecords(store).encode(record));
+  const text = sessionRecords(store).encode(record);
+  return groupedUpdate(store, recordKey(record.username, record.sessionId), () => text);
 }
 
 /** The sections of this configuration that may have issued the credentials. */

@@ -1,24 +1,53 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import type { Store } from './store.js';
+import type { Change, Store } from './store.js';
+
+interface Group {
+  readonly changes: Map<string, Change[]>;
+  readonly written: Promise<void>;
+}
+
+interface Queue {
+  /** The group that still takes changes. */
+  open?: Group;
+  last?: Promise<unknown>;
+}
+
+const queues = new WeakMap<Store, Queue>();
+
+function openGroup(store: Store): Group {
+  const queue = queues.get(store) ?? {};
+  if (queue.open) return queue.open;
+  const changes = new Map<string, Change[]>();
+  const applyAll: Change = (current, key) =>
+    (changes.get(key) ?? []).reduce((value, change) => change(value, key), current);
+  const written = Promise.all([queue.last, turn()]).then(() => {
+    queue.open = undefined;
+    return store.update([...changes.keys()], applyAll);
+  });
+  const open = { changes, written };
+  queues.set(store, Object.assign(queue, { open, last: written.catch(() => undefined) }));
+  return open;
+}
 
 /**
- * Makes a writer whose values share one update, and so one wait for the disk, with all that come
- * in the same turn or during the write before. Each call resolves once its value is stored.
+ * As `store.update()`, but the change shares one commit, and so one wait for the disk, with all
+ * that come in the same turn or during the commit before. Changes to one key are made in order,
+ * and one that throws fails alone.
  */
-export function groupedWrites(store: Store): (key: string, value: string) => Promise<void> {
-  let last: Promise<unknown> = Promise.resolve();
-  let open: { values: Map<string, string>; written: Promise<void> } | undefined;
-  return (key, value) => {
-    if (!open) {
-      const values = new Map<string, string>();
-      const written = Promise.all([last, turn()]).then(() => {
-        open = undefined;
-        return store.update([...values.keys()], (_, each) => values.get(each));
-      });
-      last = written.catch(() => undefined);
-      open = { values, written };
+export async function groupedUpdate(store: Store, key: string, change: Change): Promise<void> {
+  const { changes, written } = openGroup(store);
+  const outcome: { failure?: { error: unknown } } = {};
+  const isolated: Change = (current) => {
+    // A store may run a change again, and only the last run counts.
+    outcome.failure = undefined;
+    try {
+      return change(current, key);
+    } catch (error) {
+      outcome.failure = { error };
+      return current;
     }
-    open.values.set(key, value);
-    return open.written;
   };
+  changes.set(key, [...(changes.get(key) ?? []), isolated]);
+  await written;
+  if (outcome.failure) throw outcome.failure.error;
 }

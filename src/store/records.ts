@@ -1,5 +1,6 @@
 import { entriesOf } from './entries.js';
-import type { Store } from './store.js';
+import { groupedUpdate } from './grouped-writes.js';
+import type { Change, Store } from './store.js';
 
 export type RecordFields = Readonly<Record<string, unknown>>;
 
@@ -20,6 +21,8 @@ export interface Listed<T> {
 export function statusOf(account: { readonly enabled: boolean } | undefined): string {
   return account ? (account.enabled ? 'enabled' : 'disabled') : 'damaged';
 }
+
+type RecordChange<T> = (current: T | undefined, key: string) => T | undefined;
 
 export class DamagedRecordError extends Error {}
 
@@ -108,16 +111,22 @@ export class Records<T extends object> {
   }
 
   /** Returning the current record writes nothing. */
-  update(
-    keys: string | readonly string[],
-    change: (current: T | undefined, key: string) => T | undefined,
-  ): Promise<void> {
-    return this.store.update(keys, (text, key) => {
+  update(keys: string | readonly string[], change: RecordChange<T>): Promise<void> {
+    return this.store.update(keys, this.onText(change));
+  }
+
+  /** As update(), in one commit with other requests' changes. For what every request writes. */
+  updateGrouped(key: string, change: RecordChange<T>): Promise<void> {
+    return groupedUpdate(this.store, key, this.onText(change));
+  }
+
+  private onText(change: RecordChange<T>): Change {
+    return (text, key) => {
       const current = this.decode(text, key);
       const next = change(current, key);
       if (next === current) return text;
       return next && this.encode(next);
-    });
+    };
   }
 }
 

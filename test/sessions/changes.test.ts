@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { Changes, checksumOf } from '../../src/sessions/changes.js';
-import { groupedWrites } from '../../src/store/grouped-writes.js';
+import { groupedUpdate } from '../../src/store/grouped-writes.js';
 import { MemoryStore } from '../../src/store/memory-store.js';
 
 /** The same items, as another process has them. */
@@ -68,8 +68,21 @@ test('a change is remembered long after the record has dropped it, and never ove
 test('writes that come together share one update, and a failure stops no later one', async () => {
   const store = new MemoryStore();
   const update = vi.spyOn(store, 'update').mockRejectedValueOnce(new Error('disk full'));
-  const write = groupedWrites(store);
+  const write = (key: string, value: string) => groupedUpdate(store, key, () => value);
   await expect(write('lost', '0')).rejects.toThrow('disk full');
   await Promise.all(['a', 'b', 'c'].map((key) => write(key, key)));
   expect([update.mock.calls.length, await store.keys()]).toEqual([2, ['a', 'b', 'c']]);
+});
+
+test('grouped changes to one key see each other, and one that throws fails alone', async () => {
+  const store = new MemoryStore();
+  const update = vi.spyOn(store, 'update');
+  const append = (letter: string) => groupedUpdate(store, 'key', (text = '') => text + letter);
+  const refuse = () =>
+    groupedUpdate(store, 'key', () => {
+      throw new Error('damaged');
+    });
+  const results = await Promise.allSettled([append('a'), refuse(), append('b')]);
+  expect(results.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+  expect([update.mock.calls.length, await store.get('key')]).toEqual([1, 'ab']);
 });

@@ -42,17 +42,21 @@ export class Artifacts {
     return found && found.expires > this.jurisdiction.now() ? found : undefined;
   }
 
-  /** Writes them all in one step. What has been used stays so. */
-  save(byKey: ReadonlyMap<string, Artifact>): Promise<void> {
-    return this.records.update([...byKey.keys()], (current, key) =>
-      current?.consumed === undefined ? byKey.get(key) : current,
+  /** Writes them all in one commit. What has been used stays so. */
+  async save(byKey: ReadonlyMap<string, Artifact>): Promise<void> {
+    await Promise.all(
+      [...byKey].map(([key, artifact]) =>
+        this.records.updateGrouped(key, (current) =>
+          current?.consumed === undefined ? artifact : current,
+        ),
+      ),
     );
   }
 
   /** True for one caller alone, among all processes. */
   async consume(key: string): Promise<boolean> {
     let isFirst = false;
-    await this.records.update(key, (current) => {
+    await this.records.updateGrouped(key, (current) => {
       isFirst = current !== undefined && current.consumed === undefined;
       return current && isFirst ? { ...current, consumed: this.jurisdiction.now() } : current;
     });
