@@ -18,7 +18,7 @@ import {
   type Login,
 } from './logins.js';
 import { closeLogin } from './logout-queue.js';
-import { subjectOf } from './subjects.js';
+import { subjectInSession, subjectOf } from './subjects.js';
 
 export type { Login } from './logins.js';
 export { standingOfLogin, type LoginStanding } from './standing.js';
@@ -65,9 +65,9 @@ export async function openLogin(
   { scope }: { readonly scope: string },
 ): Promise<Login> {
   const snapshot = snapshotOf(person);
-  const sub = await subjectOf(here, person);
-  const stem = stemOf(here, client, person, sub);
   const session = (await findRecord(here, person))?.record;
+  const sub = await subjectInSession(here, person, session);
+  const stem = stemOf(here, client, person, sub);
   const opened = (found: Login | undefined): Login => {
     const before = found?.isSignedOut ? undefined : found;
     const scopes = new Set(`${before?.scope ?? ''} ${scope}`.split(' ').filter(Boolean));
@@ -99,7 +99,7 @@ export async function openLogin(
   let login = opened(known);
   if (login === known) return login;
   await saveAliases(here, login);
-  await records.update(placeOf(stem), (current) => (login = opened(current)));
+  await records.updateGrouped(placeOf(stem), (current) => (login = opened(current)));
   return login;
 }
 

@@ -61,10 +61,19 @@ function close(jurisdiction: Jurisdiction, ring: KeyRing, keys: Content['keys'])
   return { sealed: seal(ring, 'signing keys', JSON.stringify(content)) };
 }
 
+const opened = new WeakMap<Jurisdiction, Stored & { ring: KeyRing; keys: Content['keys'] }>();
+
 /** The keys, newest first. There are none before the first use. */
 export async function storedSigningKeys(jurisdiction: Jurisdiction): Promise<Content['keys']> {
   const stored = await recordsOf(jurisdiction).get(nameOf(jurisdiction));
-  return stored ? open(jurisdiction, await federationKeys(jurisdiction), stored) : [];
+  if (!stored) return [];
+  const ring = await federationKeys(jurisdiction);
+  // Every request to the provider reads the record, but only a changed one is opened again.
+  const last = opened.get(jurisdiction);
+  if (last?.ring === ring && last.sealed === stored.sealed) return last.keys;
+  const keys = open(jurisdiction, ring, stored);
+  opened.set(jurisdiction, { sealed: stored.sealed, ring, keys });
+  return keys;
 }
 
 async function changeKeys(

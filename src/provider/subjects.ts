@@ -111,7 +111,15 @@ export function isSubjectFrom(
 
 /** The id of the user's password account, or else one that is stored on first use. */
 export async function subjectOf(here: Jurisdiction, person: Credentials): Promise<string> {
-  const record = (await findRecord(here, person))?.record;
+  return subjectInSession(here, person, (await findRecord(here, person))?.record);
+}
+
+/** As subjectOf(), for a caller that has read the session's record. */
+export async function subjectInSession(
+  here: Jurisdiction,
+  person: Credentials,
+  record: SessionRecord | undefined,
+): Promise<string> {
   const [account] = await passwordAccountsOf(here, person, record);
   const [id] = (await account?.identified())?.ids ?? [];
   if (id === undefined) return storedSubject(here, person, record?.directory?.entries[0]?.id);
