@@ -41,7 +41,7 @@ export class SqliteConnection {
   query<Item>(sql: string): (...args: Argument[]) => Item[] {
     // As one row, since the errors of `all` have no result code and those of `get` do.
     const statement = this.database.prepare(
-      `SELECT json_group_array(json(item)) AS items FROM (${sql})`,
+      `SELECT concat('[', group_concat(item), ']') AS items FROM (${sql})`,
     );
     return (...args) => {
       const { items } = statement.get(JSON.stringify(args)) as { items: string };

@@ -21,6 +21,8 @@ const ENTRY = 'json_array(items.key, CAST(items.value AS TEXT)) AS item';
 interface Connection {
   readonly database: SqliteConnection;
   readonly select: (type: string, keys: readonly string[]) => Entry[];
+  /** As `select`, with each key's index in place of the key. */
+  readonly selectByIndex: (type: string, keys: readonly string[]) => [number, string][];
   readonly list: (type: string) => string[];
   readonly pageFrom: (type: string, key: string, size: number) => Entry[];
   readonly pageAfter: (type: string, key: string, size: number) => Entry[];
@@ -45,11 +47,13 @@ function prepare(database: SqliteConnection, path: string): Connection {
   const page = (comparison: '>=' | '>'): string =>
     `SELECT ${ENTRY} FROM items WHERE type = ?1 ->> 0 AND key ${comparison} ?1 ->> 1
         ORDER BY key LIMIT ?1 ->> 2`;
+  const wanted = `json_each(?1, '$[1]') AS wanted
+        CROSS JOIN items ON items.type = ?1 ->> 0 AND items.key = wanted.value`;
   return {
     database,
-    select: database.query(
-      `SELECT ${ENTRY} FROM json_each(?1, '$[1]') AS wanted
-        CROSS JOIN items ON items.type = ?1 ->> 0 AND items.key = wanted.value`,
+    select: database.query(`SELECT ${ENTRY} FROM ${wanted}`),
+    selectByIndex: database.query(
+      `SELECT json_array(wanted.key, CAST(items.value AS TEXT)) AS item FROM ${wanted}`,
     ),
     list: database.query('SELECT json_quote(key) AS item FROM items WHERE type = ?1 ->> 0'),
     pageFrom: database.query(page('>=')),
@@ -145,22 +149,32 @@ export class SqliteStore implements Store {
     return this.use(({ database }) => database.command('VACUUM INTO ?1 ->> 0')(destination));
   }
 
-  update(keys: string | readonly string[], change: Change): Promise<void> {
-    return this.use(({ database, select, put, remove }) => {
-      database.transaction(() => {
-        let isChanged = false;
-        for (const key of [keys].flat()) {
-          const current = select(this.itemType, [key])[0]?.[1];
-          const next = change(current, key);
-          if (next === current) continue;
-          isChanged = true;
-          if (next === undefined) remove(this.itemType, key);
-          else put(this.itemType, key, next);
-        }
-        if (isChanged && REVISED_TYPES.has(this.itemType))
-          put(REVISIONS, this.itemType, randomUUID());
+  update(given: string | readonly string[], change: Change): Promise<void> {
+    const keys = [...new Set([given].flat())];
+    return this.use((connection) => {
+      connection.database.transaction(() => {
+        let changed = 0;
+        for (let at = 0; at < keys.length; at += PAGE_SIZE)
+          changed += this.changeEach(connection, keys.slice(at, at + PAGE_SIZE), change);
+        if (changed > 0 && REVISED_TYPES.has(this.itemType))
+          connection.put(REVISIONS, this.itemType, randomUUID());
       });
     });
+  }
+
+  /** Returns how many values it has changed. */
+  private changeEach(connection: Connection, keys: readonly string[], change: Change): number {
+    let changed = 0;
+    const found = new Map(connection.selectByIndex(this.itemType, keys));
+    for (const [index, key] of keys.entries()) {
+      const current = found.get(index);
+      const next = change(current, key);
+      if (next === current) continue;
+      changed++;
+      if (next === undefined) connection.remove(this.itemType, key);
+      else connection.put(this.itemType, key, next);
+    }
+    return changed;
   }
 
   async close(): Promise<void> {
