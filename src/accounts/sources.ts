@@ -69,9 +69,13 @@ function placeOf({ location }: Store): string {
   return location.startsWith('/') ? `${hostname()} ${location}` : location;
 }
 
+const storeMarks = new WeakMap<Store, string>();
+
 /** The fingerprint of a jurisdiction whose only source is this store. */
 export function storeMark(store: Store): string {
-  return markOf([placeOf(store)]);
+  const mark = storeMarks.get(store) ?? markOf([placeOf(store)]);
+  storeMarks.set(store, mark);
+  return mark;
 }
 
 /** The line's value or, if that needs a request, its source. */

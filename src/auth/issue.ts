@@ -146,18 +146,16 @@ export async function issueCredentials(
     secondFactorAt: progress.secondFactorAt,
   };
   const credentials: Credentials = {
-    ...shared,
     authStyle: describeStyles(progress.styles, kept?.authStyle),
     uaHash: hashUserAgent(attempt.userAgent),
     profile,
+    ...shared,
   };
   if (await hasEnded(jurisdiction, credentials))
     return failure(800, 'the account was changed during the sign-in');
   const cookie = await cookieOf(attempt, credentials);
   if ('kind' in cookie) return cookie;
   const record: SessionRecord = {
-    ...shared,
-    ...profile,
     section: earlier?.section ?? jurisdiction.uri.text,
     userAgent: attempt.userAgent.slice(0, MAX_USER_AGENT_LENGTH),
     lastUse: jurisdiction.now(),
@@ -166,6 +164,9 @@ export async function issueCredentials(
     passwordSource: (kept ? earlier : progress)?.passwordSource,
     sources: kept ? earlier?.sources : sources,
     directory: kept ? earlier?.directory : directoryOf(progress, readings),
+    name: profile?.name,
+    email: profile?.email,
+    ...shared,
   };
   return { kind: 'success', credentials, cookie, record };
 }

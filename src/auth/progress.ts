@@ -41,6 +41,7 @@ export interface Progress {
   readonly checks: readonly SecretCheck[];
 }
 
+/** It has the fields that every clause sets, since adding a field to a copy is slow. */
 export const START: Progress = {
   next: 0,
   tally: EMPTY_TALLY,
@@ -50,4 +51,12 @@ export const START: Progress = {
   roles: '',
   rolesAreSet: false,
   checks: [],
+  lifetime: undefined,
+  notAfter: undefined,
+  secondFactorAt: undefined,
+  hasChosen: undefined,
+  offeredKey: undefined,
+  profile: undefined,
+  passwordSource: undefined,
+  directory: undefined,
 };

@@ -58,9 +58,9 @@ function optionsOf(
 }
 
 /** Without `lastsUntil`, the browser drops the cookie when it closes. */
-export function setCookie(visit: Visit, cookie: Cookie, lastsUntil?: number): ReplyCookie {
+export function setCookie(visit: Visit, { name, value }: Cookie, lastsUntil?: number): ReplyCookie {
   const maxAge = lastsUntil && Math.ceil((lastsUntil - visit.jurisdiction.now()) / 1000);
-  return { ...cookie, options: { ...optionsOf(visit, cookieDomain(visit)), maxAge } };
+  return { name, value, options: { ...optionsOf(visit, cookieDomain(visit)), maxAge } };
 }
 
 /** A name that comes twice is held both for the domain and for the host alone. */

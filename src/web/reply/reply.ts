@@ -35,7 +35,8 @@ export function withHeaders(base: Reply, headers: Reply['headers']): Reply {
 }
 
 export function withCookies(base: Reply, cookies: readonly ReplyCookie[]): Reply {
-  return { ...base, cookies: [...cookies, ...(base.cookies ?? [])] };
+  const { status, headers, body, cookies: own = [] } = base;
+  return { status, headers, body, cookies: [...cookies, ...own] };
 }
 
 export function textReply(status: number, text: string): Reply {

@@ -177,7 +177,7 @@ async function answer(visit: Visit, { server, headers }: FastifyRequest): Promis
 
   const held = session.all;
   // A step-up rests on the cookie, which a browser also sends when a link is followed.
-  if (sessionToStepUp({ ...visit, held }, visit.args)) refuseForgery(visit);
+  if (sessionToStepUp({ jurisdiction: visit.jurisdiction, held }, visit.args)) refuseForgery(visit);
 
   const away = redirectStateOf(visit, returning);
   const mayRetry = formatOf(visit) === 'html' && visit.args.get('DACS_BROWSER') === '1';
