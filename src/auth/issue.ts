@@ -145,6 +145,7 @@ export async function issueCredentials(
     marks: marksOf(accounts),
     secondFactorAt: progress.secondFactorAt,
   };
+  // The spreads come last, since on Node 20 fields that follow one slow the whole sign-in.
   const credentials: Credentials = {
     authStyle: describeStyles(progress.styles, kept?.authStyle),
     uaHash: hashUserAgent(attempt.userAgent),

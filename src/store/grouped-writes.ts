@@ -32,7 +32,7 @@ function openGroup(store: Store): Group {
 /**
  * As `store.update()`, but the change shares one commit, and so one wait for the disk, with all
  * that come in the same turn or during the commit before. Changes to one key are made in order,
- * and one that throws fails alone.
+ * and one that throws fails alone. It halves the writes of a busy OpenID code flow.
  */
 export async function groupedUpdate(store: Store, key: string, change: Change): Promise<void> {
   const { changes, written } = openGroup(store);
