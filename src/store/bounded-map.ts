@@ -20,9 +20,13 @@ export class BoundedMap<K, V> {
     return aged;
   }
 
+  /** Forgets what has not been used since the last call. */
+  age(): void {
+    [this.old, this.young, this.weight] = [this.young, new Map<K, V>(), 0];
+  }
+
   set(key: K, value: V): void {
-    if (this.weight >= this.size)
-      [this.old, this.young, this.weight] = [this.young, new Map<K, V>(), 0];
+    if (this.weight >= this.size) this.age();
     const replaced = this.young.get(key);
     this.weight += this.weigh(value) - (replaced === undefined ? 0 : this.weigh(replaced));
     this.young.set(key, value);

@@ -25,6 +25,8 @@ const CACHE_BYTES = 96 * 2 ** 20;
 /** Roughly what a list takes beside the text of its grants, and what each further entry adds. */
 const LIST_BYTES = 550;
 const ENTRY_BYTES = 80;
+/** An application's cookies may change with each request, and must not fill that room for good. */
+const AGEING_MS = 300_000;
 const MAX_COOKIE_LENGTH = 4096;
 const MAX_FILES = 32;
 
@@ -47,6 +49,7 @@ interface Memory {
   readonly log: Log;
   /** By the hash of the Cookie header. Undefined if this configuration's grants depend on more. */
   readonly byCookie: BoundedMap<string, Grants> | undefined;
+  agedAt: number;
 }
 
 export type Remember = (
@@ -82,6 +85,7 @@ function memoryOf({ logging }: Site, jurisdiction: Jurisdiction): Memory | undef
     byCookie: isRepeatable
       ? new BoundedMap<string, Grants>(CACHE_BYTES, ({ bytes }) => bytes)
       : undefined,
+    agedAt: jurisdiction.now(),
   };
   memories.set(jurisdiction, memory);
   return memory;
@@ -131,7 +135,12 @@ export function recallGrant(
   const file = files[0];
   if (!file?.asksOnlyWho || files.length > 1) return undefined;
   const key = hash('sha256', cookie, 'binary');
-  const [found, now] = [byCookie.get(key), jurisdiction.now()];
+  const now = jurisdiction.now();
+  if (Math.abs(now - memory.agedAt) > AGEING_MS) {
+    byCookie.age();
+    memory.agedAt = now;
+  }
+  const found = byCookie.get(key);
   const holds =
     found?.scheme === scheme &&
     found.receipts.every((each) => renew(each, changes, now, memory.log));
@@ -143,6 +152,8 @@ export function recallGrant(
     ((grant, { log }, fresh) => {
       // Each grant is a line at that level.
       if (!fresh || log.takes('debug') || memoryOf(site, jurisdiction) !== memory) return;
+      // Or any visitor could fill the cache with made-up cookies.
+      if (fresh.length === 0 && cookie !== '') return;
       // The earlier grants rest on the earlier receipts, so those stay.
       const receipts = grants?.receipts ?? fresh;
       if (grants?.length !== MAX_FILES)
