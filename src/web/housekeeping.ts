@@ -2,6 +2,7 @@ import { flushHistory } from '../accounts/history.js';
 import { openLog } from '../config/logging.js';
 import { finishMail } from '../mail/outbox.js';
 import { hasClients } from '../provider/clients.js';
+import { sweepEndedTokens } from '../provider/engine/artifacts.js';
 import { resealSigningKeys } from '../provider/signing-keys.js';
 import { LogoutWatch } from '../provider/watch.js';
 import { flushUses } from '../sessions/use.js';
@@ -38,9 +39,9 @@ export async function sweep({ configuration, logging }: Site): Promise<void> {
       },
     );
     if (isMine)
-      await sweepExpired(store, jurisdiction.now()).catch((error: unknown) =>
-        report('expired records are not removed', error),
-      );
+      await sweepExpired(store, jurisdiction.now())
+        .then(() => sweepEndedTokens(store))
+        .catch((error: unknown) => report('expired records are not removed', error));
   }
   // dacskey does this before it retires keys, but it may be run on another machine.
   for (const each of configuration.jurisdictions.filter(hasClients)) {

@@ -9,6 +9,7 @@ import { dueLogouts } from '../../src/provider/back-channel.js';
 import { loginsOf, standingOfLogin, subjectOf } from '../../src/provider/grants.js';
 import { reviewNoted } from '../../src/provider/review.js';
 import { LogoutWatch } from '../../src/provider/watch.js';
+import { entriesOf } from '../../src/store/entries.js';
 import { sweep, tellClients } from '../../src/web/housekeeping.js';
 import { atEnd } from '../support/cleanup.js';
 import { consoleAs } from '../support/console.js';
@@ -146,6 +147,27 @@ describe('endings', () => {
     await tell();
     await sweep(site.site);
     expect([sentFor(offline).length, await loginsOf(account)]).toEqual([1, []]);
+  });
+
+  test('a sweep removes the tokens of an ended session, and no others', async () => {
+    const [gone, staying] = [await newUser(), await newUser()];
+    const stored = async ({ online }) => {
+      const values: string[] = [];
+      for await (const page of entriesOf(site.jurisdiction.store('state'), 'oidc/'))
+        values.push(...page.map(([, value]) => value));
+      const isToken = (value: string) => /"kind":"(Access|Refresh)Token"/.test(value);
+      return values.filter((each) => isToken(each) && each.includes(online.claims.sid)).length;
+    };
+    await gone.browser.open('/dacs_signout');
+    await tell();
+    later(601);
+    expect([await stored(gone), await stored(staying)]).toEqual([2, 2]);
+    await sweep(site.site);
+    expect([await stored(gone), await stored(staying)]).toEqual([0, 2]);
+    expect([await works(staying.online), await refreshes(gone.offline, chat)]).toEqual([
+      true,
+      true,
+    ]);
   });
 
   test('an edit of the revocation list is sent at once, unless the line is about requests', async () => {

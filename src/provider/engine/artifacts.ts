@@ -2,6 +2,10 @@
 import { hash } from 'node:crypto';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { Records, type RecordFields, type RecordFormat } from '../../store/records.js';
+import type { Store } from '../../store/store.js';
+import { loginRecords, placeOf } from '../logins.js';
+
+const PREFIX = 'oidc/';
 
 export interface Artifact {
   readonly expires: number;
@@ -34,7 +38,7 @@ export class Artifacts {
   /** Another jurisdiction, or another kind of token, has another key for the same value. */
   keyOf(kind: string, value: string): string {
     const named = JSON.stringify([this.jurisdiction.fullName, this.issuer, kind, value]);
-    return `oidc/${hash('sha256', named, 'base64url')}`;
+    return PREFIX + hash('sha256', named, 'base64url');
   }
 
   async find(key: string): Promise<Artifact | undefined> {
@@ -65,5 +69,25 @@ export class Artifacts {
 
   remove(key: string): Promise<void> {
     return this.records.update(key, () => undefined);
+  }
+}
+
+/** Removes users' tokens whose login has ended. None can work again, and some would stay for a month. */
+export async function sweepEndedTokens(store: Store): Promise<void> {
+  const [records, logins] = [new Records(store, ARTIFACT), loginRecords(store)];
+  for await (const page of records.pages(PREFIX)) {
+    const ended: string[] = [];
+    for (const { key, record } of page) {
+      const { kind, grantId } = record?.payload ?? {};
+      if (typeof grantId !== 'string' || (kind !== 'AccessToken' && kind !== 'RefreshToken'))
+        continue;
+      const isEnded = await logins.get(placeOf(grantId)).then(
+        (login) => login?.key !== grantId,
+        // A login that cannot be read may yet be mended.
+        () => false,
+      );
+      if (isEnded) ended.push(key);
+    }
+    if (ended.length > 0) await store.update(ended, () => undefined);
   }
 }
