@@ -71,7 +71,7 @@ export async function bareHashRate(hash: string, seconds: number): Promise<Readi
   const before = process.cpuUsage();
   const rates = await Promise.all(
     Array.from({ length: availableParallelism() }, () =>
-      once(new Worker(script, { eval: true, workerData }), 'message'),
+      once(new Worker(script, { eval: true, execArgv: [], workerData }), 'message'),
     ),
   );
   const { user, system } = process.cpuUsage(before);
