@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { packagePath } from '../../src/text/package-file.js';
 import { atEnd } from './cleanup.js';
+import { runInReusedProcess } from './reused-process.js';
 import { client } from './site.js';
 
 export interface RunOptions extends SpawnOptions {
@@ -58,13 +59,23 @@ export function binPath(name: string) {
   return packagePath(`dist/cli/bin/${name}.js`);
 }
 
-/** Runs our commands as a user would, in a folder that has a dacs.conf or none. */
+/**
+ * Runs our commands as a user would, in a folder that has a dacs.conf or none. With
+ * TESTS_NEW_PROCESSES set, each gets a process of its own.
+ */
 export function commandsIn(
   home: string,
   env = { DACS_CONF: join(home, 'dacs.conf') } as Record<string, string>,
 ) {
   return (line: string | string[], options: RunOptions = {}) => {
     const [name, ...args] = typeof line === 'string' ? line.split(' ') : line;
+    const { input, ...special } = options;
+    const isPlain =
+      !input?.length &&
+      Object.keys({ ...special, ...env }).every((key) => key === 'DACS_CONF') &&
+      !args.includes('serve');
+    if (isPlain && !process.env.TESTS_NEW_PROCESSES)
+      return runInReusedProcess([name, ...args], { cwd: home, env });
     return run(process.execPath, [binPath(name), ...args], {
       cwd: home,
       ...options,
