@@ -111,5 +111,6 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
     secondFactorAt: attributes.has('second_factor_time') ? time('second_factor_time') : undefined,
     isLasting: attributes.has('lasting') || undefined,
     needsRecord: needsRecord || undefined,
+    profile: undefined,
   };
 }

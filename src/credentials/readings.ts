@@ -23,7 +23,13 @@ export interface Asker {
 
 /** A restriction holds if it holds in any of these. */
 export function scopesOf({ scope, readings }: Asker): Scope[] {
-  return readings?.flatMap(({ scope, loose }) => (loose ? [scope, loose] : scope)) ?? [scope];
+  if (!readings) return [scope];
+  const scopes: Scope[] = [];
+  for (const each of readings) {
+    scopes.push(each.scope);
+    if (each.loose) scopes.push(each.loose);
+  }
+  return scopes;
 }
 
 /** The first line of the revocation list that applies under any reading of the path. */

@@ -106,7 +106,7 @@ export const SESSION_FORMAT: RecordFormat<SessionRecord> = {
     const isSound =
       (sources === undefined || isSources(sources)) &&
       (directory === undefined || isDirectorySources(directory));
-    return flat && isSound ? { ...flat, sources, directory } : undefined;
+    return flat && isSound ? Object.assign(flat, { sources, directory }) : undefined;
   },
 };
 

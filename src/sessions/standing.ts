@@ -124,11 +124,10 @@ export function refresherOf(here: Jurisdiction, record: SessionRecord): Jurisdic
 async function refreshed(
   inquiry: Inquiry,
   sealed: Credentials,
-  found: Found,
+  { stored, checksums, count }: Found,
 ): Promise<Standing | string> {
   const { jurisdiction, refresh, log } = inquiry;
-  const { stored } = found;
-  if (!stored) return { ...found, credentials: sealed, edition: undefined };
+  if (!stored) return { stored, checksums, count, credentials: sealed, edition: undefined };
   const { record } = stored;
   const issuer = refresherOf(jurisdiction, record);
   const own = issuer && { seenAt: jurisdiction.now() };
@@ -140,7 +139,8 @@ async function refreshed(
     await amendRecord(jurisdiction, stored, { roles, name, email }).catch((error: unknown) =>
       complain(inquiry, error),
     );
-  return { ...found, credentials: { ...sealed, roles, profile: { name, email } }, edition };
+  const credentials = { ...sealed, roles, profile: { name, email } };
+  return { stored, checksums, count, credentials, edition };
 }
 
 /**

@@ -97,7 +97,7 @@ async function judged(visit: Visit, judge: Judge): Promise<Checked> {
   const session = await sessionOf(visit, true);
   people.push(...session.credentials);
   const decision = sessionDenial(session) ?? (await judge(visit.people));
-  if (decision.granted) return { ...decision, receipts: session.receipts };
+  if (decision.granted) return { receipts: session.receipts, ...decision };
   // HTTP authentication cannot give a second factor.
   const mayChallenge = decision.code === 902 && !decision.assurance?.secondFactor;
   const http = mayChallenge ? httpAuthFor(visit) : undefined;
