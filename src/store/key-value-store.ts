@@ -6,8 +6,12 @@ import { WatchedFile } from './watched-file.js';
 
 interface Table {
   readonly text: string;
-  /** The first value of each key, and the index of every line that has the key. */
-  readonly entries: ReadonlyMap<string, { readonly value: string; readonly lines: number[] }>;
+  /** The index of the first line that has each key. */
+  readonly firsts: ReadonlyMap<string, number>;
+  /** The values of those lines, by index. An object for each line would double the memory. */
+  readonly values: readonly string[];
+  /** The indexes of later lines with the same key. */
+  readonly repeats: ReadonlyMap<string, readonly number[]>;
   /** Made on first use. */
   spellings?: ReadonlyMap<string, readonly string[]>;
   sorted?: readonly string[];
@@ -28,7 +32,9 @@ function unescape(text: string): string {
 }
 
 function parseTable(text: string, path: string, warn: Warn): Table {
-  const entries = new Map<string, { value: string; lines: number[] }>();
+  const firsts = new Map<string, number>();
+  const values: string[] = [];
+  const repeats = new Map<string, number[]>();
   for (const line of contentLines(text)) {
     const pair = splitOnce(line.text, ':');
     if (!pair) {
@@ -36,13 +42,23 @@ function parseTable(text: string, path: string, warn: Warn): Table {
       continue;
     }
     const key = unescape(pair[0].trim());
-    const [entry, index] = [entries.get(key), line.number - 1];
-    if (entry) {
+    const index = line.number - 1;
+    if (firsts.has(key)) {
       warn(`${path}:${line.number}: ignored, because "${key}" is above`);
-      entry.lines.push(index);
-    } else entries.set(key, { value: unescape(pair[1].trim()), lines: [index] });
+      const later = repeats.get(key) ?? [];
+      later.push(index);
+      repeats.set(key, later);
+    } else {
+      firsts.set(key, index);
+      values[index] = unescape(pair[1].trim());
+    }
   }
-  return { text, entries };
+  return { text, firsts, values, repeats };
+}
+
+function valueIn(table: Table | undefined, key: string): string | undefined {
+  const index = table?.firsts.get(key);
+  return index === undefined ? undefined : table?.values[index];
 }
 
 /** The index of the first key that is not less than `from`. */
@@ -83,23 +99,21 @@ export class KeyValueStore implements Store {
   }
 
   get(key: string): Promise<string | undefined> {
-    return promised(() => this.table()?.entries.get(key)?.value);
+    return promised(() => valueIn(this.table(), key));
   }
 
   keys(): Promise<string[]> {
-    return promised(() => [...(this.table()?.entries.keys() ?? [])].sort());
+    return promised(() => [...(this.table()?.firsts.keys() ?? [])].sort());
   }
 
   page(from: string, inclusive: boolean, size = PAGE_SIZE): Promise<Entry[]> {
     return promised(() => {
       const table = this.table();
       if (!table) return [];
-      const keys = (table.sorted ??= [...table.entries.keys()].sort());
+      const keys = (table.sorted ??= [...table.firsts.keys()].sort());
       const first = firstFrom(keys, from);
       const start = !inclusive && keys[first] === from ? first + 1 : first;
-      return keys
-        .slice(start, start + size)
-        .map((key) => [key, table.entries.get(key)?.value ?? '']);
+      return keys.slice(start, start + size).map((key) => [key, valueIn(table, key) ?? '']);
     });
   }
 
@@ -107,14 +121,14 @@ export class KeyValueStore implements Store {
     return promised(() => {
       const table = this.table();
       if (!table) return [];
-      table.spellings ??= bySpelling(table.entries.keys());
+      table.spellings ??= bySpelling(table.firsts.keys());
       return table.spellings.get(folded) ?? [];
     });
   }
 
   /** For messages: the number of the line that gives a key its value. */
   lineOf(key: string): number {
-    return (this.table()?.entries.get(key)?.lines[0] ?? -1) + 1;
+    return (this.table()?.firsts.get(key) ?? -1) + 1;
   }
 
   update(keys: string | readonly string[], change: Change): Promise<void> {
@@ -124,15 +138,16 @@ export class KeyValueStore implements Store {
       if (lines.at(-1) === '') lines.pop();
       let changed = false;
       for (const key of new Set([keys].flat())) {
-        const entry = table?.entries.get(key);
-        const next = change(entry?.value, key);
-        if (next === entry?.value) continue;
+        const current = valueIn(table, key);
+        const next = change(current, key);
+        if (next === current) continue;
         changed = true;
         // Repeats go too, or an older value would come back when the first line is removed.
-        for (const index of entry?.lines ?? []) lines[index] = undefined;
-        if (next === undefined) continue;
-        lines[entry?.lines[0] ?? lines.length] =
-          `${escape(key, UNSAFE_IN_KEY)}:${escape(next, UNSAFE_IN_VALUE)}`;
+        for (const index of table?.repeats.get(key) ?? []) lines[index] = undefined;
+        lines[table?.firsts.get(key) ?? lines.length] =
+          next === undefined
+            ? undefined
+            : `${escape(key, UNSAFE_IN_KEY)}:${escape(next, UNSAFE_IN_VALUE)}`;
       }
       const text = lines.map((line) => (line === undefined ? '' : `${line}\n`)).join('');
       if (changed) await replaceFile(this.location, text);
