@@ -1,5 +1,6 @@
 import { scopesOf, type Asker } from '../credentials/readings.js';
 import type { Log } from '../log/log.js';
+import { writeBatches } from '../store/batches.js';
 import { BoundedMap } from '../store/bounded-map.js';
 import { DamagedRecordError } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -27,23 +28,27 @@ export function lastUseOf({ key, record }: Stored): number {
   return Math.max(record.lastUse, noted.get(key) ?? 0);
 }
 
-function write(store: Store): void {
-  const batch = batches.get(store);
-  if (!batch) return;
-  batches.delete(store);
-  clearTimeout(batch.timer);
+async function writeUses(store: Store, uses: ReadonlyMap<string, number>): Promise<void> {
   const records = sessionRecords(store);
-  const written = store
-    .update([...batch.uses.keys()], (text, key) => {
+  for await (const keys of writeBatches(store, [...uses.keys()]))
+    await store.update(keys, (text, key) => {
       try {
         const record = records.decode(text, key);
-        const lastUse = batch.uses.get(key) ?? 0;
+        const lastUse = uses.get(key) ?? 0;
         return record && record.lastUse < lastUse ? records.encode({ ...record, lastUse }) : text;
       } catch (error) {
         if (error instanceof DamagedRecordError) return text;
         throw error;
       }
-    })
+    });
+}
+
+function write(store: Store): void {
+  const batch = batches.get(store);
+  if (!batch) return;
+  batches.delete(store);
+  clearTimeout(batch.timer);
+  const written = writeUses(store, batch.uses)
     .catch((error: unknown) =>
       batch.log.write('error', `the use of sessions is not recorded: ${messageOf(error)}`),
     )
