@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Jurisdiction } from '../../config/jurisdiction.js';
 import { openLog } from '../../config/logging.js';
 import type { Reply } from '../reply/reply.js';
@@ -12,8 +13,8 @@ const isWarningDue = hourly();
 /** What the reply that grants a request is made from, for any kind of proxy file. */
 export interface Grant {
   readonly headers: Reply['headers'];
-  /** For a proxy that replaces the request's Cookie header with ours. */
-  readonly cookie: string;
+  /** For a proxy that replaces the request's Cookie header with ours. Absent if it is the same. */
+  readonly cookie?: string;
   /** The request has credentials that the application must not get. */
   readonly withholds: boolean;
 }
@@ -32,11 +33,13 @@ export function grantOf(site: Site, visit: Visit, checked: Checked & { granted: 
   const sent = request.headers.cookie ?? '';
   const cookie = passes ? sent : withoutOwnCookies(site, sent);
   const hidesAuthorization = !passes && hasCookieAuthorization(request);
-  const headers = {
-    ...grantHeaders(jurisdiction, checked.person, log),
-    ...authorizationHeaders(visit, hidesAuthorization),
-  };
-  return { headers, cookie, withholds: hidesAuthorization || cookie !== sent };
+  const headers = Object.assign(
+    grantHeaders(jurisdiction, checked.person, log),
+    authorizationHeaders(visit, hidesAuthorization),
+  );
+  return cookie === sent
+    ? { headers, withholds: hidesAuthorization }
+    : { headers, withholds: true, cookie };
 }
 
 function warnOfOldProxy({ logging }: Site, jurisdiction: Jurisdiction): void {
@@ -53,10 +56,11 @@ function warnOfOldProxy({ logging }: Site, jurisdiction: Jurisdiction): void {
 export function grantReply(
   site: Site,
   jurisdiction: Jurisdiction,
-  { headers, cookie, withholds }: Grant,
+  request: IncomingMessage,
+  { headers, withholds, cookie = request.headers.cookie ?? '' }: Grant,
   replacesCookie: boolean,
 ): Reply {
   if (withholds && !replacesCookie) warnOfOldProxy(site, jurisdiction);
   const hasCookie = replacesCookie && cookie !== '';
-  return { status: 200, headers: hasCookie ? { ...headers, cookie } : headers, body: '' };
+  return { status: 200, headers: hasCookie ? { cookie, ...headers } : headers, body: '' };
 }

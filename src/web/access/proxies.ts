@@ -104,7 +104,7 @@ async function ask(
     }
     const grant = grantOf(site, visit, checked);
     remember?.(grant, visit, checked.receipts);
-    return grantReply(site, jurisdiction, grant, replacesCookie);
+    return grantReply(site, jurisdiction, request, grant, replacesCookie);
   } catch (error) {
     return fault(site, request, error);
   }
@@ -138,7 +138,7 @@ export function checkForProxy(
         ? undefined
         : recallGrant(site, jurisdiction, request, original, readings);
     return typeof known === 'object'
-      ? grantReply(site, jurisdiction, known, replacesCookie)
+      ? grantReply(site, jurisdiction, request, known, replacesCookie)
       : ask(site, request, { jurisdiction, original, method, replacesCookie }, adapter, known);
   } catch (error) {
     return fault(site, request, error);
