@@ -1,4 +1,5 @@
 import type { FastifyPluginCallback, RouteHandlerMethod } from 'fastify';
+import { batchReplies } from '../batching.js';
 import { send } from '../reply/send.js';
 import { ignoreBodies } from '../request/body.js';
 import type { SiteOptions } from '../request/visit.js';
@@ -17,6 +18,7 @@ export const access: FastifyPluginCallback<SiteOptions> = (app, { site }, done) 
       return undefined;
     };
   ignoreBodies(app);
+  app.addHook('onSend', batchReplies);
   app.setErrorHandler((error, request, reply) => send(reply, fault(site(), request.raw, error)));
   app.all('/dacs_acs/auth-request', checkFor(NGINX));
   app.all('/dacs_acs/forward-auth', checkFor(FORWARD_AUTH));
