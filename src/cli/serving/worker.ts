@@ -4,6 +4,7 @@ import { closeLogFiles } from '../../log/log.js';
 import { keepHouse } from '../../web/housekeeping.js';
 import { createServer } from '../../web/server.js';
 import type { CurrentSite } from './current-site.js';
+import { keepHeapSmall } from './heap.js';
 
 const DRAIN_MS = 30_000;
 
@@ -26,6 +27,7 @@ export async function startServer(
       Object.assign(server, { requestCert: tls.requestCert }).setSecureContext(tls);
   });
   await app.listen({ host, port });
+  keepHeapSmall();
   const closeStores = keepHouse(() => current.site);
   return {
     port: (server.address() as AddressInfo).port,
