@@ -8,6 +8,7 @@ import { drive } from './load.js';
 import { checksOf, populatedSite } from './sessions.js';
 
 const CHANGES_A_SECOND = 20;
+const LONGEST_TURN_SECS = 10;
 
 /** Returns how to have users sign in and out, 20 of each a second, for so many seconds. */
 function comingAndGoing(origin: string, users: number): (seconds: number) => Promise<void> {
@@ -44,12 +45,11 @@ export async function busySite(count: number, sharedStores = '') {
   return {
     ...site,
     use,
-    /** Uses every session once, unless that takes longer than this. */
-    async goThrough(mostSeconds: number): Promise<void> {
-      for (let [left, time] = [count, mostSeconds]; left > 0 && time > 0;) {
-        const seconds = Math.min(time, Math.ceil(left / rate));
-        const result = await use(seconds);
-        [left, time, rate] = [left - result.count, time - seconds, result.rate];
+    /** Uses every session once. */
+    async goThrough(): Promise<void> {
+      for (let left = count; left > 0;) {
+        const result = await use(Math.min(LONGEST_TURN_SECS, Math.ceil(left / rate)));
+        [left, rate] = [left - result.count, result.rate];
       }
     },
   };

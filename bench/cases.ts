@@ -26,8 +26,6 @@ type Case = () => Promise<Reader>;
 
 // Replies still on their way are not counted, which would tell in a short reading of a slow case.
 const SLOW = 3;
-/** A busy site's pass before a reading takes at most so many times as long as the reading. */
-const LEAD_IN = 7;
 const IMPORTED = 10_000;
 
 /** Made on first use, and again after the group's servers have been stopped. */
@@ -76,7 +74,7 @@ const busy =
     const site = await make();
     return async (seconds) => {
       // Work falls due during other cases' turns, which a site in steady use would have done by now.
-      await site.goThrough(seconds * LEAD_IN);
+      await site.goThrough();
       return rateOnly(await site.use(seconds));
     };
   };

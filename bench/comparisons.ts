@@ -4,7 +4,7 @@ export type Group = [title: string, ours: string, theirs: string][];
 export const GROUPS: Group[] = [
   [
     ['Access check, 1,000 sessions, against bare Fastify', 'access', 'bare'],
-    ['Busy site with 100,000 sessions, cache filling, against bare Fastify', 'busy', 'bare'],
+    ['Busy site with 100,000 sessions, against bare Fastify', 'busy', 'bare'],
     [
       'Busy site on PostgreSQL, changed by another process, against SQLite',
       'busy-postgres',

@@ -11,7 +11,7 @@ export async function footprint(): Promise<string[][]> {
   const firstAnswer = performance.now() - quiet.began;
   const [site] = await Promise.all([busySite(100_000), sleep(10_000)]);
   const idle = quiet.residentMb();
-  for (let pass = 0; pass < PASSES; pass++) await site.goThrough(Infinity);
+  for (let pass = 0; pass < PASSES; pass++) await site.goThrough();
   return [
     ['Resident memory, idle', `${idle.toFixed(0)} MB`],
     ['Resident memory, with 100,000 sessions in use', `${site.residentMb().toFixed(0)} MB`],
