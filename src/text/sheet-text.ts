@@ -4,7 +4,8 @@ import { decodeMixed, iconv, plainLines, wideEncoding } from './decode.js';
 /** A file that cannot be read as a sheet at all. */
 export class SheetError extends Error {}
 
-const PIECE_BYTES = 16 * 1024;
+/** Access checks wait while a piece is parsed. */
+const PIECE_BYTES = 4096;
 export const LONGEST_ROW = 1024 * 1024;
 
 const SAVE_AS_CSV = 'save it as CSV (UTF-8), and import that';
