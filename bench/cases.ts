@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
 import { atEnd } from '../test/support/cleanup.js';
 import { startPostgres } from '../test/support/servers/postgres.js';
@@ -79,9 +80,10 @@ const busy =
     };
   };
 
-const signIns = (count: number): Case =>
+const signIns = (count: number, workers = 1): Case =>
   rate(async () => {
     const site = await startSite(clause('simple'), {
+      workers,
       prepare: (each) => fill(each, 'simple', names(count), () => ({ enabled: true })),
     });
     // One failure, so that the throttle has a table to consult.
@@ -112,6 +114,7 @@ export const CASES: Record<string, Case> = {
   'apache-tkt': rate(apacheWithTickets),
   haproxy: rate(() => small().then(behindHaproxy)),
   'sign-in': signIns(1000),
+  'sign-in-workers': signIns(1000, availableParallelism()),
   'sign-in-lemonldap': rate(lemonLdapSignIn),
   argon2: rate(async () => (await withPasswords()).signIns, SLOW),
   'argon2-bare': () => stored().then((hash) => (seconds) => bareHashRate(hash, seconds * SLOW)),

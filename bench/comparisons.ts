@@ -18,7 +18,10 @@ export const GROUPS: Group[] = [
     ['Behind Apache, against Apache with mod_auth_tkt', 'apache', 'apache-tkt'],
     ['Behind HAProxy, against the same behind nginx', 'haproxy', 'nginx'],
   ],
-  [['Sign-in with no hash, against LemonLDAP::NG', 'sign-in', 'sign-in-lemonldap']],
+  [
+    ['Sign-in with no hash, against LemonLDAP::NG', 'sign-in', 'sign-in-lemonldap'],
+    ['The same with a worker for each core', 'sign-in-workers', 'sign-in-lemonldap'],
+  ],
   [['argon2id sign-in, against the hash in a loop on each core', 'argon2', 'argon2-bare']],
   [
     ['Access check p99 during a flood of sign-ins, against quiet', 'p99-flood', 'p99-quiet'],

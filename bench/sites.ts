@@ -82,18 +82,22 @@ interface Setup {
   readonly files?: Files;
   /** For a site whose configuration names its own address. */
   readonly port?: number;
+  readonly workers?: number;
   readonly prepare?: (jurisdiction: Jurisdiction) => Promise<void>;
 }
 
 /** A server with the defaults, throttling included, that logs to a file. */
-export async function startSite(body: string, { files, prepare, port = 0 }: Setup = {}) {
+export async function startSite(
+  body: string,
+  { files, prepare, port = 0, workers = 1 }: Setup = {},
+) {
   const text = conf(`${PROXIED}LOG_FILE "log"\n${body}`).replace('AUTH_THROTTLE "off"', '');
   const home = makeHome(text, files);
   const configuration = load(home);
   await prepare?.(configuration.jurisdictions[0]);
   await configuration.stores.close();
   const began = performance.now();
-  const server = await serve(home, ['--port', String(port)]);
+  const server = await serve(home, ['--port', String(port), '--workers', String(workers)]);
   const residentMb = (field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number => {
     const status = readFileSync(`/proc/${server.child.pid}/status`, 'utf8');
     return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1]) / 1024;
