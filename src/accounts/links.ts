@@ -60,6 +60,8 @@ export interface OpenLink {
   readonly email?: string;
   /** Gives the record back if the link is still good for it. Call it within the update that spends it. */
   readonly check: (record: PasswordRecord | undefined) => PasswordRecord;
+  /** Tidies a spent link away. It is dead even if that fails, and goes when it expires. */
+  readonly discard: () => Promise<void>;
 }
 
 export class DeadLinkError extends AccountError {
@@ -144,7 +146,8 @@ export async function openLink(
   secret: string,
   page: LinkPage,
 ): Promise<OpenLink> {
-  const link = await linksOf(jurisdiction).get(keyOf(secret));
+  const [links, key] = [linksOf(jurisdiction), keyOf(secret)];
+  const link = await links.get(key);
   if (link?.page !== page || link.expires <= jurisdiction.now()) throw new DeadLinkError();
   const account = await Account.of(jurisdiction, link.username);
   if (!account.isHomeOf(link)) throw new DeadLinkError();
@@ -153,5 +156,6 @@ export async function openLink(
     return current;
   };
   const record = check(await passwordRecords(jurisdiction.store('passwds')).get(link.username));
-  return { account, record, email: link.email, check };
+  const discard = (): Promise<void> => links.update(key, () => undefined).catch(() => undefined);
+  return { account, record, email: link.email, check, discard };
 }

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { linkBase } from '../../src/accounts/links.js';
@@ -59,6 +60,17 @@ test('a link sets a first password, once, and leads to the sign-in form', async 
   expect([await statusOf(url), (await useLink(site, url, 'another password')).status]).toEqual([
     410, 410,
   ]);
+});
+
+test('a spent link leaves the store, and a restored copy of its record opens nothing', async () => {
+  const url = await invited('tidy');
+  const [state, key] = [hq.store('state'), `link/${hash('sha256', url.replace(/.*=/, ''))}`];
+  const record = await state.get(key);
+  expect(record).toContain('"tidy"');
+  expect((await useLink(site, url, NEW)).status).toBe(302);
+  expect(await state.get(key)).toBeUndefined();
+  await state.update(key, () => record);
+  expect(await statusOf(url)).toBe(410);
 });
 
 test("a poor password, a typing error and another site's form spend nothing", async () => {

@@ -86,8 +86,10 @@ export async function confirmAddress({
   record,
   email = '',
   check,
+  discard,
 }: OpenLink): Promise<void> {
   const records = passwordRecords(account.jurisdiction.store('passwds'));
   await records.update(account.username, (current) => ({ ...check(current), email }));
+  await discard();
   if (record.email) await notify(account, [`Your e-mail address was changed to ${email}`], record);
 }

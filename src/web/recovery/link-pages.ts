@@ -51,7 +51,7 @@ function linkRoute(
 /** It issues no credentials, so the sign-in that follows asks for every factor as usual. */
 export const setPasswordRoute = linkRoute('set_password', async (visit, secret) => {
   const { jurisdiction, args, base, log, scope } = visit;
-  const { account, record, check } = await openLink(jurisdiction, secret, 'set_password');
+  const { account, record, check, discard } = await openLink(jurisdiction, secret, 'set_password');
   const { username } = account;
   const constraints = jurisdiction.setting('PASSWORD_CONSTRAINTS', scope);
   const form = {
@@ -73,6 +73,7 @@ export const setPasswordRoute = linkRoute('set_password', async (visit, secret) 
   }
   await Accounts.of(jurisdiction).setPassword(username, password, undefined, { checkLink: check });
   log.audit('account', 'the account has a new password, set with a link', { username });
+  await discard();
   return redirect(
     withQuery(`${base}/login`, [
       ['USERNAME', username],
