@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hashPassword } from '../src/accounts/hashes/hashes.js';
+import { KEEP_MS } from '../src/admin/sheets/job-store.js';
 import { verdict } from '../test/support/access.js';
 import { bearer, keyFor } from '../test/support/api-keys.js';
 import { apiOf } from '../test/support/api.js';
@@ -15,13 +16,14 @@ import {
   scriptedClient,
 } from '../test/support/provider.js';
 import { startSmtp } from '../test/support/servers/smtp.js';
-import { PASSWD, PASSWORD, roles } from '../test/support/site.js';
+import { load, PASSWD, PASSWORD, roles } from '../test/support/site.js';
 import { giveToken, hotp } from '../test/support/tokens.js';
 import { importUsers } from './sheets.js';
 import { fill, names, ruleFiles, startSite } from './sites.js';
 
-const USERS = 100;
-const TOKEN_HOLDERS = 10;
+/** Few enough that everyone's history is full after ten minutes. */
+const USERS = 20;
+const TOKEN_HOLDERS = 5;
 const PAGE = '/area0/page.html';
 const SHORT_LIVES = `AUTH_CREDENTIALS_DEFAULT_LIFETIME_SECS 60
 ACS_INACTIVITY_LIMIT_SECS 30
@@ -136,6 +138,21 @@ const joinAndLeave: Activity = async ({ site, smtp, api }, turn) => {
 
 const importSheet: Activity = async ({ site }, turn) =>
   importUsers(site, await site.cookieFor('root'), names(200, 'imported'), turn);
+
+/** The store keeps an import for an hour, so a site that has been running has an hour's worth. */
+export async function importForAnHour(stage: Stage): Promise<void> {
+  const configuration = load(stage.site.home);
+  const state = configuration.jurisdictions[0].store('state');
+  const dated = new Set<string>();
+  for (let minutesAgo = KEEP_MS / 60_000; minutesAgo > 0; minutesAgo--) {
+    await importSheet(stage, -minutesAgo);
+    const keys = (await state.keys()).filter((key) => key.startsWith('import/') && !dated.has(key));
+    const expires = Date.now() + KEEP_MS - minutesAgo * 60_000;
+    await state.update(keys, (text = '') => JSON.stringify({ ...JSON.parse(text), expires }));
+    for (const key of keys) dated.add(key);
+  }
+  await configuration.stores.close();
+}
 
 const useOpenId: Activity = async ({ site, logouts }, turn) => {
   const [browser, wiki] = [

@@ -13,9 +13,9 @@ export async function footprint(): Promise<string[][]> {
   const idle = quiet.residentMb();
   for (let pass = 0; pass < PASSES; pass++) await site.goThrough();
   return [
-    ['Resident memory, idle', `${idle.toFixed(0)} MB`],
-    ['Resident memory, with 100,000 sessions in use', `${site.residentMb().toFixed(0)} MB`],
-    ['The same at its peak', `${site.residentMb('VmHWM').toFixed(0)} MB`],
+    ['Resident memory, idle', `${idle.toFixed(0)} MiB`],
+    ['Resident memory, with 100,000 sessions in use', `${site.residentMb().toFixed(0)} MiB`],
+    ['The same at its peak', `${site.residentMb('VmHWM').toFixed(0)} MiB`],
     ['From start to the first answer', `${firstAnswer.toFixed(0)} ms`],
   ];
 }

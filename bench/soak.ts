@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SqliteConnection } from '../src/store/sqlite-connection.js';
 import { messageOf } from '../src/text/messages.js';
-import { ACTIVITIES, startStage, type Stage } from './activities.js';
+import { ACTIVITIES, importForAnHour, startStage, type Stage } from './activities.js';
 import { watchServers } from './machine.js';
 
 const MINUTES = Number(process.env.SOAK_MINUTES ?? 20);
@@ -12,6 +12,7 @@ const LAG_MS = 5000;
 interface Kind {
   readonly name: string;
   readonly rows: number;
+  readonly bytes: number;
   /** When the last of them expires, if any does. */
   readonly expires: number | null;
 }
@@ -21,11 +22,13 @@ async function kindsIn(file: string): Promise<Kind[]> {
   const database = await SqliteConnection.open(file);
   try {
     return database.query<Kind>(`
-      SELECT json_object('name', name, 'rows', count(*), 'expires', max(fields ->> 'expires')) AS item
+      SELECT json_object('name', name, 'rows', count(*), 'bytes', sum(bytes),
+        'expires', max(fields ->> 'expires')) AS item
       FROM (
-        SELECT fields, iif(type = 'state', substr(key, 1, instr(key || '/', '/') - 1), type)
+        SELECT fields, bytes, iif(type = 'state', substr(key, 1, instr(key || '/', '/') - 1), type)
           || coalesce('/' || (fields ->> '$.payload.kind'), '') AS name
-        FROM (SELECT type, key, iif(json_valid(value), value, '{}') AS fields FROM items WHERE ?1 NOT NULL))
+        FROM (SELECT type, key, octet_length(key) + octet_length(value) AS bytes,
+          iif(json_valid(value), value, '{}') AS fields FROM items WHERE ?1 NOT NULL))
       GROUP BY name ORDER BY name`)();
   } finally {
     database.abandon();
@@ -58,6 +61,7 @@ async function repeat(
 export async function soak(): Promise<void> {
   const stage = await startStage();
   const [began, file, end] = [Date.now(), `${stage.site.home}/dacs.db`, new AbortController()];
+  await importForAnHour(stage);
   const running = ACTIVITIES.map((each) => repeat(stage, each, end.signal));
   try {
     for (let minute = 1; minute <= MINUTES; minute++) {
@@ -66,9 +70,11 @@ export async function soak(): Promise<void> {
       const share = spent() / 10 / (Date.now() - since);
       const kinds = await kindsIn(file);
       console.log(
-        `minute ${minute}: ${stage.site.residentMb().toFixed(0)} MB resident, ${share.toFixed(0)}% of a core;`,
-        `store ${megabytes(file)} MB, its log ${megabytes(`${file}-wal`)} MB;`,
-        kinds.map(({ name, rows }) => `${name} ${rows}`).join(', '),
+        `minute ${minute}: ${stage.site.residentMb().toFixed(0)} MiB resident, ${share.toFixed(0)}% of a core;`,
+        `store ${megabytes(file)} MiB, its log ${megabytes(`${file}-wal`)} MiB;`,
+        kinds
+          .map(({ name, rows, bytes }) => `${name} ${rows} (${Math.ceil(bytes / 1024)} KiB)`)
+          .join(', '),
       );
     }
   } finally {
