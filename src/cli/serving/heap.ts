@@ -1,12 +1,27 @@
-import { setFlagsFromString } from 'node:v8';
+// With gigabytes to spare, V8 lets its heap grow to four times what is in use before it collects.
+// docs/performance.md has what a lower limit gains.
+import { constants, PerformanceObserver, type NodeGCPerformanceDetail } from 'node:perf_hooks';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const FLAG = /--heap[-_]growing[-_]percent/;
+const LEAST_PERCENT = 15;
+/** A limit takes effect one collection late, and by then far more may be in use. */
+const MOST_PERCENT = 100;
+/** A small heap may grow to this, since collecting it more often would slow sign-ins by a tenth. */
+const FREE_BYTES = 96 * 2 ** 20;
 
-/**
- * With gigabytes to spare, V8 lets its heap grow to four times what is in use before it collects.
- * A server with many sessions would hold hundreds of megabytes of garbage.
- */
+function limitGrowth(): void {
+  const room = Math.round((FREE_BYTES / getHeapStatistics().used_heap_size - 1) * 100);
+  const percent = Math.min(Math.max(room, LEAST_PERCENT), MOST_PERCENT);
+  setFlagsFromString(`--heap-growing-percent=${percent}`);
+}
+
+/** Limits the heap's growth anew after each full collection, unless Node.js was given a limit. */
 export function keepHeapSmall(): void {
-  if (!process.execArgv.some((each) => FLAG.test(each)))
-    setFlagsFromString('--heap-growing-percent=15');
+  if (process.execArgv.some((each) => FLAG.test(each))) return;
+  limitGrowth();
+  new PerformanceObserver((list) => {
+    const kinds = list.getEntries().map(({ detail }) => (detail as NodeGCPerformanceDetail).kind);
+    if (kinds.includes(constants.NODE_PERFORMANCE_GC_MAJOR)) limitGrowth();
+  }).observe({ type: 'gc' });
 }
