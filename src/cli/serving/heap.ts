@@ -1,6 +1,6 @@
 // With gigabytes to spare, V8 lets its heap grow to four times what is in use before it collects.
 // docs/performance.md has what a lower limit gains.
-import { constants, PerformanceObserver, type NodeGCPerformanceDetail } from 'node:perf_hooks';
+import { constants, PerformanceObserver, type PerformanceEntry } from 'node:perf_hooks';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const FLAG = /--heap[-_]growing[-_]percent/;
@@ -9,6 +9,10 @@ const LEAST_PERCENT = 15;
 const MOST_PERCENT = 100;
 /** A small heap may grow to this, since collecting it more often would slow sign-ins by a tenth. */
 const FREE_BYTES = 96 * 2 ** 20;
+
+function isFullCollection(entry: PerformanceEntry & { detail?: { kind: number } }): boolean {
+  return entry.detail?.kind === constants.NODE_PERFORMANCE_GC_MAJOR;
+}
 
 function limitGrowth(): void {
   const room = Math.round((FREE_BYTES / getHeapStatistics().used_heap_size - 1) * 100);
@@ -21,7 +25,6 @@ export function keepHeapSmall(): void {
   if (process.execArgv.some((each) => FLAG.test(each))) return;
   limitGrowth();
   new PerformanceObserver((list) => {
-    const kinds = list.getEntries().map(({ detail }) => (detail as NodeGCPerformanceDetail).kind);
-    if (kinds.includes(constants.NODE_PERFORMANCE_GC_MAJOR)) limitGrowth();
+    if (list.getEntries().some(isFullCollection)) limitGrowth();
   }).observe({ type: 'gc' });
 }
