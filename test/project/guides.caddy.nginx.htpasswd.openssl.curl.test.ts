@@ -181,6 +181,7 @@ test('moving from DACS', async () => {
   const cookie = await site.cookieFor('ada', {}, { headers });
   const url = 'https://www.example.com/wiki/Home';
   expect([await verdict(site, url, cookie), await verdict(site, url)]).toEqual(['ada', '902']);
+  expect(await verdict(site, url, await site.cookieFor('bob', {}, { headers }))).toBe('901');
   expect(
     JSON.parse(await site.steps('curl')).dacs_auth_reply.dacs_current_credentials.credentials,
   ).toMatchObject([{ name: 'ada', roles: 'staff' }]);
