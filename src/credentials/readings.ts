@@ -23,13 +23,7 @@ export interface Asker {
 
 /** A restriction holds if it holds in any of these. */
 export function scopesOf({ scope, readings }: Asker): Scope[] {
-  if (!readings) return [scope];
-  const scopes: Scope[] = [];
-  for (const each of readings) {
-    scopes.push(each.scope);
-    if (each.loose) scopes.push(each.loose);
-  }
-  return scopes;
+  return readings?.flatMap(({ scope, loose }) => (loose ? [scope, loose] : scope)) ?? [scope];
 }
 
 /** The first line of the revocation list that applies under any reading of the path. */

@@ -12,7 +12,6 @@ export const PROFILE_HEADERS = ['Remote-Name', 'Remote-Email', 'Remote-Groups'];
 
 // By default nginx and Apache take 8 KB in one header, and Node.js 16 KB in all together.
 const USUAL_LIMIT_BYTES = 14_000;
-const BEYOND_ASCII = /[\u0080-\uffff]/;
 const isWarningDue = hourly();
 
 function rolesToSend(jurisdiction: Jurisdiction, descriptor: string): string[] {
@@ -71,15 +70,12 @@ export function grantHeaders(
   person: Person | undefined,
   log: Log,
 ): Record<string, string> {
-  const headers = identityHeaders(jurisdiction, person);
-  let bytes = 0;
-  for (const [name, text] of Object.entries(headers)) {
-    // Node.js writes each character of a header as one byte.
-    const value = BEYOND_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;
-    headers[name] = value;
-    bytes += name.length + value.length;
-  }
+  // Node.js writes each character of a header as one byte.
+  const headers = Object.entries(identityHeaders(jurisdiction, person)).map(
+    ([name, text]) => [name, Buffer.from(text).toString('latin1')] as const,
+  );
+  const bytes = headers.reduce((sum, [name, value]) => sum + name.length + value.length, 0);
   if (person && bytes > USUAL_LIMIT_BYTES)
     warnOfSize(jurisdiction, log, formatIdentity(person), bytes);
-  return headers;
+  return Object.fromEntries(headers);
 }
