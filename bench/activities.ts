@@ -21,7 +21,7 @@ import { giveToken, hotp } from '../test/support/tokens.js';
 import { importUsers } from './sheets.js';
 import { fill, names, ruleFiles, startSite } from './sites.js';
 
-/** Few enough that everyone's history is full after ten minutes. */
+/** Few enough that everyone's history is nearly full after ten minutes. */
 const USERS = 20;
 const TOKEN_HOLDERS = 5;
 const PAGE = '/area0/page.html';

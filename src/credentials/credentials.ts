@@ -111,6 +111,7 @@ export function openCredentials(keys: KeyRing, value: string): Credentials | und
     secondFactorAt: attributes.has('second_factor_time') ? time('second_factor_time') : undefined,
     isLasting: attributes.has('lasting') || undefined,
     needsRecord: needsRecord || undefined,
+    // A session's copy sets it, and on Node 20 a new field after a spread is slow and takes memory.
     profile: undefined,
   };
 }

@@ -106,6 +106,7 @@ export const SESSION_FORMAT: RecordFormat<SessionRecord> = {
     const isSound =
       (sources === undefined || isSources(sources)) &&
       (directory === undefined || isDirectorySources(directory));
+    // Not a spread, since on Node 20 the fields after one give each record a class of its own.
     return flat && isSound ? Object.assign(flat, { sources, directory }) : undefined;
   },
 };
