@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { packageText } from '../../src/text/package-file.js';
 import { PROXIED, rule } from '../support/access.js';
 import { temporaryFolder, writeFiles } from '../support/cleanup.js';
+import { guideBlock } from '../support/guides.js';
 import { listen, send, sendRaw, webService, type Options } from '../support/http.js';
 import { apacheExamples, startApacheProxy } from '../support/servers/apache-proxy.js';
 import { ANYONE, startSite } from '../support/site.js';
@@ -12,6 +13,7 @@ import { ANYONE, startSite } from '../support/site.js';
 const site = await startSite(`${PROXIED}ALLOW_HTTP_COOKIE "no"\n${ANYONE}`, {
   files: {
     'acls/acl-all.0': rule('/*', 'user("auth")'),
+    'acls/acl-wiki.7': guideBlock('moving-from-dacs', 'xml'),
     'acls/acl-open.1': rule('/open/*', '<allow/>'),
     'acls/acl-secret.2': rule('/secret/*', 'user("%:boss")'),
     'acls/acl-listed.4': rule('/open/listed.txt', 'user("%:boss")'),
@@ -52,6 +54,7 @@ const programs = {
 writeFiles(folder, {
   ...programs,
   'www/page.txt': 'page',
+  'www/wiki/Home': 'the wiki',
   'www/secret/port': 'port',
   'www/secret/plan.txt': 'the plan',
   'www/secret/.htaccess': 'Satisfy any\nAllow from all\nRequire all granted\nLuaInherit none\n',
@@ -127,6 +130,10 @@ AddHandler cgi-script .cgi
   <Location /secret>
     Include /etc/apache2/dacs/dacs-protect.conf
   </Location>
+</VirtualHost>
+<VirtualHost *>
+  ServerName www.example.com
+  ${guideBlock('moving-from-dacs', 'apache')}
 </VirtualHost>
 <VirtualHost *>
   ServerName cache.example.com
@@ -421,4 +428,11 @@ describe('faults', () => {
   test('a script that does not load denies', async () => {
     expect((await get('/open/hello.txt', ada, at('broken'))).status).toBe(500);
   });
+});
+
+test('the sample of the guide to moving from DACS opens for the staff alone', async () => {
+  const [staff, other, visitor] = await Promise.all(
+    [ada, boss, ''].map((cookie) => get('/wiki/Home', cookie, at('www'))),
+  );
+  expect([staff.text, other.status, visitor.status]).toEqual(['the wiki', 403, 401]);
 });

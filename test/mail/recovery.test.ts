@@ -141,10 +141,14 @@ test('a user changes their name at once, and their address once it is confirmed'
   ).toBe(410);
   expect(await accounts.get('eve')).toMatchObject({ name: 'Eve <E>', email: 'eve@example.com' });
 
+  const key = `link/${hash('sha256', wanted.link.replace(/.*=/, ''))}`;
+  const stored = () => site.jurisdiction.store('state').get(key);
+  expect(await stored()).toContain('new@example.com');
   expect([
     (await useLink(site, wanted.link)).status,
     (await useLink(site, wanted.link)).status,
   ]).toEqual([200, 410]);
+  expect(await stored()).toBeUndefined();
   expect((await accounts.get('eve')).email).toBe('new@example.com');
   expect((await smtp.take('eve@example.com')).text).toContain(
     'address was changed to new@example.com',

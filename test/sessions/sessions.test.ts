@@ -292,6 +292,18 @@ describe('inactivity', () => {
     expect(written.filter((key) => key.startsWith('session/'))).toHaveLength(2);
   });
 
+  test('the uses of more sessions than one write takes are all recorded', async () => {
+    const site = await start(LIMIT);
+    const users = Array.from({ length: 130 }, (_, n) => `user${n}`);
+    const cookies = await Promise.all(users.map((user) => site.cookieFor(user)));
+    const now = (site.clock.frozen = Date.now() + 100_000);
+    await Promise.all(cookies.map((cookie) => verdict(site, '/', cookie)));
+    await flushUses();
+    const state = site.jurisdiction.store('state');
+    const records = await Promise.all((await recordKeys(site)).map((key) => state.get(key)));
+    expect(records.filter((text) => JSON.parse(text).lastUse >= now)).toHaveLength(130);
+  });
+
   test('staying signed in gives a lasting cookie with no such limit', async () => {
     const site = await start(LIMIT);
     const signIn = (args) => site.post('dacs_authenticate', { DACS_BROWSER: '1', ...args });
